@@ -1,0 +1,29 @@
+"""The little that the Array API lacks, and the only code that knows which library is in use."""
+
+from .base import Array, Backend
+from .registry import (
+    BackendLike,
+    available_backends,
+    backend_of,
+    call_untraced,
+    choose_backend,
+    get_backend,
+    register_backend,
+    use_backend,
+)
+from .streams import Seed, Stream
+
+__all__ = [
+    "Array",
+    "Backend",
+    "BackendLike",
+    "Seed",
+    "Stream",
+    "available_backends",
+    "backend_of",
+    "call_untraced",
+    "choose_backend",
+    "get_backend",
+    "register_backend",
+    "use_backend",
+]

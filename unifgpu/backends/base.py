@@ -1,0 +1,229 @@
+"""What a backend supplies. The defaults serve any Array API library."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, TypeAlias, TypeVar
+
+import numpy as np
+
+from .streams import Seed, Stream
+
+Array: TypeAlias = Any
+T = TypeVar("T")
+
+# A tile's cosines, angles, kernel values and their temporaries are alive together.
+_ARRAYS_PER_TILE = 8
+_SMALLEST_BUDGET = 2**20
+_LARGEST_ACCELERATOR_TILE = 2**26
+_device_constants: dict[tuple[Any, ...], Array] = {}
+
+
+@dataclass(frozen=True)
+class Backend:
+    """An array library on one device.
+
+    `Backend("name", xp, device)` runs any Array API library, with random draws and special functions made on
+    the host. Subclass it to move those to the device.
+    """
+
+    library: str
+    xp: Any
+    device: Any = None
+    memory_budget: int | None = None
+    threads: int | None = None
+
+    stream_type: ClassVar[type[Stream]] = Stream
+    cpu_tile_elements: ClassVar[int] = 2**16
+    cpu_block_elements: ClassVar[int] = 2**17
+
+    def __repr__(self) -> str:
+        return f"<backend {self.name}>"
+
+    @property
+    def name(self) -> str:
+        """The spelling that `backend=` takes."""
+        return self.library
+
+    @property
+    def is_accelerator(self) -> bool:
+        return False
+
+    # Arrays
+
+    @property
+    def default_dtype(self) -> Any:
+        """float64 where the device has it."""
+        dtypes = self.xp.__array_namespace_info__().dtypes(device=self.device)
+        return dtypes.get("float64", self.xp.float32)
+
+    @property
+    def index_dtype(self) -> Any:
+        return self.xp.__array_namespace_info__().default_dtypes(device=self.device)["indexing"]
+
+    def float_dtype(self, dtype: Any = None) -> Any:
+        """The dtype to compute in, for a dtype of any library: half precision widens to float32."""
+        narrow = any(name in str(dtype) for name in ("float16", "float32"))
+        return self.xp.float32 if narrow else self.default_dtype
+
+    def eps(self, dtype: Any) -> float:
+        return float(self.xp.finfo(dtype).eps)
+
+    def tiny(self, dtype: Any) -> float:
+        return float(self.xp.finfo(dtype).smallest_normal)
+
+    def asarray(self, x: Any, dtype: Any) -> Array:
+        """A NumPy array or an array of this library, on this device."""
+        return self.xp.asarray(x, dtype=dtype, device=self.device)
+
+    def to_numpy(self, x: Array) -> np.ndarray:
+        host = self.xp.__array_namespace_info__().default_device()
+        return np.from_dlpack(x.to_device(host))
+
+    def detached(self, x: Array) -> Array:
+        """`x` as plain numbers that the host may read, outside any differentiation."""
+        return x
+
+    def constant(self, table: np.ndarray, dtype: Any) -> Array:
+        """A host table on the device. An accelerator keeps its copy, so that loops transfer nothing."""
+        if not self.is_accelerator:
+            return self.asarray(table, dtype)
+        # Large tables come from caches and are known by identity, which holds while the entry keeps them alive.
+        content = id(table) if table.size > 2**12 else table.tobytes()
+        key = (self.name, dtype, table.shape, table.dtype, content)
+        if key not in _device_constants:
+            if len(_device_constants) >= 256:
+                _device_constants.clear()
+            _device_constants[key] = (self.asarray(table, dtype), table)
+        return _device_constants[key][0]
+
+    def arange(self, stop: int, dtype: Any) -> Array:
+        return self.xp.arange(stop, dtype=dtype, device=self.device)
+
+    def stream(self, seed: Seed, dtype: Any) -> Stream:
+        return self.stream_type(self, seed, dtype)
+
+    def synchronize(self, x: Array) -> None:
+        """Wait until `x` has been computed."""
+
+    # Operations that libraries lack, or do badly under the standard's name
+
+    def matmul(self, a: Array, b: Array) -> Array:
+        """`a @ b` at the full precision of the dtype."""
+        return a @ b
+
+    def transposed(self, x: Array) -> Array:
+        """`x.mT`, laid out for a fast matmul."""
+        return x.mT
+
+    def clip(self, x: Array, low: float | None, high: float | None) -> Array:
+        return self.xp.clip(x, low, high)
+
+    def acos(self, x: Array) -> Array:
+        return self.xp.acos(x)
+
+    def sort(self, x: Array) -> Array:
+        """Sort along the last axis."""
+        return self.xp.sort(x, axis=-1, stable=False)
+
+    def gather(self, x: Array, indices: Array, axis: int = -1) -> Array:
+        """`take` for one-dimensional indices, which are clipped: one made from a NaN must not crash a GPU."""
+        return self.xp.take(x, self.xp.clip(indices, 0, x.shape[axis] - 1), axis=axis)
+
+    def searchsorted(self, rows: Array, values: Array) -> Array:
+        """For sorted `rows` (..., m) and `values` (..., k): how many of its row lie below each value."""
+        xp = self.xp
+        flat_rows, flat_values = (xp.reshape(x, (-1, x.shape[-1])) for x in (rows, values))
+        found = [xp.searchsorted(flat_rows[i, :], flat_values[i, :]) for i in range(flat_rows.shape[0])]
+        return xp.reshape(xp.stack(found), values.shape)
+
+    def special(self, name: str, *arrays: Array) -> Array:
+        """`ndtr`, `ndtri` or `gammaincc`, as in `scipy.special`."""
+        import scipy.special
+
+        return self.asarray(getattr(scipy.special, name)(*map(self.to_numpy, arrays)), arrays[0].dtype)
+
+    # Sizes
+
+    def tile_elements(self, dtype: Any) -> int:
+        """Elements in one tile: what fits a CPU's cache, or as much as an accelerator's memory allows."""
+        preferred = _LARGEST_ACCELERATOR_TILE if self.is_accelerator else self.cpu_tile_elements
+        if self.memory_budget is None:
+            return preferred
+        itemsize = 4 if dtype == self.xp.float32 else 8
+        return max(16, min(preferred, self.memory_budget // (_ARRAYS_PER_TILE * itemsize)))
+
+    @property
+    def block_elements(self) -> int:
+        """Numbers drawn at once. It ignores the memory budget, because it decides what a seed gives."""
+        return 2**23 if self.is_accelerator else self.cpu_block_elements
+
+    def is_out_of_memory(self, error: Exception) -> bool:
+        return isinstance(error, MemoryError)
+
+    def with_retries(self, work: Callable[[Backend], T]) -> T:
+        """Run `work`, again with smaller tiles whenever memory runs out."""
+        backend = self
+        while True:
+            try:
+                return work(backend)
+            except Exception as error:
+                used = backend.tile_elements(self.xp.float32) * _ARRAYS_PER_TILE * 4
+                if not self.is_out_of_memory(error) or used <= _SMALLEST_BUDGET:
+                    raise
+                backend = replace(backend, memory_budget=used // 4)
+
+    # Running blocks and tiles
+
+    @contextlib.contextmanager
+    def computing(self) -> Iterator[None]:
+        """Local settings for a computation; the caller's are restored afterwards."""
+        yield
+
+    def call(self, function: Callable[..., Array], options: Any, *arrays: Any) -> Array:
+        """`function(backend, options, *arrays)`, compiled once per `options` and shape where that pays."""
+        return function(self, options, *arrays)
+
+    def map_blocks(self, function: Callable[[Any], Array], count: int) -> Array:
+        """Concatenate `function(index)` over the blocks of a simulation."""
+        return self.xp.concat(self.run(function, range(count)))
+
+    def map_rows(self, function: Callable[[Array], Array], x: Array, size: int) -> Array:
+        """Concatenate `function` over slices of `size` rows of `x`."""
+        rows = x.shape[0]
+        if rows <= size:
+            return function(x)
+        slices = [x[start : min(start + size, rows), ...] for start in range(0, rows, size)]
+        return self.xp.concat(self.run(lambda part: self.recomputed(function, part), slices))
+
+    def reduce_tiles(
+        self,
+        function: Callable[..., Array],
+        blocks: Array,
+        indices: np.ndarray,
+        combine: Callable[[Array, Array], Array],
+    ) -> Array:
+        """Combine `function(blocks[i], blocks[j], ...)` over the rows (i, j, ...) of `indices`."""
+
+        def reduce_group(group: np.ndarray) -> Array:
+            tiles = (self.recomputed(function, *(blocks[i, ...] for i in row)) for row in group.tolist())
+            return functools.reduce(combine, tiles)
+
+        # The groups fix the order of summation, whatever the number of threads.
+        groups = np.array_split(indices, min(len(indices), 64))
+        return functools.reduce(combine, self.run(reduce_group, groups))
+
+    def run(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+        return [function(item) for item in items]
+
+    def recomputed(self, function: Callable[..., Array], *arrays: Array) -> Array:
+        """One tile. Under differentiation it is recomputed in the backward pass instead of stored."""
+        return function(*arrays)
+
+
+def budget_from_free_memory(free_bytes: int) -> int:
+    """Half of what is free, as a power of two so that compiled code is reused from call to call."""
+    return max(_SMALLEST_BUDGET, 1 << max(free_bytes // 2, 1).bit_length() - 1)

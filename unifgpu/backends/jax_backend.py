@@ -1,0 +1,226 @@
+"""JAX: statistics are compiled once per shape, and loops over tiles stay loops."""
+
+import contextlib
+import functools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import jax.scipy.special
+import numpy as np
+
+from .base import Array, Backend, budget_from_free_memory
+from .streams import Seed, Shape, Stream
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2))
+def _draw(sampler: Callable[..., Array], shape: Shape, dtype: Any, key: Array, path: Array) -> Array:
+    for step in path:
+        key = jax.random.fold_in(key, step)
+    return sampler(key, shape, dtype)
+
+
+class JaxStream(Stream):
+    def make_generator(self) -> Any:
+        self._draws = 0
+        key = self.seed.key
+        if key is None:
+            words = np.random.SeedSequence(self.seed.entropy).generate_state(2)
+            key = jax.random.wrap_key_data(words, impl="threefry2x32")
+        return key if self.backend.device is None else jax.device_put(key, self.backend.device)
+
+    def normal(self, shape: Shape) -> Array:
+        return self._next(jax.random.normal, shape)
+
+    def uniform(self, shape: Shape) -> Array:
+        return self._next(jax.random.uniform, shape)
+
+    def _next(self, sampler: Callable[..., Array], shape: Shape) -> Array:
+        self._draws += 1
+        path = [np.uint32(step) if isinstance(step, int) else step for step in self.seed.child("draw").path]
+        return _draw(sampler, tuple(shape), self.dtype, self.generator, [*path, np.uint32(self._draws)])
+
+
+class JaxBackend(Backend):
+    """`device` is None for traced and sharded arrays, which JAX places by itself."""
+
+    stream_type = JaxStream
+    cpu_tile_elements = 2**18
+    cpu_block_elements = 2**18
+
+    @property
+    def name(self) -> str:
+        if self.device is None or (self.device.platform, self.device.id) == ("cpu", 0) == _default_place():
+            return "jax"
+        return (
+            f"jax:{self.device.platform}:{jax.local_devices(backend=self.device.platform).index(self.device)}"
+        )
+
+    @property
+    def is_accelerator(self) -> bool:
+        return (jax.default_backend() if self.device is None else self.device.platform) != "cpu"
+
+    @property
+    def default_dtype(self) -> Any:
+        return jnp.float64 if jax.config.jax_enable_x64 else jnp.float32
+
+    @property
+    def index_dtype(self) -> Any:
+        return jnp.int32
+
+    def asarray(self, x: Any, dtype: Any) -> Array:
+        x = x.astype(dtype) if isinstance(x, jax.Array) else np.asarray(x, dtype=dtype)
+        return jnp.asarray(x) if self.device is None else jax.device_put(x, self.device)
+
+    def detached(self, x: Array) -> Array:
+        if isinstance(x, jax.core.Tracer):
+            raise TypeError(
+                "Tests read their input, so they cannot be traced. Use unifgpu.statistic or unifgpu.pvalue."
+            )
+        return x
+
+    def constant(self, table: np.ndarray, dtype: Any) -> Array:
+        # Left uncommitted, so that it follows the data and is folded into compiled code.
+        return jnp.asarray(np.asarray(table, dtype=dtype))
+
+    def arange(self, stop: int, dtype: Any) -> Array:
+        return jnp.arange(stop, dtype=dtype)
+
+    def to_numpy(self, x: Array) -> np.ndarray:
+        return np.asarray(x.astype(jnp.float32) if x.dtype == jnp.bfloat16 else x)
+
+    def synchronize(self, x: Array) -> None:
+        jax.block_until_ready(x)
+
+    def matmul(self, a: Array, b: Array) -> Array:
+        return jnp.matmul(a, b, precision=jax.lax.Precision.HIGHEST)
+
+    def acos(self, x: Array) -> Array:
+        if self.is_accelerator:
+            return jnp.acos(x)
+        # XLA's own is a scalar call on the CPU, several times slower than this polynomial.
+        sign = jnp.where(x < 0, -1, 1).astype(x.dtype)
+        size = sign * x
+        series = functools.reduce(lambda total, c: total * (2 * size - 1) + c, _acos_series(x.dtype.itemsize))
+        angle = jnp.sqrt(1 - size) * series
+        return jnp.where(x < 0, math.pi - angle, angle)
+
+    def gather(self, x: Array, indices: Array, axis: int = -1) -> Array:
+        return jnp.take(x, indices, axis=axis, mode="clip")
+
+    def searchsorted(self, rows: Array, values: Array) -> Array:
+        return jnp.vectorize(jnp.searchsorted, signature="(m),(k)->(k)")(rows, values)
+
+    def special(self, name: str, *arrays: Array) -> Array:
+        return getattr(jax.scipy.special, name)(*arrays)
+
+    def is_out_of_memory(self, error: Exception) -> bool:
+        return isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error)
+
+    @contextlib.contextmanager
+    def computing(self) -> Iterator[None]:
+        with contextlib.nullcontext() if self.device is None else jax.default_device(self.device):
+            yield
+
+    def call(self, function: Callable[..., Array], options: Any, *arrays: Any) -> Array:
+        return _compiled(function)(self, options, *arrays)
+
+    def map_blocks(self, function: Callable[[Any], Array], count: int) -> Array:
+        if self.device is not None:
+            return super().map_blocks(function, count)
+        return _merge_leading_axes(jax.lax.map(function, jnp.arange(count, dtype=jnp.uint32)))
+
+    def map_rows(self, function: Callable[[Array], Array], x: Array, size: int) -> Array:
+        rows = x.shape[0]
+        if rows <= size:
+            return function(x)
+        count = -(-rows // size)
+        size = -(-rows // count)
+        padded = jnp.concat([x, x[: count * size - rows]]).reshape(count, size, *x.shape[1:])
+        return _merge_leading_axes(jax.lax.map(_checkpoint(function), padded))[:rows]
+
+    def reduce_tiles(
+        self,
+        function: Callable[..., Array],
+        blocks: Array,
+        indices: np.ndarray,
+        combine: Callable[[Array, Array], Array],
+    ) -> Array:
+        @_checkpoint
+        def tile(row: Array) -> Array:
+            return function(*(blocks[i] for i in row))
+
+        rows = jnp.asarray(indices, dtype=jnp.int32)
+        if len(indices) == 1:
+            return tile(rows[0])
+        return jax.lax.scan(lambda total, row: (combine(total, tile(row)), None), tile(rows[0]), rows[1:])[0]
+
+
+def _checkpoint(function: Callable[..., Array]) -> Callable[..., Array]:
+    return jax.checkpoint(function, prevent_cse=False)
+
+
+def _merge_leading_axes(x: Array) -> Array:
+    return x.reshape(-1, *x.shape[2:])
+
+
+@functools.cache
+def _compiled(function: Callable[..., Array]) -> Callable[..., Array]:
+    return jax.jit(function, static_argnums=(0, 1))
+
+
+@functools.cache
+def _acos_series(itemsize: int) -> list[float]:
+    """acos(a) / √(1 − a) on [0, 1] in powers of 2a − 1, highest first, to the precision of the dtype."""
+    fit = np.polynomial.Chebyshev.interpolate(
+        lambda u: np.acos((1 + u) / 2) / np.sqrt((1 - u) / 2), 8 if itemsize == 4 else 17
+    )
+    return np.polynomial.chebyshev.cheb2poly(fit.coef)[::-1].tolist()
+
+
+def _default_place() -> tuple[str, int]:
+    device = jax.local_devices()[0]
+    return device.platform, device.id
+
+
+def seed_from_key(key: Array) -> Seed:
+    if not jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
+        key = jax.random.wrap_key_data(key)
+    if isinstance(key, jax.core.Tracer):
+        return Seed(0, key=key)
+    with jax.ensure_compile_time_eval():
+        return Seed(int.from_bytes(np.asarray(jax.random.key_data(key)).tobytes(), "little"), key=key)
+
+
+def of_array(x: Array) -> Backend:
+    if isinstance(x, jax.core.Tracer) or len(x.devices()) > 1:
+        return JaxBackend("jax", jnp)
+    return _on_device(next(iter(x.devices())))
+
+
+def _on_device(device: Any) -> Backend:
+    backend = JaxBackend("jax", jnp, device)
+    memory = device.memory_stats() if backend.is_accelerator else None
+    if not memory or "bytes_limit" not in memory:
+        return backend
+    return replace(
+        backend, memory_budget=budget_from_free_memory(memory["bytes_limit"] - memory["bytes_in_use"])
+    )
+
+
+def create(device: str | None) -> Backend:
+    platform, _, index = (device or "").partition(":")
+    try:
+        return _on_device(jax.local_devices(backend=platform or None)[int(index or 0)])
+    except (RuntimeError, IndexError, ValueError) as error:
+        raise RuntimeError(
+            f"JAX has no device {device!r} here; it has {', '.join(b.name for b in devices())}. "
+            'For an NVIDIA GPU, run: pip install "jax[cuda13]"'
+        ) from error
+
+
+def devices() -> list[Backend]:
+    return [JaxBackend("jax", jnp, device) for device in jax.local_devices()]

@@ -1,0 +1,78 @@
+"""NumPy: tiles that fit the cache, on all cores."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from .base import Array, Backend, T
+from .streams import Shape, Stream
+from .threads import core_count, stop_if_cancelled, thread_map
+
+
+class NumpyStream(Stream):
+    def gamma(self, concentration: float | np.ndarray, shape: Shape) -> Array:
+        return self.generator.standard_gamma(concentration, shape).astype(self.dtype, copy=False)
+
+
+class NumpyBackend(Backend):
+    stream_type = NumpyStream
+
+    @property
+    def default_dtype(self) -> Any:
+        return np.float64
+
+    @property
+    def index_dtype(self) -> Any:
+        return np.intp
+
+    def to_numpy(self, x: Array) -> np.ndarray:
+        return np.asarray(x)
+
+    def transposed(self, x: Array) -> Array:
+        # A view would send `x @ x.mT` to syrk, which is three times slower on small matrices.
+        return np.ascontiguousarray(x.mT)
+
+    def clip(self, x: Array, low: float | None, high: float | None) -> Array:
+        return x.clip(low, high)
+
+    def gather(self, x: Array, indices: Array, axis: int = -1) -> Array:
+        # Twice as fast as the default mode, which checks every index.
+        return x.take(indices, axis=axis, mode="clip")
+
+    @contextlib.contextmanager
+    def computing(self) -> Iterator[None]:
+        _keep_tiles_on_the_heap()
+        # Other libraries are silent too; results that are not finite are reported where they are used.
+        with np.errstate(all="ignore"):
+            yield
+
+    def run(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+        def in_thread(item: Any) -> T:
+            with self.computing():
+                return function(item)
+
+        return thread_map(in_thread, items, self.threads or core_count())
+
+    def recomputed(self, function: Callable[..., Array], *arrays: Array) -> Array:
+        stop_if_cancelled()
+        return function(*arrays)
+
+
+@functools.cache
+def _keep_tiles_on_the_heap() -> None:
+    # glibc hands freed arrays back to the kernel, and pays page faults for the next tile, until it has seen
+    # a larger array freed. This one is never touched, so it costs nothing.
+    np.empty(30 * 2**20, dtype=np.uint8)
+
+
+def create(device: str | None) -> Backend:
+    if device not in (None, "cpu"):
+        raise ValueError(f'NumPy has no device {device!r}. For a GPU, use "cupy", "torch:cuda" or "jax:gpu".')
+    return NumpyBackend("numpy", np, "cpu")
+
+
+def devices() -> list[Backend]:
+    return [create(None)]

@@ -1,0 +1,113 @@
+"""Seeds and random streams: every block of draws has its own, derived from (seed, purpose, index)."""
+
+from __future__ import annotations
+
+import zlib
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from .base import Array, Backend
+
+Shape = tuple[int, ...]
+
+# Each round accepts over 95% of proposals, so twelve leave a chance of failure below float64's precision.
+_GAMMA_ROUNDS = 12
+
+
+@dataclass(frozen=True)
+class Seed:
+    """A root of entropy and a path below it. `key` is the caller's JAX key, which may be traced."""
+
+    entropy: int
+    path: tuple[Any, ...] = ()
+    key: Any = field(default=None, compare=False)
+
+    @classmethod
+    def of(cls, rng: Any) -> Seed:
+        """Read `rng`: whatever `numpy.random.default_rng` takes, a JAX key or a `torch.Generator`."""
+        if isinstance(rng, Seed):
+            return rng
+        library = type(rng).__module__.partition(".")[0]
+        if library in ("jax", "jaxlib"):
+            from .jax_backend import seed_from_key
+
+            return seed_from_key(rng)
+        if library == "torch":
+            from .torch_backend import seed_from_generator
+
+            return seed_from_generator(rng)
+        try:
+            generator = np.random.default_rng(rng)
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"rng={rng!r} is no seed. Pass a non-negative integer, a NumPy or PyTorch generator, or a JAX key."
+            ) from None
+        return cls(int.from_bytes(generator.bytes(16), "little"))
+
+    def child(self, *labels: Any) -> Seed:
+        """An independent seed for a purpose (a string) or a block (an index)."""
+        steps = (zlib.crc32(label.encode()) if isinstance(label, str) else label for label in labels)
+        return replace(self, path=(*self.path, *steps))
+
+    def sequence(self) -> np.random.SeedSequence:
+        return np.random.SeedSequence(self.entropy, spawn_key=self.path)
+
+    def integer(self) -> int:
+        """63 bits, for generators that are seeded by one number."""
+        return int(self.sequence().generate_state(1, np.uint64)[0]) >> 1
+
+
+class Stream:
+    """Random arrays of one dtype on one backend.
+
+    This default draws on the host; each library's backend overrides `normal` and `uniform` to draw on its
+    device.
+    """
+
+    def __init__(self, backend: Backend, seed: Seed, dtype: Any) -> None:
+        self.backend = backend
+        self.xp = backend.xp
+        self.seed = seed
+        self.dtype = dtype
+        self.generator = self.make_generator()
+
+    def make_generator(self) -> Any:
+        return np.random.Generator(np.random.SFC64(self.seed.sequence()))
+
+    def child(self, *labels: Any) -> Stream:
+        return self.backend.stream(self.seed.child(*labels), self.dtype)
+
+    def normal(self, shape: Shape) -> Array:
+        """Standard normal draws."""
+        return self.backend.asarray(self.generator.standard_normal(shape, self._host_dtype()), self.dtype)
+
+    def uniform(self, shape: Shape) -> Array:
+        """Uniform draws on [0, 1)."""
+        return self.backend.asarray(self.generator.random(shape, self._host_dtype()), self.dtype)
+
+    def open_uniform(self, shape: Shape) -> Array:
+        """Uniform draws on (0, 1), whose logarithm and quantiles are finite."""
+        return self.backend.clip(self.uniform(shape), self.backend.eps(self.dtype) / 4, None)
+
+    def exponential(self, shape: Shape) -> Array:
+        return -self.xp.log(self.open_uniform(shape))
+
+    def gamma(self, concentration: float | np.ndarray, shape: Shape) -> Array:
+        """Gamma draws of unit scale (Marsaglia and Tsang 2000), in fixed rounds so that no host waits."""
+        xp, backend = self.xp, self.backend
+        a = backend.constant(np.asarray(concentration, dtype=float), self.dtype)
+        centre = a + 2 / 3
+        draws = xp.broadcast_to(centre, shape)
+        for _ in range(_GAMMA_ROUNDS):
+            z = self.normal(shape)
+            cube = backend.clip(1 + z / xp.sqrt(9 * centre), 1e-10, None) ** 3
+            accepted = -self.exponential(shape) < z * z / 2 + centre * (1 - cube + xp.log(cube))
+            draws = xp.where(accepted, centre * cube, draws)
+        # The rounds drew Gamma(a + 1), for which they are valid at every a > 0.
+        return draws * xp.exp(-self.exponential(shape) / a)
+
+    def _host_dtype(self) -> type:
+        return np.float32 if self.dtype == self.xp.float32 else np.float64

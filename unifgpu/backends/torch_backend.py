@@ -1,0 +1,216 @@
+"""PyTorch on CPU, CUDA, MPS or any other device it knows."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import array_api_compat.torch as xp
+import numpy as np
+import torch
+
+from .base import Array, Backend, budget_from_free_memory
+from .streams import Seed, Shape, Stream
+
+_FULL_PRECISION = ("none", "ieee")
+
+
+class TorchStream(Stream):
+    def make_generator(self) -> Any:
+        if self.backend.device.type == "meta":
+            return None
+        return torch.Generator(self.backend.device).manual_seed(self.seed.integer())
+
+    def normal(self, shape: Shape) -> Array:
+        return self._draw(torch.randn, shape)
+
+    def uniform(self, shape: Shape) -> Array:
+        return self._draw(torch.rand, shape)
+
+    def _draw(self, sampler: Callable[..., Array], shape: Shape) -> Array:
+        if _is_traced():
+            # A compiled graph cannot hold a generator and vmap forbids one, so the draws become constants.
+            host = np.random.default_rng(self.seed.child(self._next()).sequence())
+            draws = host.standard_normal(shape) if sampler is torch.randn else host.random(shape)
+            return self.backend.asarray(draws, self.dtype)
+        return sampler(shape, generator=self.generator, dtype=self.dtype, device=self.backend.device)
+
+    def _next(self) -> int:
+        self._count: int = getattr(self, "_count", 0) + 1
+        return self._count
+
+
+class TorchBackend(Backend):
+    stream_type = TorchStream
+    cpu_tile_elements = 2**18
+    cpu_block_elements = 2**19
+
+    @property
+    def name(self) -> str:
+        return "torch" if self.device.type == "cpu" else f"torch:{self.device}"
+
+    @property
+    def is_accelerator(self) -> bool:
+        return self.device.type != "cpu"
+
+    @property
+    def default_dtype(self) -> Any:
+        return torch.float32 if self.device.type == "mps" else torch.float64
+
+    @property
+    def index_dtype(self) -> Any:
+        return torch.int64
+
+    def asarray(self, x: Any, dtype: Any) -> Array:
+        if isinstance(x, torch.Tensor):
+            return x.to(device=self.device, dtype=dtype)
+        return torch.tensor(np.array(x, order="C"), dtype=dtype, device=self.device)
+
+    def detached(self, x: Array) -> Array:
+        return x.detach()
+
+    def constant(self, table: np.ndarray, dtype: Any) -> Array:
+        if _is_traced() or torch.is_inference_mode_enabled():
+            return self.asarray(table, dtype)  # Such tensors must not outlive their mode in a cache.
+        return super().constant(table, dtype)
+
+    def to_numpy(self, x: Array) -> np.ndarray:
+        return (x.float() if x.dtype == torch.bfloat16 else x).numpy(force=True)
+
+    def synchronize(self, x: Array) -> None:
+        if self.device.type not in ("cpu", "meta"):
+            torch.accelerator.synchronize(self.device)
+
+    def matmul(self, a: Array, b: Array) -> Array:
+        if a.dtype == torch.float32 and self._reduces_matmul_precision():
+            # The setting is global and the user's. Widening is exact, local, and holds in the backward pass.
+            return (a.double() @ b.double()).float()
+        return a @ b
+
+    def _reduces_matmul_precision(self) -> bool:
+        library = {"cuda": torch.backends.cuda, "cpu": torch.backends.mkldnn}.get(self.device.type)
+        return library is not None and library.matmul.fp32_precision not in _FULL_PRECISION
+
+    def clip(self, x: Array, low: float | None, high: float | None) -> Array:
+        return torch.clamp(x, low, high)
+
+    def gather(self, x: Array, indices: Array, axis: int = -1) -> Array:
+        indices = indices.clamp(0, x.shape[axis] - 1)
+        if x.ndim > 1 and axis == -1:
+            return torch.gather(
+                x, -1, indices.expand(*x.shape[:-1], -1)
+            )  # index_select is slow on this axis.
+        return torch.index_select(x, axis, indices)
+
+    def searchsorted(self, rows: Array, values: Array) -> Array:
+        return torch.searchsorted(rows.contiguous(), values.contiguous())
+
+    def special(self, name: str, *arrays: Array) -> Array:
+        return getattr(torch.special, name)(*arrays)
+
+    def tile_elements(self, dtype: Any) -> int:
+        # The compiler fuses a tile's arithmetic but unrolls the loop over tiles, so it wants few.
+        if torch.compiler.is_compiling() and self.memory_budget is None:
+            return 2**24
+        return super().tile_elements(dtype)
+
+    def is_out_of_memory(self, error: Exception) -> bool:
+        return isinstance(error, MemoryError | torch.OutOfMemoryError)
+
+    @contextlib.contextmanager
+    def computing(self) -> Iterator[None]:
+        kind = self.device.type
+        with contextlib.ExitStack() as stack:
+            if torch.amp.is_autocast_available(kind) and torch.is_autocast_enabled(kind):
+                stack.enter_context(torch.autocast(kind, enabled=False))
+            yield
+
+    def recomputed(self, function: Callable[..., Array], *arrays: Array) -> Array:
+        if not (torch.is_grad_enabled() and any(x.requires_grad for x in arrays)):
+            return function(*arrays)
+        return _Recomputed.apply(_in_context(self, function), *arrays)
+
+
+def _in_context(backend: Backend, function: Callable[..., Array]) -> Callable[..., Array]:
+    def tile(*arrays: Array) -> Array:
+        with backend.computing():
+            return function(*arrays)
+
+    return tile
+
+
+class _Recomputed(torch.autograd.Function):
+    """Checkpointing that, unlike `torch.utils.checkpoint`, also works under `torch.func`."""
+
+    generate_vmap_rule = True
+
+    @staticmethod
+    def forward(function: Callable[..., Array], *arrays: Array) -> Array:
+        return function(*arrays)
+
+    @staticmethod
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Array) -> None:
+        ctx.function = inputs[0]
+        ctx.save_for_backward(*inputs[1:])
+
+    @staticmethod
+    def backward(ctx: Any, gradient: Array) -> tuple[Any, ...]:
+        _, pull_back = torch.func.vjp(ctx.function, *ctx.saved_tensors)
+        return None, *pull_back(gradient)
+
+
+def _is_traced() -> bool:
+    return torch.compiler.is_compiling() or torch._C._are_functorch_transforms_active()
+
+
+_untraced_calls: list[Callable[[Array], Array]] = []
+
+
+@torch.compiler.assume_constant_result
+def _register_call(function: Callable[..., Array], *options: Any) -> int:
+    _untraced_calls.append(lambda x: function(x, *options))
+    return len(_untraced_calls) - 1
+
+
+@torch.compiler.allow_in_graph
+def _make_call(handle: int, x: Array) -> Array:
+    return _untraced_calls[handle](x)
+
+
+def call_untraced(function: Callable[..., Array], x: Array, *options: Any) -> Array:
+    """Keep `torch.compile` out of the Python that builds host tables; it still sees every tensor operation."""
+    if not torch.compiler.is_dynamo_compiling():
+        return function(x, *options)
+    torch._dynamo.mark_static(x)
+    return _make_call(_register_call(function, *options), x)
+
+
+def seed_from_generator(generator: Any) -> Seed:
+    if not isinstance(generator, torch.Generator):
+        raise ValueError("rng takes a torch.Generator, not a tensor.")
+    return Seed(int(torch.randint(2**62, (), generator=generator, device=generator.device)))
+
+
+def on_device(device: Any) -> Backend:
+    budget = None
+    if device.type == "cuda":
+        cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
+        budget = budget_from_free_memory(torch.cuda.mem_get_info(device)[0] + cached)
+    return TorchBackend("torch", xp, device, budget)
+
+
+def create(device: str | None) -> Backend:
+    try:
+        placed = torch.empty(0, device=device or "cpu").device  # Also turns "cuda" into the current "cuda:N".
+    except (RuntimeError, AssertionError, ImportError) as error:
+        raise RuntimeError(
+            f"PyTorch has no device {device!r} here; it has {', '.join(b.name for b in devices())}. "
+            "A GPU needs its driver and a build of PyTorch for it: see pytorch.org/get-started."
+        ) from error
+    return on_device(placed)
+
+
+def devices() -> list[Backend]:
+    names = [f"cuda:{index}" for index in range(torch.cuda.device_count())]
+    names += ["mps:0"] if torch.backends.mps.is_available() else []
+    # Built without a budget: asking for free memory would start a context on every GPU.
+    return [TorchBackend("torch", xp, torch.device(name)) for name in ("cpu", *names)]

@@ -1,0 +1,64 @@
+"""Names that users type: "riesz(s=0.5)" is parsed and never evaluated."""
+
+import ast
+import difflib
+from collections.abc import Callable, Iterable
+from typing import Any
+
+Build = Callable[[str, dict[str, Any]], Any]
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> ValueError:
+    """The error for a name that is not known, with the nearest ones that are."""
+    known = list(known)
+    nearest = difflib.get_close_matches(str(name), known, n=3, cutoff=0.5)
+    hint = f"Did you mean {' or '.join(map(repr, nearest))}? " if nearest else ""
+    return ValueError(f"Unknown {kind} {name!r}. {hint}Choose from: {', '.join(known)}.")
+
+
+def parse_call(text: str, nested: Build | None = None) -> tuple[str, dict[str, Any]]:
+    """Split "name(key=literal, ...)" into name and arguments; `nested` builds the calls among them."""
+    try:
+        return _call(ast.parse(text.strip(), mode="eval").body, nested)
+    except (SyntaxError, ZeroDivisionError, RecursionError):
+        raise ValueError(
+            f'Cannot read {text!r}: write a name, or a name with literal keyword arguments such as "riesz(s=0.5)".'
+        ) from None
+
+
+def _call(node: ast.expr, nested: Build | None) -> tuple[str, dict[str, Any]]:
+    match node:
+        case ast.Name(id=name):
+            return name, {}
+        case ast.Call(func=ast.Name(id=name), args=[], keywords=keywords) if all(k.arg for k in keywords):
+            return name, {str(keyword.arg): _literal(keyword.value, nested) for keyword in keywords}
+    raise SyntaxError
+
+
+def _literal(node: ast.expr, nested: Build | None) -> Any:
+    match node:
+        case ast.Constant(value=value):
+            return value
+        case ast.List(elts=items) | ast.Tuple(elts=items):
+            return tuple(_literal(item, nested) for item in items)
+        case ast.UnaryOp(op=ast.USub(), operand=operand):
+            return -_number(operand)
+        case ast.BinOp(op=ast.Div(), left=left, right=right):
+            return _number(left) / _number(right)
+        case ast.Call() if nested:
+            return nested(*_call(node, nested))
+    raise SyntaxError
+
+
+def _number(node: ast.expr) -> float:
+    value = _literal(node, None)
+    if not isinstance(value, int | float):
+        raise SyntaxError
+    return value
+
+
+def whole_number(name: str, value: Any, minimum: int = 1) -> int:
+    """`value` as an int, or an error that names the argument."""
+    if isinstance(value, bool) or not hasattr(value, "__index__") or value < minimum:
+        raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+    return int(value)
