@@ -1,0 +1,49 @@
+"""From whatever a caller holds to a floating-point array, and between libraries."""
+
+from typing import Any
+
+import numpy as np
+
+from ..backends import Array, Backend, backend_of
+
+
+def as_floats(x: Any) -> tuple[Backend, Array]:
+    """`x` as float32 or float64 in its own library, with that library's backend. Masked values become NaN."""
+    if hasattr(type(x), "as_matrix") and hasattr(type(x), "as_quat"):
+        x = x.as_matrix()
+    backend = backend_of(x)
+    if backend.library == "numpy":
+        x = _on_host(x)
+    if "complex" in str(x.dtype):
+        raise ValueError(
+            "Complex numbers are no sample. Pass their angles, or their real and imaginary parts."
+        )
+    dtype = backend.float_dtype(x.dtype)
+    return backend, x if x.dtype == dtype else backend.xp.astype(x, dtype)
+
+
+def _on_host(x: Any) -> np.ndarray:
+    try:
+        if isinstance(x, np.ma.MaskedArray):
+            return np.where(np.ma.getmaskarray(x), np.nan, x.data)
+        values = np.asarray(x)
+        if values.dtype.kind == "O" and hasattr(x, "to_numpy"):
+            return x.astype("Float64").to_numpy(dtype=float, na_value=np.nan)
+        if values.dtype.kind in "mM":
+            raise TypeError("these are dates or times")
+        return values if values.dtype.kind in "biufc" else values.astype(float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"The data must be numbers in a rectangular array ({error}). Select the numeric columns, "
+            "and give every row the same length."
+        ) from None
+
+
+def moved(x: Any, backend: Backend, dtype: Any = None) -> Array:
+    """An array of any library on `backend`, in `dtype` or else the nearest to its own."""
+    source = backend_of(x)
+    if source.library == "numpy":
+        x = np.asarray(x)
+    elif source.xp is not backend.xp:
+        x = source.to_numpy(x)
+    return backend.asarray(x, backend.float_dtype(x.dtype) if dtype is None else dtype)

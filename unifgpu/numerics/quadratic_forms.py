@@ -1,0 +1,98 @@
+"""The law of a weighted sum of chi-squared variables, with relative accuracy however far out the tail.
+
+The tail is the inverse Laplace transform of the moment generating function. Along a hyperbola through the
+saddle point the integrand neither oscillates nor cancels, so the trapezoid rule converges geometrically.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+_EXACT_TERMS = 48
+_STEP = 0.11
+_PARAMETER = _STEP * np.arange(56)
+_BEND = math.tan(math.pi / 7)
+# The contour in units of the saddle's width, its derivative, and the trapezoid weights of its upper half.
+CONTOUR = _BEND * (np.cosh(_PARAMETER) - 1) + 1j * np.sinh(_PARAMETER)
+CONTOUR_WEIGHTS = (np.cosh(_PARAMETER) - 1j * _BEND * np.sinh(_PARAMETER)) * _STEP / math.pi
+CONTOUR_WEIGHTS[0] /= 2
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedChiSquared:
+    """mean + Σ weights_k (χ²(dfs_k) − dfs_k), with positive weights."""
+
+    weights: np.ndarray
+    dfs: np.ndarray
+    mean: float
+
+    @classmethod
+    def from_series(
+        cls, weights: np.ndarray, dfs: np.ndarray, mean: float, variance: float | None = None
+    ) -> "WeightedChiSquared":
+        """From the first terms of a series. One more term stands for the others and completes `variance`."""
+        keep = weights * np.sqrt(dfs) > 1e-12 * np.max(weights * np.sqrt(dfs))
+        order = np.argsort(-weights[keep], kind="stable")
+        weights, dfs = weights[keep][order], dfs[keep][order]
+        unit = weights[0]
+        squares = (weights / unit) ** 2 * dfs
+        total = squares.sum() if variance is None else variance / unit / unit / 2
+        left_over = total - squares[:_EXACT_TERMS].sum()
+        if left_over <= 1e-12 * total:
+            return cls(weights[:_EXACT_TERMS], dfs[:_EXACT_TERMS], mean)
+        lumped = squares[_EXACT_TERMS:]
+        # This weight matches the third cumulant of the terms that are known.
+        weight = lumped @ weights[_EXACT_TERMS:] / left_over if lumped.size else weights[-1] / 4
+        df = left_over * (unit / weight) ** 2
+        return cls(np.append(weights[:_EXACT_TERMS], weight), np.append(dfs[:_EXACT_TERMS], df), mean)
+
+    @property
+    def sd(self) -> float:
+        unit = self.weights.max()
+        return float(unit * math.sqrt(2 * (self.weights / unit) ** 2 @ self.dfs))
+
+    def sf(self, x: np.ndarray) -> np.ndarray:
+        return np.exp(self.logsf(x))
+
+    def logsf(self, x: np.ndarray) -> np.ndarray:
+        sd = self.sd
+        weights = self.weights / sd
+        z = np.ravel((np.asarray(x, dtype=float) - self.mean) / sd)
+        result = np.where(z > 0, -np.inf, np.where(z <= 0, 0.0, np.nan))
+        inside = np.flatnonzero((z > -(weights @ self.dfs) * (1 - 1e-12)) & (z < 1e12))
+        for rows in np.array_split(inside, 1 + inside.size // 64):
+            result[rows] = _log_tail(z[rows], weights, self.dfs)
+        return result.reshape(np.shape(x))
+
+
+def _log_tail(z: np.ndarray, weights: np.ndarray, dfs: np.ndarray) -> np.ndarray:
+    saddle = _saddle(z, weights, dfs)[:, None]
+    tilted = 2 * weights / (1 - 2 * weights * saddle)
+    width = 1 / np.sqrt(tilted**2 @ dfs / 2 + saddle[:, 0] ** -2)[:, None]
+    offset = width * CONTOUR
+    slope = (tilted - 2 * weights) @ dfs / 2 - z
+    exponent = slope[:, None] * offset - _log_excess(offset[:, :, None] * tilted[:, None, :]) @ dfs / 2
+    integral = np.real((np.exp(exponent) * width / (saddle + offset)) @ CONTOUR_WEIGHTS)
+    log_peak = -_log_excess(2 * weights * saddle) @ dfs / 2 - saddle[:, 0] * z
+    log_mass = np.minimum(log_peak + np.log(np.abs(integral)), 0.0)
+    # Left of the pole at 0 the same integral is the lower tail.
+    return np.where(z >= 0, log_mass, np.log1p(-np.exp(np.where(z >= 0, -1.0, log_mass))))
+
+
+def _saddle(z: np.ndarray, weights: np.ndarray, dfs: np.ndarray) -> np.ndarray:
+    """Solve K′(s) − 1/s = z by bisection, with s of the sign of z, below the first pole of K."""
+    pole = 1 / (2 * weights.max())
+    low, high = np.full(z.shape, -45.0), np.full(z.shape, 45.0)
+    for _ in range(36):
+        middle = (low + high) / 2
+        saddle = np.where(z >= 0, pole / (1 + np.exp(-middle)), -np.exp(-middle))
+        shrink = np.maximum(1 - 2 * weights * saddle[:, None], 1e-300)
+        too_far = (2 * weights**2 / shrink) @ dfs * saddle - 1 / saddle > z
+        low, high = np.where(too_far, low, middle), np.where(too_far, middle, high)
+    return saddle
+
+
+def _log_excess(z: np.ndarray) -> np.ndarray:
+    """log(1 − z) + z without cancellation, since it is multiplied by up to 1e15 degrees of freedom."""
+    return np.where(np.abs(z) < 1e-3, -z * z * (1 / 2 + z * (1 / 3 + z * (1 / 4 + z / 5))), np.log(1 - z) + z)

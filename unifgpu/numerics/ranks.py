@@ -1,0 +1,31 @@
+"""Ranks scaled to (0, 1), and random permutations."""
+
+from ..backends import Array, Backend, Stream
+
+
+def mid_ranks(backend: Backend, x: Array) -> Array:
+    """rank / (n + 1) along the last axis; equal values share the mean of their ranks."""
+    xp = backend.xp
+    n = x.shape[-1]
+    ordered = backend.sort(x)
+    below = backend.searchsorted(ordered, x)
+    above = backend.searchsorted(-xp.flip(ordered, axis=-1), -x)
+    return xp.astype(below - above + n + 1, x.dtype) / (2 * (n + 1))
+
+
+def plain_ranks(backend: Backend, x: Array) -> Array:
+    """The same for values without ties, which is faster."""
+    xp = backend.xp
+    order = xp.argsort(xp.argsort(x, axis=-1, stable=False), axis=-1, stable=False)
+    return xp.astype(order + 1, x.dtype) / (x.shape[-1] + 1)
+
+
+def has_ties(backend: Backend, x: Array) -> bool:
+    ordered = backend.sort(x)
+    return bool(backend.xp.any(ordered[..., 1:] == ordered[..., :-1]))
+
+
+def shuffled(stream: Stream, x: Array) -> Array:
+    """Each row of `x` in an independent random order."""
+    xp = stream.xp
+    return xp.take_along_axis(x, xp.argsort(stream.uniform(x.shape), axis=-1, stable=False), axis=-1)

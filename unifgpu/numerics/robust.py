@@ -1,0 +1,36 @@
+"""The spatial median and Tyler's shape, which need no moments. Fixed iteration counts keep the host out."""
+
+from ..backends import Array, Backend
+from .linalg import identity
+
+
+def _squared_radii(backend: Backend, columns: Array, shape: Array | None) -> Array:
+    xp, eps = backend.xp, backend.eps(columns.dtype)
+    if shape is None:
+        return backend.clip(xp.sum(xp.square(columns), axis=-2, keepdims=True), eps**2, None)
+    precision = xp.linalg.inv(shape + 4 * eps * identity(backend, shape.shape[-1], shape.dtype))
+    return backend.clip(
+        xp.sum(backend.matmul(precision, columns) * columns, axis=-2, keepdims=True), eps**2, None
+    )
+
+
+def centre_and_shape(
+    backend: Backend, x: Array, *, move_centre: bool, shape: Array | None, iterations: int
+) -> tuple[Array, Array | None]:
+    """Iterate from the origin and `shape` (Hettmansperger and Randles 2002); None keeps the shape spherical.
+
+    `x` (..., n, d) should be of order 1. Returns `x` less its centre, and the shape, of trace d.
+    """
+    xp = backend.xp
+    columns = backend.transposed(x)
+    for _ in range(iterations):
+        weights = 1 / xp.sqrt(_squared_radii(backend, columns, shape))
+        signs = columns * weights
+        if shape is not None:
+            shape = backend.matmul(signs, backend.transposed(signs))
+            shape = shape * (x.shape[-1] / xp.linalg.trace(shape))[..., None, None]
+        if move_centre:
+            columns = columns - xp.sum(signs, axis=-1, keepdims=True) / xp.sum(
+                weights, axis=-1, keepdims=True
+            )
+    return columns.mT, shape

@@ -1,0 +1,140 @@
+"""Sums over the pairs or the points of a batch of samples, in tiles that fit the device."""
+
+import functools
+import math
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..backends import Array, Backend
+
+
+@dataclass(frozen=True)
+class Tile:
+    """The pairs between points `left` (batch, a, f) and `right` (batch, b, f), or within `left`, each once."""
+
+    backend: Backend
+    left: Array
+    right: Array | None = None
+
+    @property
+    def size(self) -> int:
+        rows = self.left.shape[1]
+        return rows * (rows - 1) // 2 if self.right is None else rows * self.right.shape[1]
+
+    def columns(self, start: int, stop: int) -> "Tile":
+        right = None if self.right is None else self.right[..., start:stop]
+        return Tile(self.backend, self.left[..., start:stop], right)
+
+    def sides(self) -> tuple[Array, Array]:
+        return self.left, self.left if self.right is None else self.right
+
+    def flatten(self, matrix: Array) -> Array:
+        """The entries of `matrix` (..., a, b) that are this tile's pairs, as (..., size)."""
+        backend = self.backend
+        rows, columns = matrix.shape[-2:]
+        flat = backend.xp.reshape(matrix, (*matrix.shape[:-2], rows * columns))
+        if self.right is not None:
+            return flat
+        return backend.gather(flat, backend.constant(_upper_triangle(rows), backend.index_dtype))
+
+    def gram(self) -> Array:
+        """Inner products, (batch, size)."""
+        left, right = self.sides()
+        return self.flatten(self.backend.matmul(left, self.backend.transposed(right)))
+
+    def ends(self) -> tuple[Array, Array]:
+        """The coordinates of the two ends of each pair, each (batch, f, size)."""
+        backend, xp = self.backend, self.backend.xp
+        left, right = (backend.transposed(side) for side in self.sides())
+        if self.right is None:
+            first, second = (backend.constant(i, backend.index_dtype) for i in _pair_indices(left.shape[-1]))
+            return backend.gather(left, first), backend.gather(left, second)
+        u, v = xp.broadcast_arrays(left[..., :, None], right[..., None, :])
+        return self.flatten(u), self.flatten(v)
+
+
+def reduce_pairs(
+    backend: Backend,
+    points: Array,
+    function: Callable[[Tile], Array],
+    *,
+    width: int = 1,
+    combine: Callable[[Array, Array], Array] = operator.add,
+) -> Array:
+    """Combine `function(tile)`, of shape (batch, k), over tiles that hold each pair of `points` once.
+
+    `points` is (batch, n, f) with n ≥ 2; `width` is how many numbers `function` keeps per pair.
+    """
+    n, features = points.shape[1:]
+    capacity = max(16, backend.tile_elements(points.dtype) // width)
+    if features >= 64 and backend.memory_budget is None:
+        capacity = max(capacity, 2**18)  # Here the matmul dominates, and it prefers large tiles.
+    if n * n <= 2 * capacity:
+        samples_per_tile = max(1, 2 * capacity // (n * n))
+        return backend.map_rows(lambda rows: function(Tile(backend, rows)), points, samples_per_tile)
+
+    def tile(*sides: Array) -> Array:
+        return function(Tile(backend, *sides))
+
+    def one_sample(sample: Array) -> Array:
+        blocks, rest = _split(backend, sample, math.isqrt(capacity), smallest_rest=2)
+        count = blocks.shape[0]
+        each = np.arange(count)[:, None]
+        parts = [backend.reduce_tiles(tile, blocks, each, combine)]
+        if count > 1:
+            parts.append(backend.reduce_tiles(tile, blocks, np.transpose(np.triu_indices(count, 1)), combine))
+        if rest is not None:
+            parts.append(backend.recomputed(tile, rest))
+            # The rest travels with each block, so that every backend sees it as an input to differentiate.
+            side = blocks.shape[2]
+            spread = backend.xp.broadcast_to(rest[None, ...], (count, *rest.shape))
+            joined = backend.xp.concat([blocks, spread], axis=2)
+            parts.append(
+                backend.reduce_tiles(
+                    lambda both: tile(both[:, :side, :], both[:, side:, :]), joined, each, combine
+                )
+            )
+        return functools.reduce(combine, parts)
+
+    return backend.map_rows(one_sample, points, 1)
+
+
+def sum_points(backend: Backend, points: Array, function: Callable[[Array], Array], *, width: int) -> Array:
+    """Add up `function`, of shape (batch, k), over runs of `points` (batch, n, f) that fit a tile."""
+    n = points.shape[1]
+    # No single array here is as wide as `width`, so these tiles can be larger than those of pairs.
+    capacity = max(16, 8 * backend.tile_elements(points.dtype) // width)
+    if n <= capacity:
+        return backend.map_rows(function, points, capacity // n)
+
+    def one_sample(sample: Array) -> Array:
+        blocks, rest = _split(backend, sample, capacity, smallest_rest=1)
+        total = backend.reduce_tiles(function, blocks, np.arange(blocks.shape[0])[:, None], operator.add)
+        return total if rest is None else total + backend.recomputed(function, rest)
+
+    return backend.map_rows(one_sample, points, 1)
+
+
+def _split(backend: Backend, sample: Array, side: int, smallest_rest: int) -> tuple[Array, Array | None]:
+    """One sample (1, n, f) as equal blocks (count, 1, at most side, f), and the points left over."""
+    n, features = sample.shape[1:]
+    count = -(-n // side)
+    side = n // count
+    if 0 < n - count * side < smallest_rest:
+        side -= 1
+    whole = count * side
+    blocks = backend.xp.reshape(sample[:, :whole, :], (count, 1, side, features))
+    return blocks, sample[:, whole:, :] if whole < n else None
+
+
+@functools.lru_cache(maxsize=16)
+def _upper_triangle(side: int) -> np.ndarray:
+    return np.flatnonzero(~np.tri(side, dtype=bool))
+
+
+@functools.lru_cache(maxsize=16)
+def _pair_indices(side: int) -> tuple[np.ndarray, ...]:
+    return np.divmod(_upper_triangle(side), side)
