@@ -1,0 +1,74 @@
+"""Spaces: their points, their uniform law and their spectrum."""
+
+from typing import Any, TypeAlias
+
+from ..names import unknown, whole_number
+from .base import BuiltInSpace, EmbeddedSpace, Space
+from .circle import Circle
+from .cube import Coordinates, Cube
+from .projective import Projective
+from .so3 import SO3
+from .sphere import Sphere
+from .stiefel import Stiefel
+from .torus import Torus
+
+__all__ = [
+    "SO3",
+    "Circle",
+    "Coordinates",
+    "Cube",
+    "EmbeddedSpace",
+    "Projective",
+    "Space",
+    "Sphere",
+    "Stiefel",
+]
+
+SpaceLike: TypeAlias = str | Space
+
+SPACES: dict[str, type[BuiltInSpace]] = {
+    space.name: space for space in (Circle, Sphere, Projective, SO3, Stiefel, Torus, Cube)
+}
+
+
+def space_type(name: Any) -> type[BuiltInSpace]:
+    if not isinstance(name, str):
+        raise TypeError(f"space must be a name or an instance of a subclass of unifgpu.Space, not {name!r}.")
+    if name not in SPACES:
+        raise unknown("space", name, SPACES)
+    return SPACES[name]
+
+
+def space_of_dim(space: SpaceLike, dim: Any) -> Space:
+    """The space of this name and size."""
+    if isinstance(space, Space):
+        return space
+    kind = space_type(space)
+    if not kind.sizes:
+        return kind()
+    sizes = tuple(dim) if isinstance(dim, tuple | list) else (dim,)
+    if dim is None or len(sizes) != len(kind.sizes):
+        wanted = kind.sizes[0] if len(kind.sizes) == 1 else f"({', '.join(kind.sizes)})"
+        raise ValueError(
+            f'"{space}" needs dim={wanted}, for samples of shape {kind.layout}; got dim={dim!r}.'
+        )
+    return kind(*(whole_number("dim", size) for size in sizes))
+
+
+def space_of_sample(space: SpaceLike, shape: tuple[int, ...]) -> Space:
+    """The space in which an array of this shape is a sample, or a batch of them."""
+    if isinstance(space, Space):
+        axes, layout = len(space.point_shape), f"(..., n, *{space.point_shape})"
+    else:
+        kind = space_type(space)
+        axes, layout = len(kind.sizes or kind().point_shape), kind.layout
+    if len(shape) > axes:
+        point_shape = tuple(shape[len(shape) - axes :])
+        found = space_of_dim(space, point_shape)
+        if tuple(found.point_shape) == point_shape:
+            return found
+    hint = " Convert quaternions or Euler angles with unifgpu.convert." if space == "so3" else ""
+    hint = ' Angles go with "circle".' if space == "sphere" else hint
+    raise ValueError(
+        f"A sample on {getattr(space, 'name', space)!r} has shape {layout}, not {tuple(shape)}.{hint}"
+    )

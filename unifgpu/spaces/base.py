@@ -1,0 +1,88 @@
+"""What a space supplies, and what follows from that."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from ..backends import Array, Backend, Stream
+from ..numerics.pairs import Term
+from ..numerics.quadrature import Expansion, Terms, sphere_expansion, sphere_mean
+from ..numerics.tiles import Tile, reduce_pairs
+
+
+class Space(ABC):
+    """A compact manifold. A subclass of your own gets the tests `sobolev` and `data_driven`.
+
+    Set `point_shape`, the shape of one point, and write `sample`, `eigenspace_dimension` and
+    `eigenspace_kernel`. Eigenspaces of the Laplacian count from 1, leaving out the constants.
+    """
+
+    name: str = "custom"
+    point_shape: tuple[int, ...] = ()
+
+    @abstractmethod
+    def sample(self, stream: Stream, shape: tuple[int, ...]) -> Array:
+        """Uniform points, (*shape, *point_shape), from `stream.normal(shape)` and `stream.uniform(shape)`."""
+
+    def eigenspace_dimension(self, k: int) -> int:
+        raise TypeError(f"{type(self).__name__} needs a method eigenspace_dimension(k) for this test.")
+
+    def eigenspace_kernel(self, k: int, x: Array, y: Array) -> Array:
+        """⟨t_k(x), t_k(y)⟩ for points x and y whose leading axes broadcast."""
+        raise TypeError(f"{type(self).__name__} needs a method eigenspace_kernel(k, x, y) for this test.")
+
+    def spectrum(self, backend: Backend, x: Array, degree: int) -> Array:
+        """T_1, ..., T_degree of samples (batch, n, *point_shape), as (batch, degree)."""
+        xp = backend.xp
+        batch, n = x.shape[:2]
+        degrees = range(1, degree + 1)
+
+        def sums(tile: Tile) -> Array:
+            left, right = (xp.reshape(side, (*side.shape[:2], *self.point_shape)) for side in tile.sides())
+            kernels = (self.eigenspace_kernel(k, left[:, :, None, ...], right[:, None, ...]) for k in degrees)
+            return xp.stack([xp.sum(tile.flatten(kernel), axis=-1) for kernel in kernels], axis=-1)
+
+        points = xp.reshape(x, (batch, n, -1))
+        diagonal = xp.stack([xp.sum(self.eigenspace_kernel(k, x, x), axis=-1) for k in degrees], axis=-1)
+        return (diagonal + 2 * reduce_pairs(backend, points, sums, width=points.shape[-1])) / n
+
+
+class BuiltInSpace(Space):
+    """A space that is known by name and checks its points."""
+
+    sizes: ClassVar[tuple[str, ...]] = ()
+    layout: ClassVar[str]
+    fault: ClassVar[str] = ""
+
+    def distance(self, backend: Backend, x: Array) -> Array | None:
+        """How far each point is from the space; None if every array of the right shape lies in it."""
+        return None
+
+    def project(self, backend: Backend, x: Array) -> Array:
+        """The nearest points of the space."""
+        return x
+
+    def polish(self, backend: Backend, x: Array) -> Array:
+        """`project` for points that are already close."""
+        return self.project(backend, x)
+
+    def caution(self, backend: Backend, x: Array) -> str | None:
+        """A warning for valid samples that were probably meant otherwise."""
+        return None
+
+
+class EmbeddedSpace(BuiltInSpace):
+    """A space whose isometries act as rotations on unit vectors, so that kernels come from Gram matrices."""
+
+    @property
+    @abstractmethod
+    def ambient(self) -> int:
+        """How many coordinates those vectors have."""
+
+    @abstractmethod
+    def vectors(self, backend: Backend, x: Array) -> Array: ...
+
+    def mean(self, term: Term) -> float:
+        return sphere_mean(self.ambient, term)
+
+    def expand(self, terms: Terms) -> Expansion:
+        return sphere_expansion(self.ambient, terms)

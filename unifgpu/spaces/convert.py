@@ -1,0 +1,113 @@
+"""From the coordinates that people hold to the arrays that the tests take.
+
+Results stay in the input's array library; lists and pandas objects give NumPy arrays.
+
+>>> from unifgpu import convert
+>>> convert.from_latlon([0, 90], [90, 0]).round(6)
+array([[0., 1., 0.],
+       [0., 0., 1.]])
+"""
+
+import math
+from typing import Any
+
+from ..backends import Array, Backend
+from ..numerics.arrays import as_floats
+from ..numerics.linalg import squared_norms, unit
+from .so3 import matrices_of
+
+__all__ = [
+    "from_axial",
+    "from_degrees",
+    "from_euler",
+    "from_hours",
+    "from_latlon",
+    "from_declination_inclination",
+    "from_quaternions",
+    "from_rotation",
+]
+
+
+def from_degrees(angles: Any) -> Array:
+    """Degrees to radians, for "circle" and "torus"."""
+    return as_floats(angles)[1] * (math.pi / 180)
+
+
+def from_hours(hours: Any) -> Array:
+    """Times of day, or hour angles, to radians."""
+    return as_floats(hours)[1] * (math.pi / 12)
+
+
+def from_axial(angles: Any, *, degrees: bool = True) -> Array:
+    """Orientations in the plane, for which θ and θ + 180° are the same, to doubled angles for "circle"."""
+    return 2 * _radians(angles, degrees)[1]
+
+
+def from_latlon(latitude: Any, longitude: Any, *, degrees: bool = True) -> Array:
+    """Latitude and longitude (or declination and right ascension) to unit vectors, (..., 3)."""
+    return _direction(latitude, longitude, degrees, "latitude")
+
+
+def from_declination_inclination(declination: Any, inclination: Any, *, degrees: bool = True) -> Array:
+    """Declination and inclination (or trend and plunge) to unit vectors: north, east and down."""
+    return _direction(inclination, declination, degrees, "inclination")
+
+
+def from_quaternions(quaternions: Any, *, scalar_first: bool, normalize: bool = False) -> Array:
+    """Unit quaternions (..., 4), in the order w, x, y, z or else x, y, z, w, to rotation matrices."""
+    backend, q = as_floats(quaternions)
+    xp = backend.xp
+    if q.ndim == 0 or q.shape[-1] != 4:
+        raise ValueError(f"Quaternions have shape (..., 4), not {tuple(q.shape)}.")
+    lengths = xp.reshape(xp.sqrt(squared_norms(backend, q)), (-1,))
+    wrong = lengths == 0 if normalize else xp.abs(lengths - 1) > 1e-2
+    if bool(xp.any(wrong)):
+        row = int(xp.nonzero(wrong)[0][0])
+        cure = "Remove it." if normalize else "Check the columns, or pass normalize=True."
+        raise ValueError(f"Quaternion {row} has length {float(lengths[row]):.4g}, not 1. {cure}")
+    return matrices_of(backend, unit(backend, q if scalar_first else xp.roll(q, 1, axis=-1)))
+
+
+def from_euler(angles: Any, sequence: str, *, degrees: bool = True) -> Array:
+    """Euler angles (..., 3) to rotation matrices.
+
+    As in SciPy, "ZXZ" in capitals turns about the moving axes and "zxz" about the fixed ones.
+    """
+    backend, radians = _radians(angles, degrees)
+    xp, axes = backend.xp, sequence.lower()
+    if not (len(axes) == 3 and set(axes) <= set("xyz") and axes[0] != axes[1] != axes[2]) or not (
+        sequence.isupper() or sequence.islower()
+    ):
+        raise ValueError(
+            f'{sequence!r} is no Euler sequence: write one like "ZXZ" (moving axes) or "xyz" (fixed).'
+        )
+    if radians.ndim == 0 or radians.shape[-1] != 3:
+        raise ValueError(f"Euler angles have shape (..., 3), not {tuple(radians.shape)}.")
+    turns = []
+    for axis, half in zip(axes, xp.unstack(radians / 2, axis=-1), strict=True):
+        vector = [xp.sin(half) if axis == name else xp.zeros_like(half) for name in "xyz"]
+        turns.append(matrices_of(backend, xp.stack([xp.cos(half), *vector], axis=-1)))
+    first, second, third = turns if sequence.isupper() else turns[::-1]
+    return backend.matmul(backend.matmul(first, second), third)
+
+
+def from_rotation(rotation: Any) -> Array:
+    """A SciPy `Rotation` to matrices. The tests also take one directly."""
+    return rotation.as_matrix()
+
+
+def _radians(angles: Any, degrees: bool) -> tuple[Backend, Array]:
+    backend, values = as_floats(angles)
+    return backend, values * (math.pi / 180) if degrees else values
+
+
+def _direction(elevation: Any, azimuth: Any, degrees: bool, name: str) -> Array:
+    (backend, up), (_, around) = _radians(elevation, degrees), _radians(azimuth, degrees)
+    xp = backend.xp
+    if bool(xp.any(xp.abs(up) > math.pi / 2 + 1e-3)):
+        limit = "±90°" if degrees else "±π/2"
+        raise ValueError(
+            f"The {name} must lie within {limit}. Check the unit and the order of the two arguments."
+        )
+    up, around = xp.broadcast_arrays(up, around)
+    return xp.stack([xp.cos(up) * xp.cos(around), xp.cos(up) * xp.sin(around), xp.sin(up)], axis=-1)

@@ -1,0 +1,66 @@
+"""The Stiefel manifold: r orthonormal columns in R^p. With r = p it is the orthogonal group."""
+
+import math
+from dataclasses import dataclass
+
+from ..backends import Array, Backend, Stream
+from ..numerics.linalg import gram_schmidt, identity, nearest_frames, polish_frames
+from .base import EmbeddedSpace
+
+
+@dataclass(frozen=True)
+class Stiefel(EmbeddedSpace):
+    """Kernels are centred as on the sphere of R^(pr). That shifts a statistic by a constant, which is harmless."""
+
+    p: int
+    r: int
+
+    name = "stiefel"
+    sizes = ("p", "r")
+    layout = "(..., n, p, r)"
+    fault = "does not have orthonormal columns. Pass normalize=True to take the nearest frame."
+
+    def __post_init__(self) -> None:
+        if self.p < self.r:
+            raise ValueError(
+                f"Frames of shape ({self.p}, {self.r}) look transposed: the r vectors must be the columns of a "
+                "p × r matrix with p ≥ r. Swap the last two axes."
+            )
+        if self.p < 2 or self.r < 1:
+            raise ValueError('"stiefel" needs frames of shape (p, r) with p ≥ 2 and r ≥ 1.')
+        object.__setattr__(self, "point_shape", (self.p, self.r))
+
+    @property
+    def ambient(self) -> int:
+        return self.p * self.r
+
+    def vectors(self, backend: Backend, x: Array) -> Array:
+        return backend.xp.reshape(x, (*x.shape[:-2], self.ambient)) / math.sqrt(self.r)
+
+    def sample(self, stream: Stream, shape: tuple[int, ...]) -> Array:
+        return gram_schmidt(stream.backend, stream.normal((*shape, self.p, self.r)))
+
+    def distance(self, backend: Backend, x: Array) -> Array:
+        return frame_error(backend, x)
+
+    def project(self, backend: Backend, x: Array) -> Array:
+        return nearest_frames(backend, x)
+
+    def polish(self, backend: Backend, x: Array) -> Array:
+        return polish_frames(backend, x)
+
+    def caution(self, backend: Backend, x: Array) -> str | None:
+        # Under uniformity ten determinants are all +1 once in a thousand.
+        if self.p > self.r or x.shape[1] < 10 or not bool(backend.xp.all(backend.xp.linalg.det(x) > 0)):
+            return None
+        return (
+            "All determinants are +1, but half of the orthogonal group has determinant −1. You probably want "
+            'uniformity of rotations: use "so3" for 3 × 3 matrices, and otherwise drop the last column.'
+        )
+
+
+def frame_error(backend: Backend, x: Array) -> Array:
+    """To first order, how far the entries of `x` are from those of a frame."""
+    xp = backend.xp
+    excess = backend.matmul(backend.transposed(x), x) - identity(backend, x.shape[-1], x.dtype)
+    return xp.max(xp.abs(excess), axis=(-2, -1)) / 2

@@ -1,0 +1,31 @@
+"""Spaces whose eigenspaces are those of a sphere: all of them, or the even ones."""
+
+import math
+from typing import ClassVar
+
+from ..backends import Array, Backend, Stream
+from ..numerics.linalg import unit
+from ..numerics.polynomials import harmonic_dimension
+from ..numerics.quadrature import Expansion, Terms, sphere_expansion
+from .base import EmbeddedSpace
+
+
+class ZonalSpace(EmbeddedSpace):
+    step: ClassVar[int] = 1  # Eigenspace k holds the spherical harmonics of degree step · k.
+
+    def eigenspace_dimension(self, k: int) -> int:
+        return harmonic_dimension(self.ambient, self.step * k)
+
+    def expand(self, terms: Terms) -> Expansion:
+        return sphere_expansion(self.ambient, terms, self.step)
+
+
+def uniform_vectors(stream: Stream, shape: tuple[int, ...], dim: int) -> Array:
+    draws = stream.normal((*shape, dim))
+    # In float32 a draw is exactly 0 about once in 1e7, which so few coordinates can all be.
+    return unit(stream.backend, draws if dim > 2 else draws + 1e-15)
+
+
+def wrap(backend: Backend, angles: Array) -> Array:
+    """Angles in [0, 2π]; those already there are unchanged to the last bit."""
+    return angles - 2 * math.pi * backend.xp.floor(angles / (2 * math.pi))
