@@ -1,0 +1,120 @@
+"""Several statistics of the same samples, computed in one pass."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from ..backends import Array, Backend, Stream
+from ..spaces import BuiltInSpace, Space
+from .base import NotApplicable, Statistic
+from .registry import available_tests, build
+from .sample import Sample, spectrum_terms
+from .user import user_statistic
+
+
+class Battery:
+    """Named statistics on one space and sample size. Their values are the columns of one array."""
+
+    def __init__(self, space: Space, n: int, statistics: dict[str, Statistic]) -> None:
+        self.space = space
+        self.n = n
+        self.statistics = statistics
+        edges = [0, *itertools.accumulate(statistic.width for statistic in statistics.values())]
+        self.columns = dict(zip(statistics, itertools.starmap(slice, itertools.pairwise(edges)), strict=True))
+        self.invariant = all(statistic.invariant for statistic in statistics.values())
+        self._traceable = isinstance(space, BuiltInSpace) and all(s.traceable for s in statistics.values())
+
+    def only(self, names: Iterable[str]) -> "Battery":
+        return _subset(self, tuple(names))
+
+    def work(self, name: str) -> float:
+        """Roughly what one sample costs this test, in kernel evaluations."""
+        statistic = self.statistics[name]
+        by_pairs = statistic.terms or spectrum_terms(self.space, statistic.degree, self.n)
+        coordinates = math.prod(self.space.point_shape)
+        if by_pairs or not isinstance(self.space, BuiltInSpace):
+            return self.n**2 / 2 * (1 + min(coordinates, self.n) / 100)
+        return self.n * (30 + coordinates)
+
+    def evaluate(
+        self,
+        backend: Backend,
+        x: Array,
+        stream: Stream | None,
+        simulated: bool = False,
+        weights: Array = None,
+    ) -> Array:
+        """(batch, columns) from `x` (batch, n, *point_shape). Only randomised statistics need `stream`."""
+        noise = {
+            name: stream.child("noise", name).normal((x.shape[0], *statistic.noise))
+            for name, statistic in self.statistics.items()
+            if statistic.noise and stream
+        }
+        if self._traceable:
+            return backend.call(_evaluate, (self, simulated), x, noise, weights)
+        return _evaluate(backend, (self, simulated), x, noise, weights)
+
+
+def _evaluate(
+    backend: Backend, options: tuple[Battery, bool], x: Array, noise: dict[str, Array], weights: Array
+) -> Array:
+    battery, simulated = options
+    statistics = battery.statistics
+    terms = [term for statistic in statistics.values() for term in statistic.terms]
+    degree = max(statistic.degree for statistic in statistics.values())
+    sample = Sample(backend, battery.space, x, terms, degree, weights, simulated)
+    values = [
+        s.compute(sample, noise[name]) if s.noise else s.compute(sample) for name, s in statistics.items()
+    ]
+    return backend.xp.concat([value[:, None] if value.ndim == 1 else value for value in values], axis=-1)
+
+
+def battery_for(space: Space, n: int, tests: Any) -> Battery:
+    """`tests` is "all", one test or several; a test is a name, a `Kernel` or a function of samples."""
+    several = isinstance(tests, Iterable) and not isinstance(tests, str)
+    tests = tuple(tests) if several else (tests,)
+    if not tests:
+        raise ValueError('No test was named: pass a list of names, or "all".')
+    if isinstance(space, BuiltInSpace) and all(isinstance(test, str) for test in tests):
+        return _cached_battery(space, n, tests)
+    return _battery(space, n, tests)
+
+
+def _battery(space: Space, n: int, tests: tuple[Any, ...]) -> Battery:
+    statistics = {}
+    for test in tests:
+        if not isinstance(test, str):
+            name, statistic = user_statistic(test, space, n)
+            if name in statistics:
+                raise ValueError(f"Two tests are called {name!r}: give each its own `name` or `__name__`.")
+            statistics[name] = statistic
+        elif test == "all":
+            statistics |= _all_that_apply(space, n)
+        else:
+            statistics[test] = build(test, space, n)
+    return Battery(space, n, statistics)
+
+
+def _all_that_apply(space: Space, n: int) -> dict[str, Statistic]:
+    statistics, refusals = {}, []
+    for name in available_tests(space):
+        try:
+            statistics[name] = build(name, space, n)
+        except NotApplicable as refusal:
+            refusals.append(refusal)
+    if not statistics:
+        raise refusals[0]
+    return statistics
+
+
+# A battery's identity is the key under which a backend keeps its compiled code.
+_cached_battery = functools.lru_cache(maxsize=256)(_battery)
+
+
+@functools.lru_cache(maxsize=256)
+def _subset(battery: Battery, names: tuple[str, ...]) -> Battery:
+    if names == tuple(battery.statistics):
+        return battery
+    return Battery(battery.space, battery.n, {name: battery.statistics[name] for name in names})

@@ -1,0 +1,46 @@
+"""The closest pair of axes."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..backends import Array, get_backend
+from ..numerics.pairs import Pairs, Term
+from ..numerics.projected import projected_cdf
+from .base import Law, NotApplicable, Statistic
+from .registry import register
+from .sample import Sample
+
+
+def _log_sine_squared(pairs: Pairs) -> Array:
+    xp = pairs.xp
+    close = xp.log(pairs.gap_squared * pairs.antipodal_gap_squared / 4)
+    return xp.where(xp.abs(pairs.cos) < 0.5, xp.log1p(-xp.square(pairs.cos)), close)
+
+
+_CLOSEST = Term(_log_sine_squared, smallest=True)
+
+
+@register("sphere")
+def coherence(space: Any, n: int) -> Statistic:
+    """d log(1 − max cos² θ) + 4d/(d − 2) log n − log d, for d ≥ 3. Small values reject.
+
+    Detects: a single pair that is too close or too opposite. Misses: broad, weak departures.
+    Cost: O(n²). Source: Cai and Jiang (2012).
+    """
+    d = space.ambient
+    if d < 3:
+        raise NotApplicable("coherence needs at least 3 coordinates. On the circle, use the tests of gaps.")
+    shift = 4 * d / (d - 2) * math.log(n) - math.log(d)
+
+    def compute(sample: Sample) -> Array:
+        return d * sample.pair_sums[_CLOSEST] + shift
+
+    def pvalue(value: np.ndarray) -> np.ndarray:
+        # The angles are pairwise independent, so the number of close pairs is nearly Poisson in every dimension.
+        cosine = np.sqrt(np.abs(np.expm1((value - shift) / d)))
+        return -np.expm1(-n * (n - 1) * projected_cdf(get_backend("numpy"), -cosine, d))
+
+    law = Law("Poisson count of close pairs", pvalue, lambda: 100)
+    return Statistic(compute, law, small_rejects=True, terms=(_CLOSEST,), ties="break")

@@ -1,0 +1,90 @@
+"""The catalogue of tests. A test is a function (space, n, **options) -> Statistic; its docstring is its record."""
+
+import inspect
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from ..names import parse_call, unknown
+from ..spaces import SPACES, BuiltInSpace, Space
+from .base import Statistic
+
+Factory = TypeVar("Factory", bound=Callable[..., Statistic])
+
+ROUND = ("circle", "sphere")
+SPECTRAL = ("circle", "sphere", "projective", "so3", "torus", "custom")
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    factory: Callable[..., Statistic]
+
+    @property
+    def options(self) -> dict[str, Any]:
+        parameters = list(inspect.signature(self.factory).parameters.values())[2:]
+        return {parameter.name: parameter.default for parameter in parameters}
+
+    @property
+    def spelling(self) -> str:
+        """The name with its default options."""
+        shown = {
+            key: f"{value:.4g}" if isinstance(value, float) else repr(value)
+            for key, value in self.options.items()
+        }
+        return f"{self.name}({', '.join(map('='.join, shown.items()))})" if shown else self.name
+
+    def field(self, label: str) -> str:
+        """What the docstring says after "Detects:", "Misses:", "Cost:" or "Source:"."""
+        found = re.search(
+            rf"\b{label}: (.*?)\.?\s*(?:\b(?:Misses|Cost|Source): |\Z)", self.factory.__doc__ or "", re.S
+        )
+        return " ".join(found[1].split()) if found else ""
+
+
+_entries: dict[str, dict[str, Entry]] = {}
+
+
+def register(*spaces: str, name: str | None = None) -> Callable[[Factory], Factory]:
+    def add(factory: Factory) -> Factory:
+        entry = Entry(name or factory.__name__, factory)
+        for space in spaces:
+            _entries.setdefault(space, {})[entry.name] = entry
+        return factory
+
+    return add
+
+
+def catalogue(space: str | Space) -> dict[str, Entry]:
+    """The tests of a space or a hypothesis, by name."""
+    if isinstance(space, Space):
+        space = space.name if isinstance(space, BuiltInSpace) else "custom"
+    if space not in _entries:
+        raise unknown("space", space, dict.fromkeys([*SPACES, *_entries]))
+    return dict(sorted(_entries[space].items(), key=lambda item: (item[0] != "omnibus", item[0])))
+
+
+def available_tests(space: str | Space) -> list[str]:
+    """The names of the tests on a space, or of a hypothesis such as "normality".
+
+    >>> available_tests("cube")
+    ['omnibus', 'm', 's']
+    """
+    return list(catalogue(space))
+
+
+def build(test: str, space: Space, n: int) -> Statistic:
+    name, options = parse_call(test)
+    entries = catalogue(space)
+    if name not in entries:
+        homes = [home for home in SPACES if name in _entries[home]]
+        if homes:
+            raise ValueError(
+                f"{name!r} is a test on {', '.join(homes)}, not on {space.name}. Choose from: {', '.join(entries)}."
+            )
+        raise unknown("test", name, entries)
+    entry = entries[name]
+    for option in options.keys() - entry.options.keys():
+        raise ValueError(f"{name!r} has no option {option!r}: it is written {entry.spelling}.")
+    return entry.factory(space, n, **options)

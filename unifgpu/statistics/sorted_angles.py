@@ -1,0 +1,92 @@
+"""Tests on the circle from the sorted angles u_1 ≤ ... ≤ u_n, as shares of a turn."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..backends import Array
+from ..numerics import circular_laws
+from .base import Law, Statistic, number
+from .registry import register
+from .sample import Sample
+
+
+@register("circle")
+def kuiper(space: Any, n: int) -> Statistic:
+    """√n (max(i/n − u_i) + max(u_i − (i − 1)/n)).
+
+    Detects: every departure, one dense arc best. Misses: none, but many modes need a large n.
+    Cost: O(n log n). Source: Kuiper (1960).
+    """
+
+    def compute(sample: Sample) -> Array:
+        xp, excess = sample.xp, sample.discrepancies
+        return math.sqrt(n) * (xp.max(excess, axis=-1) - xp.min(excess, axis=-1) + 1 / n)
+
+    # Sampling the bridge at n points shortens each of its two extremes by 1/(6√n).
+    law = Law(
+        "range of a Brownian bridge", lambda v: circular_laws.bridge_range(v + 1 / (3 * n**0.5)), lambda: 100
+    )
+    return Statistic(compute, law, ties="distort")
+
+
+@register("circle")
+def watson(space: Any, n: int) -> Statistic:
+    """U² = Σ (u_i − (i − ½)/n − ū + ½)² + 1/(12n).
+
+    Detects: every departure, one mode best. Misses: none, but many modes need a large n.
+    Cost: O(n log n). Source: Watson (1961).
+    """
+
+    def compute(sample: Sample) -> Array:
+        xp, excess = sample.xp, sample.discrepancies
+        return xp.sum(xp.square(excess - xp.mean(excess, axis=-1, keepdims=True)), axis=-1) + 1 / (12 * n)
+
+    return Statistic(compute, Law("Watson's series", circular_laws.watson, lambda: 100), ties="distort")
+
+
+@register("circle")
+def watson_1976(space: Any, n: int) -> Statistic:
+    """√n (max(i/n − u_i) + ū − ½). It depends on which way the angles run.
+
+    Detects: every departure. Misses: none, but many modes need a large n.
+    Cost: O(n log n). Source: Watson (1976).
+    """
+
+    def compute(sample: Sample) -> Array:
+        xp, excess = sample.xp, sample.discrepancies
+        return math.sqrt(n) * (xp.mean(excess, axis=-1) - xp.min(excess, axis=-1) + 1 / (2 * n))
+
+    law = Law("Airy", lambda v: circular_laws.excursion_area(v + 1 / (6 * n**0.5)), lambda: 100)
+    return Statistic(compute, law, ties="distort")
+
+
+def _fullest_arc(sample: Sample, share: float) -> Array:
+    xp, backend, angles = sample.xp, sample.backend, sample.sorted_angles
+    # The arc is open at its far end, also when rounding has put a point just inside.
+    ends = angles + 2 * math.pi * (share - 8 * backend.eps(angles.dtype))
+    before_end = backend.searchsorted(xp.concat([angles, angles + 2 * math.pi], axis=-1), ends)
+    return xp.astype(xp.max(before_end - backend.arange(sample.n, before_end.dtype), axis=-1), angles.dtype)
+
+
+@register("circle")
+def hodges_ajne(space: Any, n: int) -> Statistic:
+    """The most points in a half-open half of the circle.
+
+    Detects: one crowded half. Misses: every antipodally symmetric law.
+    Cost: O(n log n). Source: Hodges (1955), Ajne (1968).
+    """
+    tail = np.vectorize(lambda count: circular_laws.fullest_half(round(count), n), otypes=[float])
+    return Statistic(lambda sample: _fullest_arc(sample, 0.5), Law("exact", tail, lambda: 2), ties="distort")
+
+
+@register("circle")
+def cressie(space: Any, n: int, t: float = 1 / 3) -> Statistic:
+    """The most points in a half-open arc of share t.
+
+    Detects: one cluster of about that width. Misses: frequencies k for which kt is whole.
+    Cost: O(n log n). Source: Cressie (1977).
+    """
+    share = number("t", t, 0, 1)
+    return Statistic(lambda sample: _fullest_arc(sample, share), ties="distort")
