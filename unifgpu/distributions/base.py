@@ -1,0 +1,122 @@
+"""What all distributions share: seeds, backends, and parameters that may hold a batch."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from ..backends import Array, Backend, BackendLike, Seed, Stream, backend_of, choose_backend
+from ..names import whole_number
+from ..numerics.arrays import as_floats, moved
+from ..spaces.checks import checked
+
+Shape = tuple[int, ...]
+
+
+class Distribution(ABC):
+    """A law that can be sampled. A subclass writes `draw`."""
+
+    @abstractmethod
+    def draw(self, stream: Stream, shape: Shape) -> Array:
+        """Points (*shape, *point_shape) on the stream's device; the last axis of `shape` is n."""
+
+    def sample(
+        self, shape: int | Shape, rng: Any = None, backend: BackendLike = None, dtype: Any = None
+    ) -> Array:
+        """Independent points of shape (*shape, *point_shape), such as (batch, n, d)."""
+        sizes = tuple(
+            whole_number("shape", size) for size in (shape if isinstance(shape, tuple | list) else [shape])
+        )
+        arrays = (value for value in vars(self).values() if hasattr(value, "dtype"))
+        chosen = choose_backend(backend, next(arrays, None))
+        with chosen.computing():
+            points = self.draw(chosen.stream(Seed.of(rng), chosen.float_dtype(dtype)), sizes or (1,))
+        return points if sizes else points[0, ...]
+
+    def __repr__(self) -> str:
+        shown = (f"{name}={_shown(value)}" for name, value in vars(self).items())
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _shown(value: Any) -> str:
+    if not hasattr(value, "dtype"):
+        return repr(value)
+    return " ".join(np.array2string(backend_of(value).to_numpy(value), separator=", ").split())
+
+
+class Family(Distribution):
+    """A parametric family on `space`. Parameters may have leading axes, one entry for each sample of a batch."""
+
+    space: ClassVar[str]
+
+    @classmethod
+    @abstractmethod
+    def estimate(cls, backend: Backend, x: Array) -> Self:
+        """`fit` without checks, so that the host never waits for the device."""
+
+    @abstractmethod
+    def log_density(self, backend: Backend, x: Array) -> Array:
+        """`logpdf` of floating-point points that are on `backend`."""
+
+    @abstractmethod
+    def concentration(self, backend: Backend, x: Array) -> Array:
+        """A measure of concentration, for each parameter or sample, that diverges when a fit does."""
+
+    @classmethod
+    def fit(cls, x: Any, *, nan_policy: str = "raise", normalize: bool = False) -> Self:
+        """The maximum likelihood estimate from a sample, or from each sample of a batch."""
+        data = checked(x, cls.space, nan_policy, normalize)
+        backend = data.backend
+        points = backend.xp.reshape(data.x, (*data.batch_shape, *data.x.shape[1:]))
+        with backend.computing():
+            fitted = cls.estimate(backend, points)
+            if not bool(
+                backend.xp.all(fitted.concentration(backend, points) < 0.03 / backend.eps(points.dtype))
+            ):
+                raise ValueError(
+                    f"The fit of {cls.__name__} does not converge: the points are too few, identical, or mostly in "
+                    "a lower-dimensional subspace. Add distinct points, use float64, or choose a simpler family."
+                )
+        return fitted
+
+    def logpdf(self, x: Any) -> Array:
+        """The log density at each point, with respect to the uniform law."""
+        backend, points = as_floats(x)
+        expected = self.point_shape
+        if tuple(points.shape[points.ndim - len(expected) :]) != expected:
+            raise ValueError(
+                f"Points of this {type(self).__name__} have shape {expected}, not {tuple(points.shape)}."
+            )
+        with backend.computing():
+            return self.log_density(backend, points)
+
+    @property
+    @abstractmethod
+    def point_shape(self) -> Shape: ...
+
+    @classmethod
+    def _unchecked(cls, **parameters: Array) -> Self:
+        family = object.__new__(cls)
+        vars(family).update(parameters)
+        return family
+
+
+def per_point(backend: Backend, value: Array, dtype: Any, axes: int = 0) -> Array:
+    """A parameter with `axes` axes of its own on `backend`; a batch of them gains an axis for the n points."""
+    on_host = isinstance(value, np.ndarray | np.generic)
+    value = backend.constant(np.asarray(value), dtype) if on_host else moved(value, backend, dtype)
+    return backend.xp.expand_dims(value, axis=-axes - 1) if value.ndim > axes else value
+
+
+def draw_from(law: Any, stream: Stream, shape: Shape) -> Array:
+    """Points from a `Distribution`, an object with `sample(shape, rng=)`, or a function `(shape, rng)`."""
+    if isinstance(law, Distribution):
+        return law.draw(stream, shape)
+    rng = np.random.default_rng(stream.child("sampler").seed.sequence())
+    points = law.sample(shape, rng=rng) if hasattr(law, "sample") else law(shape, rng)
+    points = moved(as_floats(points)[1], stream.backend, stream.dtype)
+    if tuple(points.shape[: len(shape)]) != shape:
+        raise ValueError(
+            f"Asked for samples of shape {shape} + the point's, the sampler gave {tuple(points.shape)}."
+        )
+    return points

@@ -1,0 +1,61 @@
+"""Checks of the parameters that users give."""
+
+from typing import Any
+
+import numpy as np
+
+from ..backends import Array, backend_of
+from ..numerics.arrays import as_floats
+from ..spaces.checks import checked
+
+
+def real(name: str, value: Any, axes: int = 0, low: float = -np.inf) -> Array:
+    """Finite numbers of at least `low`, with at least `axes` axes, in their own library."""
+    backend, values = as_floats(value)
+    if values.ndim < axes or not bool(backend.xp.all(backend.xp.isfinite(values) & (values >= low))):
+        kind = ("a finite number", "a vector of finite numbers", "a matrix of finite numbers")[axes]
+        raise ValueError(
+            f"{name} must be {kind}{f' of at least {low:g}' if low > -np.inf else ''}, not {value!r}."
+        )
+    return values[()] if isinstance(values, np.ndarray) else values
+
+
+def on_host(name: str, value: Any, axes: int = 0, low: float = -np.inf) -> np.ndarray:
+    """The same with exactly `axes` axes, as NumPy."""
+    values = real(name, value, axes, low)
+    if values.ndim != axes:
+        raise ValueError(f"{name} must have {axes} axes, not shape {tuple(values.shape)}.")
+    return backend_of(values).to_numpy(values).astype(float)
+
+
+def positive(name: str, value: Any) -> float:
+    if not (number := float(on_host(name, value))) > 0:
+        raise ValueError(f"{name} must be positive, not {value!r}.")
+    return number
+
+
+def point(name: str, value: Any, space: str, axes: int) -> Array:
+    """A point of the space, or a batch of them. A direction may have any length but 0."""
+    values = real(name, value, axes)
+    xp = backend_of(values).xp
+    try:
+        twice = checked(xp.stack([values, values], axis=-axes - 1), space, normalize=space == "sphere").x
+    except ValueError:
+        kind = (
+            "a non-zero vector of at least 2 coordinates" if space == "sphere" else "a 3 × 3 rotation matrix"
+        )
+        raise ValueError(f"{name} must be {kind}, not {value!r}.") from None
+    return xp.reshape(twice[:, 0, ...], values.shape)
+
+
+def symmetric(name: str, value: Any, smallest_eigenvalue: float | None = None) -> Array:
+    """Symmetric matrices; the bound on their eigenvalues is relative to the largest."""
+    values = real(name, value, 2)
+    host = backend_of(values).to_numpy(values)
+    if host.shape[-1] != host.shape[-2] or np.abs(host - host.mT).max() > 1e-5 * np.abs(host).max():
+        raise ValueError(f"{name} must be a symmetric matrix, not {value!r}.")
+    if smallest_eigenvalue is not None:
+        eigenvalues = np.linalg.eigvalsh(host)
+        if not (eigenvalues[..., 0] > smallest_eigenvalue * eigenvalues[..., -1]).all():
+            raise ValueError(f"{name} must be positive definite, but has eigenvalue {eigenvalues.min():.3g}.")
+    return values
