@@ -1,0 +1,1 @@
+"""From statistics to p-values: Monte Carlo, combinations of components, and stored null distributions."""

@@ -1,0 +1,40 @@
+"""A progress bar that appears only on long work, and only in a terminal or a notebook."""
+
+import sys
+import threading
+import time
+from typing import Any, Self
+
+_DELAY_SECONDS = 1.5
+
+
+class Progress:
+    def __init__(self, total: int, description: str, done: int = 0) -> None:
+        self._total, self._description, self._done = total, description, done
+        self._bar: Any = None
+        self._lock = threading.Lock()
+        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        self._due = time.monotonic() + _DELAY_SECONDS if watched else float("inf")
+
+    def advance(self, count: int) -> None:
+        with self._lock:
+            self._done = min(self._done + count, self._total)
+            if self._bar is not None:
+                self._bar.update(self._done - self._bar.n)
+            elif time.monotonic() > self._due and self._done < self._total:
+                from tqdm.auto import tqdm
+
+                self._bar = tqdm(
+                    total=self._total,
+                    initial=self._done,
+                    desc=self._description,
+                    unit=" samples",
+                    leave=False,
+                )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._bar is not None:
+            self._bar.close()

@@ -1,0 +1,69 @@
+"""What the runner and the power studies need of a hypothesis."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from ..backends import Array, Backend, Stream
+from ..calibration.monte_carlo import Blocks
+from ..spaces.checks import Data
+from ..statistics import Battery
+
+
+@dataclass(frozen=True)
+class Hypothesis(ABC):
+    """A null hypothesis with the tests to run, for one sample size. Samples are (batch, n, *point_shape)."""
+
+    battery: Battery
+
+    @property
+    def title(self) -> str:
+        return self.battery.space.name.replace("_", " ")
+
+    @property
+    def setting(self) -> dict[str, Any]:
+        """All that a null distribution depends on, apart from the test."""
+        space = self.battery.space
+        return {"null": space.name, "point_shape": list(space.point_shape), "n": self.battery.n}
+
+    @property
+    def discrete(self) -> bool:
+        """Whether the data are rounded, so that limit laws fail and statistics tie."""
+        return False
+
+    def only(self, names: list[str]) -> Self:
+        return replace(self, battery=self.battery.only(names))
+
+    def blocks(self, backend: Backend, total: int) -> Blocks:
+        return Blocks.of(backend, total, self.battery.n, self.battery.space.point_shape)
+
+    def column_names(self, data: Data) -> tuple[str, ...] | None:
+        """What the indices in the labels of components stand for."""
+        return data.column_names
+
+    def prepare(self, data: Data) -> Array:
+        """Check the caller's samples and `reduce` them, in their own library and precision."""
+        return self.reduce(data.backend, data.x)
+
+    def reduce(self, backend: Backend, x: Array) -> Array:
+        """Take out what the hypothesis leaves free, such as a mean and a covariance."""
+        return x
+
+    def evaluate(self, stream: Stream, reduced: Array, simulated: bool = False) -> Array:
+        """The battery's columns."""
+        return self.battery.evaluate(stream.backend, reduced, stream, simulated)
+
+    def depends_on(self, backend: Backend, reduced: Array) -> bool:
+        """Whether these samples each need a null distribution of their own."""
+        return False
+
+    @abstractmethod
+    def draw(self, stream: Stream, count: int, given: Array | None) -> Array:
+        """`count` reduced null samples. Where the null depends on data, `given` has 1 or `count` reduced ones."""
+
+    def replicate(self, stream: Stream, count: int, given: Array | None = None) -> Array:
+        return self.evaluate(stream, self.draw(stream, count, given), simulated=True)
+
+    def reported(self, backend: Backend, values: Array) -> Array:
+        """Statistics as users see them, from the scale on which they are compared."""
+        return values

@@ -1,0 +1,113 @@
+"""Are the columns of this sample independent, with any margins or with given ones?"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..backends import Array, Backend, BackendLike, Stream
+from ..calibration.result import Result
+from ..numerics.arrays import as_floats, moved
+from ..numerics.ranks import has_ties, mid_ranks, shuffled
+from ..spaces import Coordinates
+from ..spaces.checks import Data
+from ..statistics import battery_for
+from .base import Hypothesis
+from .columns import checked_columns, refuse_constant_columns
+from .runner import only_result, run_tests, single
+from .uniformity import Uniformity
+
+
+@dataclass(frozen=True)
+class Independence(Hypothesis):
+    """The null permutes each column's mid-ranks, which is exact with ties too."""
+
+    @classmethod
+    def of(cls, dim: int, n: int, tests: Any) -> "Independence":
+        if dim < 2:
+            raise ValueError("Independence needs at least 2 columns.")
+        return cls(battery_for(Coordinates(dim, "independence", tuple(range(dim))), n, tests))
+
+    def prepare(self, data: Data) -> Array:
+        refuse_constant_columns(data)
+        return super().prepare(data)
+
+    def reduce(self, backend: Backend, x: Array) -> Array:
+        return mid_ranks(backend, backend.transposed(x)).mT
+
+    def depends_on(self, backend: Backend, reduced: Array) -> bool:
+        return has_ties(backend, reduced.mT)
+
+    def draw(self, stream: Stream, count: int, given: Array | None) -> Array:
+        n = self.battery.n
+        ranks = (stream.backend.arange(n, stream.dtype) + 1) / (n + 1) if given is None else given.mT
+        return shuffled(stream, stream.xp.broadcast_to(ranks, (count, *self.battery.space.point_shape, n))).mT
+
+
+class ProductLaw(Uniformity):
+    title = "the given product law"
+
+
+def independence_test(
+    x: Any,
+    test: Any = "s",
+    *,
+    n_resamples: int = 9999,
+    rng: Any = None,
+    backend: BackendLike = None,
+    null: Any = None,
+    nan_policy: str = "raise",
+) -> Result:
+    """Test whether the columns of `x` (..., n, d) are mutually independent. They may be discrete or tied.
+
+    `test` is "s" or "m", perhaps partial as in "s(max_order=2)". Other arguments are as in `uniformity_test`.
+
+    >>> import unifgpu as ug
+    >>> x = ug.distributions.BucherPakzadCopula(dim=4).sample(100, rng=0)
+    >>> parts = ug.independence_test(x, "m", n_resamples=999, rng=0).components
+    >>> min(parts, key=lambda columns: parts[columns].pvalue)
+    (0, 1, 2)
+    """
+    data = checked_columns(x, nan_policy)
+    hypothesis = Independence.of(data.x.shape[-1], data.n, single(test))
+    return only_result(
+        run_tests(hypothesis, data, n_resamples=n_resamples, rng=rng, backend=backend, null=null)
+    )
+
+
+def product_law_test(
+    x: Any,
+    cdfs: Sequence[Any],
+    test: Any = "s",
+    *,
+    n_resamples: int = 9999,
+    rng: Any = None,
+    backend: BackendLike = None,
+    null: Any = None,
+    nan_policy: str = "raise",
+) -> Result:
+    """Test whether the columns of `x` (..., n, d) are independent and have these continuous, fully known laws.
+
+    Each of `cdfs` is a function or has a `cdf` method. The null distribution is that of "cube".
+
+    >>> import numpy as np, scipy.stats, unifgpu as ug
+    >>> x = np.random.default_rng(0).normal(size=(100, 2))
+    >>> print(ug.product_law_test(x, [scipy.stats.norm(), scipy.stats.norm(1)], n_resamples=999, rng=0).pvalue)
+    0.002
+    """
+    data = checked_columns(x, nan_policy)
+    xp = data.backend.xp
+    if not isinstance(cdfs, Sequence) or len(cdfs) != data.x.shape[-1]:
+        raise ValueError(f"cdfs must be a list of {data.x.shape[-1]} cdfs, one for each column.")
+    images = (
+        getattr(cdf, "cdf", cdf)(column)
+        for cdf, column in zip(cdfs, xp.unstack(data.x, axis=-1), strict=True)
+    )
+    u = xp.stack([moved(as_floats(image)[1], data.backend, data.x.dtype) for image in images], axis=-1)
+    data.refuse(
+        ~xp.all((u >= 0) & (u <= 1), axis=-1), "gets a value outside [0, 1] from a cdf. Check the cdfs."
+    )
+    hypothesis = ProductLaw.of(data.space, data.n, single(test))
+    results = run_tests(
+        hypothesis, replace(data, x=u), n_resamples=n_resamples, rng=rng, backend=backend, null=null
+    )
+    return only_result(results)
