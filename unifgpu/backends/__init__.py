@@ -8,6 +8,7 @@ from .registry import (
     call_untraced,
     choose_backend,
     get_backend,
+    portable_name,
     register_backend,
     use_backend,
 )
@@ -24,6 +25,7 @@ __all__ = [
     "call_untraced",
     "choose_backend",
     "get_backend",
+    "portable_name",
     "register_backend",
     "use_backend",
 ]

@@ -74,6 +74,15 @@ def choose_backend(backend: BackendLike, x: Any = None) -> Backend:
     return get_backend(os.environ.get("UNIFGPU_BACKEND") or "numpy") if own.library == "numpy" else own
 
 
+def portable_name(backend: BackendLike) -> str | None:
+    """The choice as a name for a worker to resolve on its own machine; None leaves it to the worker."""
+    backend = backend or _chosen.get() or os.environ.get("UNIFGPU_BACKEND")
+    name = backend.name if isinstance(backend, Backend) else backend
+    if name and name.partition(":")[0] not in (known := [*_BUILT_IN, *_registered, "auto"]):
+        raise unknown("backend", name, known)
+    return name or None
+
+
 def backend_of(x: Any) -> Backend:
     """The library and device that hold `x`; NumPy for anything that is no array."""
     return _with_environment(_holder(x))

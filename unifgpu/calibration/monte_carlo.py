@@ -39,10 +39,15 @@ def run_block(
 
 
 def simulate(
-    backend: Backend, replicate: Callable[[Stream, int], Array], blocks: Blocks, seed: Seed, dtype: Any
+    backend: Backend,
+    replicate: Callable[[Stream, int], Array],
+    blocks: Blocks,
+    seed: Seed,
+    dtype: Any,
+    quiet: bool = False,
 ) -> Array:
     """The rows that `replicate(stream, size)` gives, over all blocks."""
-    with Progress(blocks.total, "Simulating") as progress:
+    with Progress(blocks.total, "Simulating", quiet=quiet) as progress:
 
         def block(index: Any) -> Array:
             values = run_block(backend, replicate, blocks.size, seed.child(index), dtype)

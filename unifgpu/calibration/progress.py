@@ -9,12 +9,12 @@ _DELAY_SECONDS = 1.5
 
 
 class Progress:
-    def __init__(self, total: int, description: str, done: int = 0) -> None:
+    def __init__(self, total: int, description: str, done: int = 0, quiet: bool = False) -> None:
         self._total, self._description, self._done = total, description, done
         self._bar: Any = None
         self._lock = threading.Lock()
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-        self._due = time.monotonic() + _DELAY_SECONDS if watched else float("inf")
+        self._due = time.monotonic() + _DELAY_SECONDS if watched and not quiet else float("inf")
 
     def advance(self, count: int) -> None:
         with self._lock:

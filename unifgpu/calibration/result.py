@@ -1,6 +1,6 @@
 """What a test returns."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -80,6 +80,10 @@ class Result:
     _space: str = ""
     _sample: Array = None
     _column_names: Sequence[str] | None = None
+    _tail: Callable[[np.ndarray], np.ndarray] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_tail": None}  # A closure cannot be pickled.
 
     def plot(self, path: Any = None) -> Any:
         """Draw the data, the null distribution and the components; return the Matplotlib figure."""

@@ -35,6 +35,10 @@ class Hypothesis(ABC):
         return replace(self, battery=self.battery.only(names))
 
     def blocks(self, backend: Backend, total: int) -> Blocks:
+        """How null samples are split."""
+        return self.blocks_of_points(backend, total)
+
+    def blocks_of_points(self, backend: Backend, total: int) -> Blocks:
         return Blocks.of(backend, total, self.battery.n, self.battery.space.point_shape)
 
     def column_names(self, data: Data) -> tuple[str, ...] | None:

@@ -18,9 +18,10 @@ from ..statistics.sample import Sample
 from .base import Hypothesis
 from .runner import only_result, run_tests, single
 
-WEIGHTINGS = ("inverse", "root")
+# Each point weighs f^(−exponent).
+WEIGHTINGS = {"inverse": 1.0, "root": 0.5, "none": 0.0}
 
-# For the "root" weighting: how many draws from the fitted law stand for its expectation, per observation.
+# How many draws from the fitted law, per observation, stand for an expectation that is not known to be 0.
 _DRAWS_PER_POINT = 4
 
 
@@ -94,20 +95,20 @@ class GoodnessOfFit(Hypothesis):
         law = self._law(backend, x)
         axis = x.ndim - len(self.battery.space.point_shape) - 1
 
-        def log_density(points: Array) -> Array:
+        def log_weights(points: Array) -> Array:
             values = moved(as_floats(law.logpdf(points))[1], backend, x.dtype)
             if values.shape != points.shape[: axis + 1]:
                 raise ValueError(
                     f"logpdf must give one value per point, not {values.shape} for {points.shape}."
                 )
-            return values
+            return -WEIGHTINGS[self.weighting] * values
 
         if self.weighting == "inverse":
-            return x, -log_density(x)
+            return x, log_weights(x)
         # E_0[√f t] = E_f[t/√f], so draws from the fitted law, weighted like the data, estimate it.
         draws = draw_from(law, stream, (*x.shape[:axis], max(_DRAWS_PER_POINT * n, 100)))
-        log_weights = [-log_density(x) / 2, -log_density(draws) / 2 + math.log(n / draws.shape[axis])]
-        return xp.concat([x, draws], axis=axis), xp.concat(log_weights, axis=-1)
+        logs = [log_weights(x), log_weights(draws) + math.log(n / draws.shape[axis])]
+        return xp.concat([x, draws], axis=axis), xp.concat(logs, axis=-1)
 
     def reported(self, backend: Backend, values: Array) -> Array:
         return backend.xp.exp(values)
@@ -183,8 +184,9 @@ def goodness_of_fit(
     test
         Any test with a bounded Sobolev kernel. "gine" is the consistent Giné kernel of the space.
     weighting
-        "inverse" weights each point by 1/f, as in (3.1) of Jupp (2005). "root" is his T*_BD, with weights 1/√f,
-        which has more power on concentrated data.
+        "inverse" weights each point by 1/f, as in (3.1) of Jupp (2005). "root" is his T*_BD, with weights 1/√f.
+        "none" compares the sample with the fitted law unweighted, and has far more power on concentrated data.
+        The last two estimate an integral from draws of the fitted law, so their statistic depends on `rng`.
     space
         "sphere" makes a family of axes, such as `Watson`, test signed directions. `components` then splits the
         statistic into the fit of the axes ("symmetric") and the lack of antipodal symmetry ("asymmetric").

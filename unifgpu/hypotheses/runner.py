@@ -268,6 +268,7 @@ def _result(
         data.space.name,
         None if data.batch_shape else data.x[0, ...],
         hypothesis.column_names(data),
+        statistic.law.pvalue if statistic.law else None,
     )
 
 

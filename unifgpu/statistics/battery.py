@@ -34,6 +34,8 @@ class Battery:
         statistic = self.statistics[name]
         by_pairs = statistic.terms or spectrum_terms(self.space, statistic.degree, self.n)
         coordinates = math.prod(self.space.point_shape)
+        if statistic.combination and not by_pairs:
+            return self.n**2 / 2 * (1 + math.sqrt(len(statistic.parts)))
         if by_pairs or not isinstance(self.space, BuiltInSpace):
             return self.n**2 / 2 * (1 + min(coordinates, self.n) / 100)
         return self.n * (30 + coordinates)

@@ -11,10 +11,10 @@ array([[0., 1., 0.],
 import math
 from typing import Any
 
-from ..backends import Array, Backend
-from ..numerics.arrays import as_floats
-from ..numerics.linalg import squared_norms, unit
-from .so3 import matrices_of
+from .backends import Array, Backend
+from .numerics.arrays import as_floats
+from .numerics.linalg import squared_norms, unit
+from .spaces.so3 import matrices_of
 
 __all__ = [
     "from_axial",

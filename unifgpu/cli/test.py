@@ -1,0 +1,208 @@
+"""`unifgpu test`: from a file to p-values."""
+
+import json
+import math
+import re
+from typing import Any
+
+import click
+import numpy as np
+
+from ..calibration.result import Result
+from ..hypotheses.goodness_of_fit import WEIGHTINGS, goodness_of_fit
+from ..hypotheses.independence import independence_test
+from ..hypotheses.normality import normality_test
+from ..hypotheses.runner import METHODS
+from ..hypotheses.symmetry import elliptical_symmetry_test, spherical_symmetry_test
+from ..hypotheses.uniformity import uniformity_tests
+from ..io.points import RADIANS_PER, Points, Request, read_points
+from ..io.table import read_table
+from ..plots.results import MAX_ROWS, plot_results
+from ..spaces import SPACES
+from ..spaces.checks import BadPoint
+from ..statistics import available_tests
+from ..studies.study_file import FAMILIES
+from .listings import HYPOTHESIS_FLAGS
+
+_FAMILIES = {re.sub(r"(?<=.)(?=[A-Z])", "-", name).lower(): family for name, family in FAMILIES.items()}
+_TESTS_IN_RD: dict[str, Any] = {
+    "normality": normality_test,
+    "spherical-symmetry": spherical_symmetry_test,
+    "elliptical-symmetry": elliptical_symmetry_test,
+    "independence": independence_test,
+}
+
+
+@click.command()
+@click.argument("file")
+@click.option("--space", type=click.Choice(list(SPACES)), help="Test uniformity on this space.")
+@click.option(
+    "--hypothesis", type=click.Choice(["uniformity", *HYPOTHESIS_FLAGS]), help="Test numeric columns."
+)
+@click.option("--family", type=click.Choice(list(_FAMILIES)), help="Test the fit of this family.")
+@click.option(
+    "--test", "tests", multiple=True, help='A name from `unifgpu tests`, or "all". May be repeated.'
+)
+@click.option("--columns", help="Names, or numbers from 1, separated by commas.")
+@click.option(
+    "--coords",
+    help="latlon, radec, decinc, trendplunge, xyz, angle, axial, quat-wxyz, quat-xyzw, euler-ZXZ (any sequence), matrix.",
+)
+@click.option("--unit", type=click.Choice(list(RADIANS_PER)), help="The unit of the angles.")
+@click.option("--shape", metavar="P,R", help="The shape of Stiefel frames, stored row by row.")
+@click.option("--group-by", metavar="COLUMN", help="Test each group of rows.")
+@click.option(
+    "--nan", type=click.Choice(["raise", "omit"]), default="raise", help="Refuse or drop missing values."
+)
+@click.option("--normalize", is_flag=True, help="Move each point to the nearest one of the space.")
+@click.option("--resolution", type=float, help="The step to which angles were rounded, in their unit.")
+@click.option("--counts", metavar="COLUMN", help="How often each angle was seen.")
+@click.option("--center", help='For symmetry: coordinates separated by commas, or "estimate".')
+@click.option(
+    "--weighting",
+    type=click.Choice(list(WEIGHTINGS)),
+    help="For --family: 1/f, 1/√f, or none for tight clusters.",
+)
+@click.option("--sheet", help="The sheet of a workbook.")
+@click.option(
+    "--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, where a file leaves doubt."
+)
+@click.option(
+    "--method", type=click.Choice(METHODS), help="How to get p-values of uniformity.  [default: auto]"
+)
+@click.option(
+    "--resamples", type=click.IntRange(min=1), help="Simulated samples.  [default: 9999; 999 for a family]"
+)
+@click.option("--seed", type=click.IntRange(min=0), help="Makes the result repeatable.")
+@click.option("--backend", help="A name from `unifgpu backends`.")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+@click.option("--plot", metavar="FILE", help="Draw the data, the null distribution and the components.")
+def test(file: str, **flags: Any) -> None:
+    """Test the sample in FILE: CSV, TSV, a whitespace table, .xlsx, .npy, or - for standard input."""
+    space = _space(flags)
+    shape = None if flags["shape"] is None else tuple(map(int, _numbers("--shape", flags["shape"])))
+    named = {name: flags[name] for name in ("columns", "coords", "unit", "group_by", "counts", "normalize")}
+    table = read_table(file, flags["sheet"], {"point": ".", "comma": ","}.get(flags["decimal"]))
+    points = read_points(table, Request(space, shape=shape, omit_missing=flags["nan"] == "omit", **named))
+    click.echo(points.description, err=flags["as_json"])
+
+    groups: dict[str | None, Any] = {} if points.groups else {None: slice(None)}
+    for row, label in enumerate(points.groups):
+        groups.setdefault(label, []).append(row)
+    results = {label: _test_group(points, rows, label, space, flags) for label, rows in groups.items()}
+    click.echo(_as_json(results, points) if flags["as_json"] else _as_text(results, flags["group_by"]))
+    if flags["plot"]:
+        panels = [
+            (f"{label}: " if label else "", result) for label, each in results.items() for result in each
+        ]
+        if len(panels) > MAX_ROWS:
+            raise ValueError(
+                f"A picture holds {MAX_ROWS} results, not {len(panels)}. Choose fewer tests or groups."
+            )
+        plot_results([result for _, result in panels], flags["plot"], [caption for caption, _ in panels])
+
+
+def _space(flags: dict[str, Any]) -> str:
+    """The space in which to read the points. Flags that would have no effect are refused."""
+    in_rd, family, space = flags["hypothesis"] in _TESTS_IN_RD, flags["family"], flags["space"]
+    if not (in_rd or family or space):
+        raise click.UsageError("Say what to test: --space sphere (or another), --hypothesis or --family.")
+    applies = {
+        "space": not in_rd,
+        "family": not flags["hypothesis"],
+        "normalize": not in_rd,
+        "method": not (in_rd or family),
+        "resolution": space == "circle" and not family,
+        "counts": space == "circle" and not family,
+        "center": "symmetry" in (flags["hypothesis"] or ""),
+        "weighting": family,
+    }
+    for name in (name for name, fits in applies.items() if flags[name] not in (None, False) and not fits):
+        raise click.UsageError(f"--{name} does not apply to this kind of test. Drop it.")
+    return "cube" if in_rd else space or _FAMILIES[family].space
+
+
+def _numbers(flag: str, text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise click.UsageError(f"{flag} takes numbers separated by commas, not {text!r}.") from None
+
+
+def _test_group(
+    points: Points, rows: Any, label: str | None, space: str, flags: dict[str, Any]
+) -> list[Result]:
+    try:
+        return _run(points, rows, space, flags)
+    except BadPoint as error:
+        raise ValueError(f"Line {points.lines[rows][error.row]} {error.fault}") from None
+    except ValueError as error:
+        raise ValueError(f"In group {label!r}: {error}" if label is not None else str(error)) from None
+
+
+class _Named(np.ndarray):
+    """An array that names its columns as a DataFrame does, so that results and errors can."""
+
+    columns: list[str]
+
+
+def _run(points: Points, rows: Any, space: str, flags: dict[str, Any]) -> list[Result]:
+    x, tests = points.x[rows], list(flags["tests"])
+    if space in ("cube", "torus"):
+        x = x.view(_Named)
+        x.columns = points.titles
+    options = {"rng": flags["seed"], "backend": flags["backend"], "n_resamples": flags["resamples"]}
+    options |= {
+        "method": flags["method"],
+        "weighting": flags["weighting"],
+        "normalize": flags["normalize"] or None,
+    }
+    if flags["center"]:
+        center = "estimate" if flags["center"] == "estimate" else _numbers("--center", flags["center"])
+        options["center"] = center[0] if len(center) == 1 else center
+    if flags["resolution"] is not None:
+        options["resolution"] = flags["resolution"] * points.radians_per_unit
+    if points.counts is not None:
+        options["counts"] = points.counts[rows]
+    options = {key: value for key, value in options.items() if value is not None}
+
+    if family := _FAMILIES.get(flags["family"]):
+        return [goodness_of_fit(x, family, name, space=space, **options) for name in tests or ["gine"]]
+    if function := _TESTS_IN_RD.get(flags["hypothesis"]):
+        names = available_tests(flags["hypothesis"].replace("-", "_")) if tests == ["all"] else tests
+        return [function(x, name, **options) for name in names] or [function(x, **options)]
+    return list(uniformity_tests(x, space, tests or ["omnibus"], **options).values())
+
+
+def _as_json(results: dict[str | None, list[Result]], points: Points) -> str:
+    def entry(result: Result) -> dict[str, Any]:
+        statistic = float(result.statistic) if math.isfinite(result.statistic) else None
+        return {
+            "test": result.test,
+            "statistic": statistic,
+            "pvalue": float(result.pvalue),
+            "method": result.method,
+        }
+
+    groups = [
+        {"group": label, "n": each[0].n, "results": list(map(entry, each))} for label, each in results.items()
+    ]
+    whole: dict[str, Any] = {"n": sum(each[0].n for each in results.values())}
+    whole |= {"results": groups[0]["results"]} if None in results else {"groups": groups}
+    return json.dumps(whole | ({"omitted": points.omitted} if points.omitted else {}), indent=2)
+
+
+def _as_text(results: dict[str | None, list[Result]], group_by: str | None) -> str:
+    blocks = []
+    for label, each in results.items():
+        heading = "" if label is None else f"{group_by} = {label}\n"
+        if len(each) <= 3:
+            blocks.append(heading + "\n\n".join(map(str, each)))
+            continue
+        width = max(len(result.test) for result in each)
+        lines = [f"{r.test:<{width}}  {r.statistic:>12.7g}  {r.pvalue:>10.4g}  {r.method}" for r in each]
+        header = f"{'test':<{width}}  {'statistic':>12}  {'p-value':>10}  method"
+        blocks.append(
+            "\n".join([f"{heading}Tests of {each[0]._hypothesis}, n = {each[0].n}", header, *lines])
+        )
+    return "\n" + "\n\n".join(blocks)

@@ -1,0 +1,6 @@
+"""Pictures of results and of power studies. Matplotlib is imported only when one is drawn."""
+
+from .power import plot_power
+from .results import plot_results
+
+__all__ = ["plot_power", "plot_results"]

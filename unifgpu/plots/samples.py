@@ -1,0 +1,88 @@
+"""One sample, drawn so that the uniform law looks even."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .canvas import BLUE, GREEN, ORANGE, literal, plain_axes
+
+_MAX_POINTS = 20_000
+
+
+def draw_sample(figure: Any, place: Any, x: np.ndarray, space: str, names: Sequence[str] | None) -> None:
+    if space == "circle":
+        return _rose(figure, place, x, "Angles")
+    x = x[np.random.default_rng(0).permutation(len(x))[:_MAX_POINTS]]
+    if space in ("sphere", "projective") and x.shape[1] == 2:
+        angles = np.atan2(x[:, 1], x[:, 0])
+        return _rose(
+            figure, place, angles if space == "sphere" else np.append(angles, angles + math.pi), "Directions"
+        )
+    if space == "sphere" and x.shape[1] == 3:
+        return _map(figure, place, {"": x}, "Directions, equal area")
+    if space == "projective" and x.shape[1] == 3:
+        return _stereonet(figure, place, x)
+    if space == "so3" or (space == "stiefel" and x.shape[1] == 3):
+        labels = (
+            ["x axis", "y axis", "z axis"] if space == "so3" else [f"column {j}" for j in range(x.shape[2])]
+        )
+        return _map(figure, place, {label: x[:, :, j] for j, label in enumerate(labels)}, "Axes, equal area")
+    if space in ("sphere", "projective", "stiefel"):
+        flat = x.reshape(len(x), -1)
+        principal = flat @ np.linalg.svd(flat, full_matrices=False)[2][:2].T
+        return _scatter(figure, place, principal, ["first principal axis", "second principal axis"])
+    flat = x.reshape(len(x), -1)
+    return _scatter(figure, place, flat, names or [f"column {j}" for j in range(flat.shape[1])])
+
+
+def _dots(n: int) -> dict[str, Any]:
+    return {"s": float(np.clip(5000 / n, 1.5, 22)), "alpha": 0.75, "linewidths": 0}
+
+
+def _rose(figure: Any, place: Any, angles: np.ndarray, title: str) -> None:
+    sectors = 12 if angles.size < 100 else 24 if angles.size < 1000 else 36
+    width = 2 * math.pi / sectors
+    counts = np.bincount(np.floor(angles / width + 0.5 + 1e-9).astype(int) % sectors, minlength=sectors)
+    axes = figure.add_subplot(place, projection="polar")
+    axes.bar(width * np.arange(sectors), np.sqrt(counts), width, color=BLUE, edgecolor="white", alpha=0.85)
+    axes.plot(
+        np.linspace(0, 2 * math.pi, 200), np.full(200, math.sqrt(angles.size / sectors)), "--", color=ORANGE
+    )
+    axes.set(yticks=[], title=f"{title}: area is count, dashed is uniform")
+
+
+def _map(figure: Any, place: Any, layers: dict[str, np.ndarray], title: str) -> None:
+    axes = figure.add_subplot(place, projection="hammer")
+    for (label, x), colour in zip(layers.items(), (BLUE, ORANGE, GREEN), strict=False):
+        latitude = np.asin(x[:, 2].clip(-1, 1))
+        axes.scatter(
+            np.atan2(x[:, 1], x[:, 0]), latitude, color=colour, label=label, **_dots(len(x) * len(layers))
+        )
+    axes.set(title=title, xticklabels=[], yticks=np.radians([-60, -30, 0, 30, 60]))
+    axes.grid(alpha=0.4)
+    if len(layers) > 1:
+        legend = axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.03), ncols=3, frameon=False)
+        for handle in legend.legend_handles:
+            handle.set_sizes([30])
+
+
+def _stereonet(figure: Any, place: Any, x: np.ndarray) -> None:
+    """Lambert's equal-area net of the end with z ≥ 0: the lower hemisphere, for north, east and down."""
+    x = np.where(x[:, 2:] < 0, -x, x)
+    axes = figure.add_subplot(place, projection="polar", theta_offset=math.pi / 2, theta_direction=-1)
+    axes.scatter(np.atan2(x[:, 1], x[:, 0]), np.sqrt(1 - x[:, 2].clip(0, 1)), color=BLUE, **_dots(len(x)))
+    axes.set_yticks(np.sqrt(1 - np.sin(np.radians([60, 30]))), [])
+    axes.set(ylim=(0, 1), title="Axes, equal-area stereonet")
+    axes.grid(alpha=0.4)
+
+
+def _scatter(figure: Any, place: Any, x: np.ndarray, names: Sequence[str]) -> None:
+    axes = plain_axes(figure, place)
+    if x.shape[1] == 1:
+        axes.hist(x[:, 0], bins="sturges", color=BLUE)
+        axes.set(xlabel=literal(names[0]), ylabel="count", title="Sample")
+    else:
+        axes.scatter(x[:, 0], x[:, 1], color=BLUE, **_dots(len(x)))
+        axes.set(xlabel=literal(names[0]), ylabel=literal(names[1]), title="Sample")

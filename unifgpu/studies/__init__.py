@@ -1,0 +1,1 @@
+"""Power simulations: plans, their tasks, checkpoints and study files."""

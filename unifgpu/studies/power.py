@@ -1,0 +1,170 @@
+"""The power of tests against alternatives, here or on any executor."""
+
+import collections
+import contextlib
+import time
+from collections.abc import Generator, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from ..backends import BackendLike, Seed, portable_name
+from ..calibration.archive import PathLike
+from ..calibration.progress import Progress
+from ..hypotheses.runner import single
+from ..names import whole_number
+from .plan import Plan, Question, Task, listed, run_task
+from .table import PowerTable
+from .tally import Tally
+
+_SECONDS_BETWEEN_CHECKPOINTS = 1.0
+
+
+def power(
+    null: Any,
+    tests: Any,
+    alternatives: Mapping[str, Any],
+    *,
+    n: Any,
+    significance: Any = 0.05,
+    n_samples: int = 10_000,
+    n_resamples: int = 9999,
+    rng: Any = None,
+    backend: BackendLike = None,
+    executor: Any = None,
+    checkpoint: PathLike | None = None,
+    method: str = "monte_carlo",
+    dtype: Any = None,
+    **options: Any,
+) -> PowerTable:
+    """How often each test rejects `null`, for each alternative, sample size and level.
+
+    Parameters
+    ----------
+    null
+        A space; "normality", "spherical_symmetry", "elliptical_symmetry" or "independence"; or a family.
+    alternatives
+        Maps labels to distributions, or to functions `(shape, rng)` that return samples of shape
+        `(batch, n) + point_shape` given a NumPy generator. All tests see the same samples.
+    n, significance
+        One value or a list.
+    n_samples, n_resamples
+        Samples from each alternative, and from each null. Where the null depends on the data, it is a
+        warp-speed bootstrap: one resample from each of `n_resamples` further samples of the alternative.
+    executor
+        A `dask.distributed.Client` or a `concurrent.futures.Executor`. Workers resolve `backend` themselves.
+    checkpoint
+        A file that is kept up to date, and from which the same study resumes.
+    method
+        "asymptotic" takes critical values from the limit laws.
+    options
+        `center`, `weighting` or `resolution`, as in the test functions.
+
+    Examples
+    --------
+    >>> import unifgpu as ug
+    >>> vmf = ug.distributions.VonMisesFisher([0, 0, 1], kappa=0.55)
+    >>> table = ug.power("sphere", ["rayleigh", "bingham"], {"vMF": vmf}, n=100, rng=0)
+    >>> [round(row.power, 1) for row in table]
+    [0.8, 0.1]
+    """
+    question = Question(null, tuple(listed(tests)), options)
+    sizes = {"n": n, "significance": significance, "n_samples": n_samples, "n_resamples": n_resamples}
+    plan = Plan(question, alternatives, method=method, dtype=dtype, **sizes)
+    return run_plan(plan, rng, backend, executor, checkpoint)
+
+
+def run_plan(
+    plan: Plan, rng: Any, backend: BackendLike, executor: Any, checkpoint: PathLike | None
+) -> PowerTable:
+    name = portable_name(backend)
+    tally = Tally(plan, rng, name, checkpoint)
+    tasks = plan.tasks(tally.seed, list(tally.done))
+    finished = (
+        _in_order(executor, tasks, name) if executor else ((task, run_task(task, backend)) for task in tasks)
+    )
+    saved = 0.0
+    with (
+        Progress(plan.n_samples * len(plan.cells), "Power", sum(tally.done)) as progress,
+        contextlib.closing(finished),
+    ):
+        for task, values in finished:
+            tally.add(task, values)
+            if not task.of_null:
+                progress.advance(task.count)
+                if time.monotonic() - saved > _SECONDS_BETWEEN_CHECKPOINTS:
+                    tally.save()
+                    saved = time.monotonic()
+    tally.save()
+    return tally.table()
+
+
+def _in_order(
+    executor: Any, tasks: Iterator[Task], backend: str | None
+) -> Generator[tuple[Task, np.ndarray], None, None]:
+    """Results in the order of the tasks, with only a few per worker in flight, so that memory stays flat."""
+    is_dask = hasattr(executor, "nthreads")
+    workers = sum(executor.nthreads().values()) if is_dask else getattr(executor, "_max_workers", 16)
+    options = {"pure": False} if is_dask else {}
+    waiting: collections.deque[tuple[Task, Any]] = collections.deque()
+    try:
+        while True:
+            while len(waiting) < max(8, 4 * workers) and (task := next(tasks, None)):
+                waiting.append((task, executor.submit(run_task, task, backend, 1, **options)))
+            if not waiting:
+                return
+            yield waiting[0][0], waiting[0][1].result()
+            waiting.popleft()
+    finally:
+        for _, future in waiting:
+            future.cancel()
+
+
+def sample_size(
+    null: Any,
+    test: Any,
+    alternative: Any,
+    *,
+    power: float = 0.8,
+    significance: float = 0.05,
+    n_min: int = 5,
+    n_max: int = 2000,
+    rng: Any = None,
+    **arguments: Any,
+) -> int:
+    """The smallest n at which `test` has this `power`, by doubling and bisection. Other arguments go to `power`.
+
+    Each power is simulated, so the answer is good to a few percent at the default `n_samples`.
+
+    >>> import unifgpu as ug
+    >>> vmf = ug.distributions.VonMisesFisher([0, 0, 1], kappa=1)
+    >>> 32 <= ug.sample_size("sphere", "rayleigh", vmf, power=0.8, rng=0) <= 37
+    True
+    """
+    if not 0 < power < 1:
+        raise ValueError(f"power must lie between 0 and 1, such as 0.8, not {power!r}.")
+    if arguments.get("checkpoint") is not None:
+        raise ValueError("sample_size runs several studies, so it takes no checkpoint.")
+    seed, high = Seed.of(rng), whole_number("n_min", n_min, 2)
+    low, n_max = high - 1, whole_number("n_max", n_max, high)
+
+    def power_at(n: int) -> float:
+        alternatives = {"alternative": alternative}
+        (row,) = _power(
+            null, single(test), alternatives, n=n, significance=significance, rng=seed, **arguments
+        )
+        return row.power
+
+    while (reached := power_at(high)) < power:
+        if high == n_max:
+            raise ValueError(
+                f"The power is only {reached:.2f} at n_max={n_max}. Raise it, or choose another test."
+            )
+        low, high = high, min(2 * high, n_max)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if power_at(middle) >= power else (middle, high)
+    return high
+
+
+_power = power  # `sample_size` has an argument of that name.

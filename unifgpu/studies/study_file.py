@@ -1,0 +1,90 @@
+"""A power study as a TOML file."""
+
+import inspect
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .. import distributions
+from ..backends import portable_name
+from ..calibration.archive import PathLike
+from ..names import parse_call, unknown, whole_number
+from .plan import Plan, Question, blaming, listed
+
+_VERSION = 1
+_REQUIRED = ("null", "tests", "n", "alternatives")
+_DEFAULTS = {
+    "significance": 0.05,
+    "n_samples": 10_000,
+    "n_resamples": 9999,
+    "method": "monte_carlo",
+    "dtype": None,
+}
+_OPTIONS = ("center", "weighting", "resolution")
+_KEYS = ("version", *_REQUIRED, *_DEFAULTS, "seed", "backend", *_OPTIONS)
+
+DISTRIBUTIONS = {
+    name: kind
+    for name in distributions.__all__
+    if not inspect.isabstract(kind := getattr(distributions, name))
+}
+FAMILIES = {name: kind for name, kind in DISTRIBUTIONS.items() if issubclass(kind, distributions.Family)}
+
+
+@dataclass(frozen=True)
+class Study:
+    plan: Plan
+    seed: int | None
+    backend: str | None
+
+
+def read_study(path: PathLike, **overrides: Any) -> Study:
+    """Read and check a study file. An error names the file and the key."""
+    with blaming(str(path)):
+        keys = {**tomllib.loads(Path(path).read_text(encoding="utf-8-sig")), **overrides}
+        if whole_number("version", keys.get("version", _VERSION)) > _VERSION:
+            raise ValueError(f"version {keys['version']} is from a newer unifgpu. Upgrade to read it.")
+        for key in keys:
+            if key not in _KEYS:
+                raise unknown("key", key, _KEYS)
+        for key in _REQUIRED:
+            if key not in keys:
+                raise ValueError(f"The key {key!r} is missing. It must stand above the [alternatives] table.")
+        if not isinstance(keys["alternatives"], dict):
+            raise ValueError(
+                'alternatives must be a table of lines such as: label = "VonMises(mu=0, kappa=1)".'
+            )
+        alternatives = {}
+        for label, text in keys["alternatives"].items():
+            with blaming(f"alternatives[{label!r}]"):
+                alternatives[label] = _distribution(text)
+        with blaming("null"):
+            null = str(keys["null"])
+            hypothesis = _distribution(null) if "(" in null else FAMILIES.get(null, null)
+        question = Question(
+            hypothesis, tuple(listed(keys["tests"])), {k: keys[k] for k in _OPTIONS if k in keys}
+        )
+        plan = Plan(
+            question, alternatives, n=keys["n"], **{k: keys.get(k, value) for k, value in _DEFAULTS.items()}
+        )
+        with blaming("backend"):
+            backend = portable_name(str(keys["backend"])) if "backend" in keys else None
+        return Study(plan, whole_number("seed", keys["seed"], 0) if "seed" in keys else None, backend)
+
+
+def _distribution(text: Any) -> Any:
+    if not isinstance(text, str):
+        raise ValueError('Write a distribution as a string, such as "VonMises(mu=0, kappa=1)".')
+    return _build(*parse_call(text, nested=_build))
+
+
+def _build(name: str, arguments: dict[str, Any]) -> Any:
+    if name not in DISTRIBUTIONS:
+        raise unknown("distribution", name, DISTRIBUTIONS)
+    signature = inspect.signature(DISTRIBUTIONS[name])
+    for argument in arguments:
+        if argument not in signature.parameters:
+            raise unknown(f"argument of {name}", argument, signature.parameters)
+    signature.bind(**arguments)
+    return DISTRIBUTIONS[name](**arguments)
