@@ -37,7 +37,7 @@ class Backend:
     threads: int | None = None
 
     stream_type: ClassVar[type[Stream]] = Stream
-    cpu_tile_elements: ClassVar[int] = 2**16
+    cpu_tile_elements: ClassVar[int] = 2**17
     cpu_block_elements: ClassVar[int] = 2**17
 
     def __repr__(self) -> str:
@@ -121,6 +121,14 @@ class Backend:
 
     def clip(self, x: Array, low: float | None, high: float | None) -> Array:
         return self.xp.clip(x, low, high)
+
+    def in_place(self, function: Callable[..., Array], temporary: Array, *arguments: Any) -> Array:
+        """`function(temporary, *arguments)` for `clip` or an elementwise function; it may reuse that memory."""
+        return function(temporary, *arguments)
+
+    def row_sums(self, x: Array) -> Array:
+        """Sums along the last axis."""
+        return self.xp.sum(x, axis=-1)
 
     def acos(self, x: Array) -> Array:
         return self.xp.acos(x)

@@ -108,6 +108,12 @@ class JaxBackend(Backend):
         angle = jnp.sqrt(1 - size) * series
         return jnp.where(x < 0, math.pi - angle, angle)
 
+    def sort(self, x: Array) -> Array:
+        n = x.shape[-1]
+        if self.is_accelerator or not 2 <= n <= 512 or x.size < 256 * n:
+            return jnp.sort(x, stable=False)
+        return _sorting_network(x.reshape(-1, n).T).T.reshape(x.shape)
+
     def gather(self, x: Array, indices: Array, axis: int = -1) -> Array:
         return jnp.take(x, indices, axis=axis, mode="clip")
 
@@ -157,6 +163,32 @@ class JaxBackend(Backend):
         if len(indices) == 1:
             return tile(rows[0])
         return jax.lax.scan(lambda total, row: (combine(total, tile(row)), None), tile(rows[0]), rows[1:])[0]
+
+
+@jax.jit
+def _sorting_network(x: Array) -> Array:
+    """A bitonic sort of each column. On the CPU, XLA's own calls a comparator per pair and is ten times slower."""
+    n = x.shape[0]
+    size = 1 << (n - 1).bit_length()
+    partners = [
+        np.arange(size) ^ (span - 1 if step == span // 2 else step)
+        for span in _powers(2, size)
+        for step in _powers(1, span // 2)[::-1]
+    ]
+
+    def exchange(x: Array, partner: Array) -> tuple[Array, None]:
+        other = x.at[partner].get(mode="promise_in_bounds")
+        return jnp.where(
+            (jnp.arange(n) < partner)[:, None], jnp.minimum(x, other), jnp.maximum(x, other)
+        ), None
+
+    # A partner past the end would be infinite and change nothing, so that row meets itself.
+    within = np.array(partners)[:, :n]
+    return jax.lax.scan(exchange, x, np.where(within < n, within, np.arange(n)).astype(np.int32))[0]
+
+
+def _powers(low: int, high: int) -> list[int]:
+    return [1 << k for k in range(low.bit_length() - 1, high.bit_length())]
 
 
 def _checkpoint(function: Callable[..., Array]) -> Callable[..., Array]:

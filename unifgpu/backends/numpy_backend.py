@@ -35,8 +35,15 @@ class NumpyBackend(Backend):
         # A view would send `x @ x.mT` to syrk, which is three times slower on small matrices.
         return np.ascontiguousarray(x.mT)
 
-    def clip(self, x: Array, low: float | None, high: float | None) -> Array:
-        return x.clip(low, high)
+    def clip(self, x: Array, low: float | None, high: float | None, out: Array = None) -> Array:
+        return x.clip(low, high, out=out)
+
+    def in_place(self, function: Callable[..., Array], temporary: Array, *arguments: Any) -> Array:
+        return function(temporary, *arguments, out=temporary)
+
+    def row_sums(self, x: Array) -> Array:
+        # einsum is vectorised and twice as fast as sum, whose pairwise order only float32 needs.
+        return np.einsum("...i->...", x) if x.dtype == np.float64 else x.sum(axis=-1)
 
     def gather(self, x: Array, indices: Array, axis: int = -1) -> Array:
         # Twice as fast as the default mode, which checks every index.

@@ -93,6 +93,11 @@ class TorchBackend(Backend):
     def clip(self, x: Array, low: float | None, high: float | None) -> Array:
         return torch.clamp(x, low, high)
 
+    def sort(self, x: Array) -> Array:
+        if self.is_accelerator or x.requires_grad or _is_traced():
+            return torch.sort(x).values
+        return torch.from_numpy(np.sort(x.numpy()))  # On the CPU NumPy shares the memory and sorts faster.
+
     def gather(self, x: Array, indices: Array, axis: int = -1) -> Array:
         indices = indices.clamp(0, x.shape[axis] - 1)
         if x.ndim > 1 and axis == -1:

@@ -116,10 +116,8 @@ def _choose(table: Table, request: Request, taken: set[int | None]) -> tuple[str
     if len(found) > 1 and not coords:
         raise ValueError(f"The header fits {' and '.join(found)}. Choose with --coords or --columns.")
     system, columns = next(iter(found.items()), (None, pool))
-    if coords and (coords.startswith("euler") and given or coords == "quat-xyzw" and system == "quat-wxyz"):
-        columns = given or sorted(
-            columns
-        )  # The flag speaks of the columns in the order given, or the file's.
+    if coords and system and coords != system and space == "so3":
+        columns = _in_order_of(coords, columns, given, names)
     system = coords or system or _by_count(space, len(pool))
     if system in ("quaternion", "euler"):
         raise ValueError(_ASK[system].format(", ".join(map(table.title, columns))))
@@ -143,6 +141,18 @@ def _choose(table: Table, request: Request, taken: set[int | None]) -> tuple[str
             f"Pass --columns, and --coords with one of: {', '.join(COORDS[space])}."
         )
     return system, columns, shape
+
+
+def _in_order_of(
+    coords: str, recognised: list[int], given: list[int] | None, names: dict[int, str]
+) -> list[int]:
+    """Names that say which axis a column belongs to decide; else the order of --columns, or of the header's names."""
+    axes = coords.partition("-")[2].lower()
+    if "yaw" in names[recognised[0]].lower() and sorted(axes) == ["x", "y", "z"]:
+        return [recognised["zyx".index(axis)] for axis in axes]
+    if axes == "xyzw" and "w" in names[recognised[0]].lower():
+        return [*recognised[1:], recognised[0]]
+    return given or recognised
 
 
 _WIDTHS = {**dict.fromkeys(_PAIRS, 2), "angle": 1, "axial": 1, "quat": 4, "euler": 3}

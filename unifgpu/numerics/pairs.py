@@ -1,5 +1,6 @@
 """Functions of the angle between two unit vectors, summed over all pairs in one pass of Gram tiles."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -46,7 +47,7 @@ class Pairs:
     def cos(self) -> Array:
         # Strictly inside [−1, 1], so that values and gradients are finite at duplicate and antipodal points.
         limit = 1 - self.backend.eps(self._tile.left.dtype) / 2
-        return self.backend.clip(self._tile.gram(), -limit, limit)
+        return self.backend.in_place(self.backend.clip, self._tile.gram(), -limit, limit)
 
     @lazy
     def angle(self) -> Array:
@@ -54,7 +55,8 @@ class Pairs:
 
     @lazy
     def sin(self) -> Array:
-        return self.xp.sqrt(1 - self.xp.square(self.cos))
+        in_place, xp = self.backend.in_place, self.xp
+        return in_place(xp.sqrt, in_place(functools.partial(xp.subtract, 1.0), xp.square(self.cos)))
 
     @lazy
     def versine(self) -> Array:
@@ -153,7 +155,7 @@ def pair_sums(
         if products is not None:
             return xp.sum((values - mean) * products, axis=-1)
         if not single or mean == 0:
-            return xp.sum(values, axis=-1) - mean * values.shape[-1]
+            return backend.row_sums(values) - mean * values.shape[-1]
         # In float32 a raw sum would drown the statistic, and so would the rounding of the mean itself.
         rounded = float(np.float32(mean))
         return xp.sum(values - rounded, axis=-1) - (mean - rounded) * values.shape[-1]

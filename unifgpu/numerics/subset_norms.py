@@ -17,53 +17,41 @@ Subset = tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
-class _Table:
-    """How to build the products over some subsets: each from a smaller one and one more column."""
-
-    rows: dict[Subset, int]
-    levels: tuple[tuple[np.ndarray, np.ndarray], ...]
-
-    @classmethod
-    def of(cls, parts: set[Subset]) -> "_Table":
-        closed = sorted({part[:k] for part in parts for k in range(len(part) + 1)}, key=lambda s: (len(s), s))
-        levels, previous = [], {(): 0}
-        for order in range(1, len(closed[-1]) + 1):
-            level = [subset for subset in closed if len(subset) == order]
-            levels.append((np.array([previous[s[:-1]] for s in level]), np.array([s[-1] for s in level])))
-            previous = {subset: row for row, subset in enumerate(level)}  # type: ignore[misc]
-        return cls({subset: row for row, subset in enumerate(closed)}, tuple(levels))
-
-    def products(self, backend: Backend, factors: Array) -> Array:
-        """(batch, columns, pairs) to (batch, rows, pairs)."""
-
-        def pick(x: Array, rows: np.ndarray) -> Array:
-            first, last = int(rows[0]), int(rows[-1])
-            if np.array_equal(rows, np.arange(first, last + 1)) or (rows == first).all():
-                return x[:, first : last + 1, :]
-            return backend.gather(x, backend.constant(rows, backend.index_dtype), axis=1)
-
-        levels = [backend.xp.ones_like(factors[:, :1, :])]
-        for parents, columns in self.levels:
-            added = pick(factors, columns)
-            levels.append(added if len(levels) == 1 else pick(levels[-1], parents) * added)
-        return backend.xp.concat(levels, axis=1)
-
-
-@dataclass(frozen=True, eq=False)
 class _Plan:
-    left: _Table
-    right: _Table
+    """The distinct left and right parts, and where each subset is in the matrix that joins them."""
+
+    left: tuple[Subset, ...]
+    right: tuple[Subset, ...]
     entries: np.ndarray
 
     @classmethod
     def cutting(cls, subsets: tuple[Subset, ...], position: Callable[[Subset], int]) -> "_Plan":
         halves = [(subset[: position(subset)], subset[position(subset) :]) for subset in subsets]
-        left, right = (_Table.of({pair[side] for pair in halves}) for side in (0, 1))
-        return cls(left, right, np.array([left.rows[a] * len(right.rows) + right.rows[b] for a, b in halves]))
+        left, right = (
+            {part: k for k, part in enumerate(dict.fromkeys(side))} for side in zip(*halves, strict=True)
+        )
+        return cls(tuple(left), tuple(right), np.array([left[a] * len(right) + right[b] for a, b in halves]))
 
     @property
     def width(self) -> int:
-        return len(self.left.rows) + len(self.right.rows)
+        return len(self.left) + len(self.right)
+
+    def sums(self, backend: Backend, factors: Array) -> Array:
+        """Σ over the last axis of `factors` (batch, d, m) of their product over each subset."""
+        xp = backend.xp
+        products: dict[Subset, Array] = {(j,): column for j, column in enumerate(xp.unstack(factors, axis=1))}
+        products[()] = xp.broadcast_to(xp.ones_like(factors[:1, 0, :]), products[0,].shape)
+        for part in (*self.left, *self.right):
+            for length in range(2, len(part) + 1):
+                if part[:length] not in products:
+                    products[part[:length]] = (
+                        products[part[: length - 1]] * products[part[length - 1 : length]]
+                    )
+        left, right = (
+            xp.stack([products[part] for part in parts], axis=1) for parts in (self.left, self.right)
+        )
+        joined = xp.reshape(backend.matmul(left, right.mT), (factors.shape[0], -1))
+        return backend.gather(joined, backend.constant(self.entries, backend.index_dtype))
 
 
 @functools.lru_cache(maxsize=32)
@@ -79,18 +67,18 @@ def subset_norms(backend: Backend, x: Array, subsets: tuple[Subset, ...]) -> Arr
     n, dim = x.shape[1:]
     plan = _plan(subsets, dim)
 
-    def join(factors: Array) -> Array:
-        left, right = plan.left.products(backend, factors), plan.right.products(backend, factors)
-        sums = xp.reshape(backend.matmul(left, right.mT), (factors.shape[0], -1))
-        return backend.gather(sums, backend.constant(plan.entries, backend.index_dtype))
-
     def between(tile: Tile) -> Array:
-        u, v = tile.ends()
-        return join((xp.square(u) + xp.square(v)) / 2 + 1 / 3 - xp.maximum(u, v))
+        left, right = (backend.transposed(side) for side in tile.sides())
+        first = left[:, :dim, :, None] + right[:, dim:, None, :]
+        second = left[:, dim:, :, None] + right[:, :dim, None, :]
+        return plan.sums(backend, tile.flatten(backend.in_place(xp.minimum, first, second)))
 
     def with_itself(points: Array) -> Array:
-        u = backend.transposed(points)
-        return join(u * (u - 1) + 1 / 3)
+        columns = backend.transposed(points)
+        return plan.sums(backend, columns[:, :dim, :] + columns[:, dim:, :])
 
-    pairs = reduce_pairs(backend, x, between, width=max(dim, plan.width // 8))
-    return (2 * pairs + sum_points(backend, x, with_itself, width=2 * plan.width)) / n
+    # k(u, v) = g(u) + g(v) − max(u, v) for g(u) = u²/2 + 1/6, which is the smaller of two outer sums.
+    g = x * x / 2 + 1 / 6
+    points = xp.concat([g, g - x], axis=-1)
+    pairs = reduce_pairs(backend, points, between, width=max(dim // 2, plan.width // 6, 1))
+    return (2 * pairs + sum_points(backend, points, with_itself, width=2 * plan.width)) / n

@@ -73,8 +73,7 @@ def reduce_pairs(
     if features >= 64 and backend.memory_budget is None:
         capacity = max(capacity, 2**18)  # Here the matmul dominates, and it prefers large tiles.
     if n * n <= 2 * capacity:
-        samples_per_tile = max(1, 2 * capacity // (n * n))
-        return backend.map_rows(lambda rows: function(Tile(backend, rows)), points, samples_per_tile)
+        return _reduce_whole_samples(backend, points, function, capacity, combine)
 
     def tile(*sides: Array) -> Array:
         return function(Tile(backend, *sides))
@@ -100,6 +99,29 @@ def reduce_pairs(
         return functools.reduce(combine, parts)
 
     return backend.map_rows(one_sample, points, 1)
+
+
+def _reduce_whole_samples(
+    backend: Backend,
+    points: Array,
+    function: Callable[[Tile], Array],
+    capacity: int,
+    combine: Callable[[Array, Array], Array],
+) -> Array:
+    xp, (batch, n, features) = backend.xp, points.shape
+    if n % 2 or n < 48 or batch < 16:
+        return backend.map_rows(lambda rows: function(Tile(backend, rows)), points, 2 * capacity // n**2)
+    # The pairs across two halves fill a rectangle, of which nothing is wasted and nothing has to be picked out.
+    half = n // 2
+    across = backend.map_rows(
+        lambda rows: function(Tile(backend, rows[:, :half, :], rows[:, half:, :])),
+        points,
+        capacity // half**2,
+    )
+    within = _reduce_whole_samples(
+        backend, xp.reshape(points, (2 * batch, half, features)), function, capacity, combine
+    )
+    return combine(across, combine(within[0::2, ...], within[1::2, ...]))
 
 
 def sum_points(backend: Backend, points: Array, function: Callable[[Array], Array], *, width: int) -> Array:

@@ -55,10 +55,10 @@ def _table(dim: int, weighting: str | float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _tabulated(pairs: Pairs, weighting: str | float) -> Array:
-    backend, angle = pairs.backend, pairs.angle
-    piece = pairs.xp.astype(angle * (_PIECES / math.pi), backend.index_dtype)
+    backend, xp, angle = pairs.backend, pairs.xp, pairs.angle
+    piece = xp.astype(angle * (_PIECES / math.pi), backend.index_dtype)
     intercept, slope = (look_up(backend, table, piece, angle.dtype) for table in _table(pairs.dim, weighting))
-    return slope * angle + intercept
+    return backend.in_place(xp.add, backend.in_place(xp.multiply, slope, angle), intercept)
 
 
 def _projected(space: Any, weighting: str | float) -> Statistic:

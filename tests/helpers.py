@@ -1,0 +1,59 @@
+import math
+
+import numpy as np
+
+import unifgpu as ug
+from unifgpu.backends import backend_of
+from unifgpu.distributions import Uniform
+
+SPACES = [
+    ("circle", None),
+    ("sphere", 3),
+    ("sphere", 5),
+    ("projective", 3),
+    ("so3", None),
+    ("torus", 2),
+    ("stiefel", (4, 2)),
+    ("cube", 3),
+]
+
+# Simulation tests allow this many standard errors: about one false alarm in 16,000 comparisons.
+SIGMAS = 4
+
+
+def host(x):
+    return backend_of(x).to_numpy(x)
+
+
+def uniform(space, dim, shape, rng=0):
+    return Uniform(space, dim).sample(shape, rng=rng, backend="numpy")
+
+
+def margin(rate, *sample_counts):
+    """The Monte Carlo tolerance of a rate that rests on independent simulations of these sizes."""
+    return SIGMAS * math.sqrt(max(rate * (1 - rate), 0.002) * sum(1 / count for count in sample_counts))
+
+
+def rejection_rate(result, level=0.05):
+    return float(np.mean(host(result.pvalue) <= level * (1 + 1e-6)))
+
+
+def standalone_tests(space, dim, n=20):
+    """The tests that apply and whose statistic needs no simulation."""
+    from unifgpu.hypotheses.by_name import hypothesis_of
+
+    return [
+        name
+        for name, s in hypothesis_of(space, dim, n, "all").battery.statistics.items()
+        if not s.combination
+    ]
+
+
+def statistics(x, space, tests):
+    results = ug.uniformity_tests(x, space, tests, method="monte_carlo", n_resamples=19, rng=0)
+    return {name: host(result.statistic) for name, result in results.items()}
+
+
+def powers(*arguments, **options):
+    """{(test, alternative): power} of a study with one n."""
+    return {(row.test, row.alternative): row.power for row in ug.power(*arguments, rng=0, **options)}

@@ -1,0 +1,48 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import unifgpu as ug
+from tests.helpers import uniform
+from unifgpu.numerics.tiles import reduce_pairs, sum_points
+
+
+@pytest.mark.parametrize("n", [2, 3, 7, 8, 13, 17, 41, 64])
+@pytest.mark.parametrize("budget", [1, 20_000, None])
+def test_each_pair_and_point_is_counted_once(library, n, budget):
+    backend, xp = ug.get_backend(library.backend, memory_budget=budget), library.backend.xp
+    x = np.random.default_rng(n).normal(size=(3, n, 2))
+    squares = np.triu(x @ x.mT, 1) ** 2
+    by_gram = reduce_pairs(backend, library(x), lambda tile: xp.sum(tile.gram() ** 2, axis=-1, keepdims=True))
+    library.assert_close(by_gram[:, 0], squares.sum(axis=(1, 2)))
+    library.assert_close(sum_points(backend, library(x), lambda p: xp.sum(p, axis=1), width=8), x.sum(axis=1))
+
+
+def peak_megabytes(work):
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    ("space", "dim", "n", "test", "limit"),
+    [
+        ("sphere", 3, 20_000, "gine_f", 50),
+        ("sphere", 3, 10**6, "data_driven", 200),
+        ("so3", None, 10**6, "data_driven", 600),
+    ],
+)
+def test_large_samples_take_little_memory(space, dim, n, test, limit):
+    x = uniform(space, dim, n)
+    assert peak_megabytes(lambda: ug.uniformity_test(x, space, test)) < limit
+
+
+def test_subset_norms_of_5000_points_take_little_memory():
+    from unifgpu.numerics.subset_norms import subset_norms
+
+    x = uniform("cube", 6, (1, 5000))
+    assert peak_megabytes(lambda: subset_norms(ug.get_backend(), x, ((0,), (1, 2), (0, 1, 2, 3, 4, 5)))) < 100

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+import unifgpu as ug
+from tests.helpers import SPACES, uniform
+
+
+@pytest.mark.parametrize(("space", "dim"), [*SPACES, ("sphere", 2), ("stiefel", (3, 2)), ("cube", 1)])
+def test_every_space_gets_three_panels(tmp_path, space, dim):
+    result = ug.uniformity_test(uniform(space, dim, 30), space, n_resamples=99, rng=0)
+    data, null, parts = result.plot(tmp_path / "picture.png").axes
+    assert data.collections or data.patches
+    assert null.lines[0].get_xdata()[0] == pytest.approx(result.statistic)
+    assert len(parts.patches) == len(result.components)
+    assert (tmp_path / "picture.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("space", "dim", "test"),
+    [
+        ("sphere", 3, "gine_f"),
+        ("sphere", 4, "coherence"),
+        ("circle", None, "kuiper"),
+        ("circle", None, "max_gap"),
+    ],
+)
+def test_a_limit_law_is_drawn_as_a_density(tmp_path, space, dim, test):
+    figure = ug.uniformity_test(uniform(space, dim, 30), space, test, method="asymptotic").plot(
+        tmp_path / "picture.png"
+    )
+    x, y = figure.axes[1].collections[0].get_paths()[0].vertices.T
+    assert abs(np.trapezoid(y, x)) == pytest.approx(1, abs=0.02)
+
+
+def test_a_batch_is_refused():
+    with pytest.raises(ValueError, match="one sample"):
+        ug.uniformity_test(uniform("circle", None, (2, 9)), "circle", n_resamples=19).plot()
+
+
+def test_power_curves(tmp_path):
+    table = ug.power(
+        "circle",
+        ["rayleigh", "rao"],
+        {"$a": ug.distributions.VonMises(0, 1)},
+        n=[10, 40],
+        n_samples=200,
+        rng=0,
+    )
+    curve = table.plot(tmp_path / "power.png").axes[0].lines[0]
+    assert curve.get_ydata().tolist() == [row.power for row in table if row.test == "rayleigh"]

@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from unifgpu import convert
+
+ROTATIONS = Rotation.random(20, rng=0)
+
+
+@pytest.mark.parametrize("sequence", ["ZXZ", "zxz", "ZYX", "xyz", "YXY"])
+def test_euler_angles_agree_with_scipy(place, sequence):
+    place.assert_close(
+        convert.from_euler(place(ROTATIONS.as_euler(sequence, degrees=True)), sequence), ROTATIONS.as_matrix()
+    )
+
+
+@pytest.mark.parametrize("scalar_first", [True, False])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_quaternions_agree_with_scipy(place, scalar_first, sign):
+    q = place(sign * ROTATIONS.as_quat(scalar_first=scalar_first))
+    place.assert_close(
+        convert.from_quaternions(q, scalar_first=scalar_first), convert.from_rotation(ROTATIONS)
+    )
+
+
+def test_angles_and_directions():
+    assert (
+        convert.from_degrees(180) == convert.from_hours(12) == convert.from_axial(90) == pytest.approx(np.pi)
+    )
+    np.testing.assert_allclose(
+        convert.from_declination_inclination([90, 0], [0, 30]), [[0, 1, 0], [0.75**0.5, 0, 0.5]], atol=1e-15
+    )
+
+
+def test_mistakes_are_refused():
+    with pytest.raises(ValueError, match="order of the two arguments"):
+        convert.from_latlon([120], [10])
+    with pytest.raises(ValueError, match="Quaternion 1 has length 2"):
+        convert.from_quaternions([[1, 0, 0, 0], [2, 0, 0, 0]], scalar_first=True)
+    with pytest.raises(ValueError, match="no Euler sequence"):
+        convert.from_euler([[1, 2, 3]], "ZxZ")
