@@ -25,9 +25,9 @@ class Case:
 
 def null(space: str, tests: list[str], dim: int | None = 3, replicates: int = 10_000) -> Callable[..., Any]:
     def work(backend: ug.Backend) -> Any:
-        return ug.null_distribution(
-            space, tests, n=100, dim=dim, n_resamples=replicates, rng=0, backend=backend
-        )[tests[0]]
+        return ug.null_distribution(space, tests, n=100, dim=dim, n_resamples=replicates, rng=0, backend=backend)[
+            tests[0]
+        ]
 
     return lambda backend: functools.partial(work, backend)
 
@@ -39,9 +39,7 @@ def one_large_sample(backend: ug.Backend) -> Callable[[], Any]:
 
 def cube(backend: ug.Backend) -> Callable[[], Any]:
     x = ug.distributions.Uniform("cube", 6).sample(100, rng=0, backend=backend)
-    return lambda: (
-        ug.uniformity_tests(x, "cube", ["m", "s"], n_resamples=2000, rng=0, backend=backend)["s"].pvalue
-    )
+    return lambda: ug.uniformity_tests(x, "cube", ["m", "s"], n_resamples=2000, rng=0, backend=backend)["s"].pvalue
 
 
 def sphunif(types: str, dim: int = 3, replicates: int = 10_000, more: str = "") -> str:
@@ -69,9 +67,7 @@ CASES = [
         sphunif("'Sobolev'", more=", Sobolev_vk2=rep(1, 5)"),
         lambda: baselines.sobolev(10_000, 100),
     ),
-    Case(
-        "projected_ad, d = 11", null("sphere", ["projected_ad"], dim=11), "sphunif", sphunif("'PAD'", dim=11)
-    ),
+    Case("projected_ad, d = 11", null("sphere", ["projected_ad"], dim=11), "sphunif", sphunif("'PAD'", dim=11)),
     Case(
         "kuiper and watson",
         null("circle", ["kuiper", "watson"], dim=None, replicates=100_000),

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-# Before the libraries load: a second JAX device, and no fight for cores between test processes.
+# Before the libraries load: a second JAX device, quick compilation, and no fight for cores between test processes.
 os.environ.setdefault("XLA_FLAGS", "--xla_force_host_platform_device_count=2")
+os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "agg")
 
@@ -72,9 +73,7 @@ def place(request):
     yield from _place(*request.param)
 
 
-@pytest.fixture(
-    params=[(name, 64 if name == "numpy" else 32) for name in _NAMES], ids=lambda p: f"{p[0]}-{p[1]}"
-)
+@pytest.fixture(params=[(name, 64 if name == "numpy" else 32) for name in _NAMES], ids=lambda p: f"{p[0]}-{p[1]}")
 def library(request):
     """Each backend once, for slow tests."""
     yield from _place(*request.param)
@@ -101,9 +100,7 @@ def peer_values(shared):
 
 @pytest.fixture(scope="session")
 def venus(shared):
-    latitude, longitude = np.loadtxt(
-        shared / "data" / "venus_craters.csv", delimiter=",", skiprows=1, usecols=(1, 2)
-    ).T
+    latitude, longitude = np.loadtxt(shared / "data" / "venus_craters.csv", delimiter=",", skiprows=1, usecols=(1, 2)).T
     return ug.convert.from_latlon(latitude, longitude)
 
 

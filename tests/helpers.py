@@ -42,11 +42,7 @@ def standalone_tests(space, dim, n=20):
     """The tests that apply and whose statistic needs no simulation."""
     from unifgpu.hypotheses.by_name import hypothesis_of
 
-    return [
-        name
-        for name, s in hypothesis_of(space, dim, n, "all").battery.statistics.items()
-        if not s.combination
-    ]
+    return [name for name, s in hypothesis_of(space, dim, n, "all").battery.statistics.items() if not s.combination]
 
 
 def statistics(x, space, tests):

@@ -18,15 +18,11 @@ def test_euler_angles_agree_with_scipy(place, sequence):
 @pytest.mark.parametrize("sign", [1, -1])
 def test_quaternions_agree_with_scipy(place, scalar_first, sign):
     q = place(sign * ROTATIONS.as_quat(scalar_first=scalar_first))
-    place.assert_close(
-        convert.from_quaternions(q, scalar_first=scalar_first), convert.from_rotation(ROTATIONS)
-    )
+    place.assert_close(convert.from_quaternions(q, scalar_first=scalar_first), convert.from_rotation(ROTATIONS))
 
 
 def test_angles_and_directions():
-    assert (
-        convert.from_degrees(180) == convert.from_hours(12) == convert.from_axial(90) == pytest.approx(np.pi)
-    )
+    assert convert.from_degrees(180) == convert.from_hours(12) == convert.from_axial(90) == pytest.approx(np.pi)
     np.testing.assert_allclose(
         convert.from_declination_inclination([90, 0], [0, 30]), [[0, 1, 0], [0.75**0.5, 0, 0.5]], atol=1e-15
     )

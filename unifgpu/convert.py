@@ -18,11 +18,11 @@ from .spaces.so3 import matrices_of
 
 __all__ = [
     "from_axial",
+    "from_declination_inclination",
     "from_degrees",
     "from_euler",
     "from_hours",
     "from_latlon",
-    "from_declination_inclination",
     "from_quaternions",
     "from_rotation",
 ]
@@ -78,9 +78,7 @@ def from_euler(angles: Any, sequence: str, *, degrees: bool = True) -> Array:
     if not (len(axes) == 3 and set(axes) <= set("xyz") and axes[0] != axes[1] != axes[2]) or not (
         sequence.isupper() or sequence.islower()
     ):
-        raise ValueError(
-            f'{sequence!r} is no Euler sequence: write one like "ZXZ" (moving axes) or "xyz" (fixed).'
-        )
+        raise ValueError(f'{sequence!r} is no Euler sequence: write one like "ZXZ" (moving axes) or "xyz" (fixed).')
     if radians.ndim == 0 or radians.shape[-1] != 3:
         raise ValueError(f"Euler angles have shape (..., 3), not {tuple(radians.shape)}.")
     turns = []
@@ -106,8 +104,6 @@ def _direction(elevation: Any, azimuth: Any, degrees: bool, name: str) -> Array:
     xp = backend.xp
     if bool(xp.any(xp.abs(up) > math.pi / 2 + 1e-3)):
         limit = "±90°" if degrees else "±π/2"
-        raise ValueError(
-            f"The {name} must lie within {limit}. Check the unit and the order of the two arguments."
-        )
+        raise ValueError(f"The {name} must lie within {limit}. Check the unit and the order of the two arguments.")
     up, around = xp.broadcast_arrays(up, around)
     return xp.stack([xp.cos(up) * xp.cos(around), xp.cos(up) * xp.sin(around), xp.sin(up)], axis=-1)

@@ -27,9 +27,7 @@ def dotted(node):
 def uses(path, roots):
     """Each dotted name below one of `roots`, as the real object, with the keywords it is called with."""
     tree = ast.parse(path.read_text())
-    keywords = {
-        id(n.func): [k.arg for k in n.keywords if k.arg] for n in ast.walk(tree) if isinstance(n, ast.Call)
-    }
+    keywords = {id(n.func): [k.arg for k in n.keywords if k.arg] for n in ast.walk(tree) if isinstance(n, ast.Call)}
     for node in ast.walk(tree):
         names = dotted(node) or []
         for k, name in enumerate(names):

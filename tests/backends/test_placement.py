@@ -20,18 +20,14 @@ FEW = {"n_resamples": 19, "rng": 0}
 def test_uniformity(other_device, space, dim):
     x = other_device(uniform(space, dim, (2, 12)))
     results = ug.uniformity_tests(x, space, **FEW)
-    null = ug.null_distribution(
-        space, ["omnibus"], n=12, dim=dim, backend=other_device.backend, dtype="float32", **FEW
-    )
+    null = ug.null_distribution(space, ["omnibus"], n=12, dim=dim, backend=other_device.backend, dtype="float32", **FEW)
     arrays = [null["omnibus"], ug.pvalue(x, space, null=null)]
     arrays += [array for r in results.values() for array in (r.statistic, r.pvalue, r.null_distribution)]
     arrays += [array for part in results["omnibus"].components.values() for array in part]
     if space != "cube":
         arrays += [ug.statistic(x, space, "rayleigh" if space == "stiefel" else "omnibus", normalize=True)]
         arrays += [
-            ug.uniformity_test(
-                x, space, "rayleigh" if space == "stiefel" else "omnibus", method="asymptotic"
-            ).pvalue
+            ug.uniformity_test(x, space, "rayleigh" if space == "stiefel" else "omnibus", method="asymptotic").pvalue
         ]
     assert all(map(other_device.holds, arrays))
 
@@ -43,9 +39,7 @@ def test_other_hypotheses_and_converters(other_device):
     fit = ug.goodness_of_fit(directions, VonMisesFisher, weighting="root", **FEW)
     arrays = [test(x, **FEW).pvalue for test in tests]
     arrays += [fit.pvalue, fit.details["fit"].kappa, ug.goodness_of_fit(directions, Bingham, **FEW).pvalue]
-    arrays += [
-        ug.product_law_test(x, [lambda v: (1 + other_device.backend.xp.tanh(v)) / 2] * 3, **FEW).pvalue
-    ]
+    arrays += [ug.product_law_test(x, [lambda v: (1 + other_device.backend.xp.tanh(v)) / 2] * 3, **FEW).pvalue]
     arrays += [ug.convert.from_euler(x, "ZXZ"), ug.convert.from_latlon(x[:, 0], x[:, 1])]
     assert all(map(other_device.holds, arrays))
 
@@ -97,15 +91,13 @@ def test_simulation_neither_reads_nor_copies_per_block(space, dim, monkeypatch):
 def test_running_out_of_memory_shrinks_the_tiles_and_keeps_the_answer():
     class Cramped(NumpyBackend):
         def matmul(self, a, b):
-            if (product := a @ b).size > 20_000:
+            if (product := a @ b).size > 70_000:
                 raise MemoryError
             return product
 
     cramped = Cramped(*(getattr(ug.get_backend(), field.name) for field in dataclasses.fields(Cramped)))
     small, usual = (
-        ug.null_distribution("sphere", ["gine_f"], n=60, dim=3, n_resamples=200, rng=0, backend=backend)[
-            "gine_f"
-        ]
+        ug.null_distribution("sphere", ["gine_f"], n=60, dim=3, n_resamples=200, rng=0, backend=backend)["gine_f"]
         for backend in (cramped, "numpy")
     )
     np.testing.assert_allclose(host(small), usual, rtol=1e-12)

@@ -25,9 +25,7 @@ def test_order_of_choice(monkeypatch):
 def test_use_backend_lasts_until_undone():
     ug.use_backend("torch")
     try:
-        assert isinstance(
-            ug.null_distribution("circle", ["kuiper"], n=5, n_resamples=9)["kuiper"], torch.Tensor
-        )
+        assert isinstance(ug.null_distribution("circle", ["kuiper"], n=5, n_resamples=9)["kuiper"], torch.Tensor)
     finally:
         ug.use_backend(None)
     assert choose_backend(None).name == "numpy"

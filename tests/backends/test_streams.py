@@ -26,9 +26,7 @@ def test_streams_repeat_and_children_differ(place):
         return host(place.backend.stream(Seed(1).child(*path), place.dtype).normal((8,)))
 
     assert np.array_equal(draw("null", 1), draw("null", 1))
-    assert (
-        len({draw(*path).tobytes() for path in [("null", 1), ("null", 2), ("data", 1), ("null", 1, 1)]}) == 4
-    )
+    assert len({draw(*path).tobytes() for path in [("null", 1), ("null", 2), ("data", 1), ("null", 1, 1)]}) == 4
 
 
 @pytest.mark.parametrize("backend", ["numpy", "torch", "jax"])
@@ -46,9 +44,7 @@ def test_streams_repeat_and_children_differ(place):
 def test_every_kind_of_rng_decides_the_draws(make, backend):
     def null(seed):
         return host(
-            ug.null_distribution("circle", ["watson"], n=5, n_resamples=9, rng=make(seed), backend=backend)[
-                "watson"
-            ]
+            ug.null_distribution("circle", ["watson"], n=5, n_resamples=9, rng=make(seed), backend=backend)["watson"]
         )
 
     assert np.array_equal(null(1), null(1))

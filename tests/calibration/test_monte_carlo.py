@@ -11,7 +11,7 @@ from scipy import stats
 import unifgpu as ug
 from tests.helpers import host, margin, rejection_rate, uniform
 from unifgpu.calibration import progress
-from unifgpu.calibration.combining import InterpolatedTail
+from unifgpu.calibration.combining import Tail
 from unifgpu.calibration.pvalues import exceedance
 
 
@@ -20,9 +20,9 @@ def test_one_seed_gives_one_null_whatever_the_budget_and_threads(library, n):
     def null(**limits):
         backend = ug.get_backend(library.backend, **limits)
         return host(
-            ug.null_distribution(
-                "sphere", ["gine_f"], n=n, dim=3, n_resamples=24_000 // n, rng=3, backend=backend
-            )["gine_f"]
+            ug.null_distribution("sphere", ["gine_f"], n=n, dim=3, n_resamples=24_000 // n, rng=3, backend=backend)[
+                "gine_f"
+            ]
         )
 
     np.testing.assert_array_equal(null(threads=1), null(threads=3))
@@ -42,13 +42,11 @@ def test_a_test_has_the_same_null_alone_and_in_a_battery():
 def test_p_values_count_ties_and_never_trust_a_nan(place):
     null = place([[1.0], [2.0], [3.0], [np.nan]])
     observed = place([[0.5], [2 + 2 * place.backend.eps(place.dtype)], [2.5], [np.inf], [np.nan]])
-    place.assert_close(exceedance(place.backend, null, observed, 1e-5)[:, 0], [1, 0.8, 0.6, 0.4, np.nan])
+    place.assert_close(exceedance(place.backend, 1e-5, null, observed)[:, 0], [1, 0.8, 0.6, 0.4, np.nan])
 
 
 def test_the_p_value_follows_from_the_null_distribution():
-    for test, result in ug.uniformity_tests(
-        uniform("sphere", 3, 20), "sphere", n_resamples=199, rng=0
-    ).items():
+    for test, result in ug.uniformity_tests(uniform("sphere", 3, 20), "sphere", n_resamples=199, rng=0).items():
         sign = -1 if test == "coherence" else 1
         exceeding = np.sum(sign * result.null_distribution >= sign * result.statistic)
         assert result.pvalue == pytest.approx((1 + exceeding) / (1 + result.null_distribution.size)), test
@@ -61,15 +59,15 @@ def test_interpolated_p_values_follow_the_paper():
     edges, r = guide.cdf([0, *reference, np.inf]), np.searchsorted(reference, y)
     psi = (r + (guide.cdf(y) - edges[r]) / (edges[r + 1] - edges[r])) / 10
     np.testing.assert_allclose(
-        InterpolatedTail(ug.get_backend(), reference[:, None])(y[:, None])[:, 0], 1 - psi, atol=1e-12
+        Tail.of(ug.get_backend(), reference[:, None]).pvalues(ug.get_backend(), y[:, None])[:, 0],
+        1 - psi,
+        atol=1e-12,
     )
 
 
 def test_the_m_test_is_exact_with_few_replicates():
     x = uniform("cube", 4, (1500, 10))
-    pvalues = [
-        ug.uniformity_test(sample, "cube", "m", n_resamples=39, rng=k).pvalue for k, sample in enumerate(x)
-    ]
+    pvalues = [ug.uniformity_test(sample, "cube", "m", n_resamples=39, rng=k).pvalue for k, sample in enumerate(x)]
     assert np.mean(np.array(pvalues) <= 0.05) == pytest.approx(0.05, abs=margin(0.05, 1500))
 
 
@@ -120,9 +118,7 @@ def write_null(path, version):
 def test_format_versions_and_damage(tmp_path):
     path = tmp_path / "null.npz"
     write_null(path, 1)
-    assert (
-        ug.uniformity_test([1, 1, 1], "circle", "rayleigh", null=ug.NullDistribution.load(path)).pvalue == 0.5
-    )
+    assert ug.uniformity_test([1, 1, 1], "circle", "rayleigh", null=ug.NullDistribution.load(path)).pvalue == 0.5
     path.write_bytes(path.read_bytes().replace(np.float64(7).tobytes(), np.float64(8).tobytes()))
     with pytest.raises(ValueError, match="damaged"):
         ug.NullDistribution.load(path)
@@ -154,9 +150,7 @@ def test_ctrl_c_ends_a_simulation_of_hours():
         "kernel = ug.Kernel(lambda t, xp: (t.ndim == 2 and print(flush=True), t)[1])\n"
         "ug.null_distribution('sphere', [kernel], n=500_000, dim=3)"
     )
-    with subprocess.Popen(
-        [sys.executable, "-c", code], stdout=subprocess.PIPE, stderr=subprocess.PIPE
-    ) as process:
+    with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         try:
             process.stdout.readline()
             process.send_signal(signal.SIGINT)

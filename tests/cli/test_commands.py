@@ -111,9 +111,7 @@ def test_groups_counts_and_names(command, file):
         [[angle, 1 + site * (angle == 0) * 50, site] for site in (0, 1) for angle in range(0, 360, 45)],
     )
     found = json.loads(
-        command("test", path, "--space", "circle", "--counts", "seen", "--group-by", "site", *FEW, "--json")[
-            1
-        ]
+        command("test", path, "--space", "circle", "--counts", "seen", "--group-by", "site", *FEW, "--json")[1]
     )
     assert [(group["n"], group["results"][0]["pvalue"]) for group in found["groups"]] == [(8, 1), (58, 0.01)]
     x = uniform("cube", 1, 30)

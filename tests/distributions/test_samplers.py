@@ -48,9 +48,7 @@ def assert_has_density(x, reference, density):
     """The first two moments of x are those of the uniform `reference`, weighted by `density`."""
     drawn, weighted = features(x), features(reference) * density[:, None]
     error = np.hypot(stats.sem(drawn), stats.sem(weighted))
-    assert (
-        np.abs(drawn.mean(0) - weighted.mean(0)) < (SIGMAS + 0.5) * error
-    ).all()  # Up to 90 moments at once.
+    assert (np.abs(drawn.mean(0) - weighted.mean(0)) < (SIGMAS + 0.5) * error).all()  # Up to 90 moments at once.
 
 
 @pytest.mark.parametrize("law", FAMILIES, ids=name)
@@ -69,9 +67,7 @@ def test_sampler_density_and_fit_agree(library, law):
 def test_a_batch_of_fits_equals_a_loop(law):
     x = law.sample((2, 3, 25), rng=0)
     fitted = type(law).fit(x)
-    np.testing.assert_allclose(
-        fitted.logpdf(x), [[type(law).fit(s).logpdf(s) for s in row] for row in x], atol=1e-8
-    )
+    np.testing.assert_allclose(fitted.logpdf(x), [[type(law).fit(s).logpdf(s) for s in row] for row in x], atol=1e-8)
     assert fitted.sample((2, 3, 4), rng=0).shape == (2, 3, 4, *law.point_shape)
 
 
@@ -88,16 +84,11 @@ def test_von_mises_fisher_at_the_extremes(dim, kappa):
     log_uniform = (dim - 2) * np.log(np.sin(angle))
     log_tilted = log_uniform + kappa * (np.cos(angle) - 1)
     cdf = integrate.cumulative_trapezoid(np.exp(log_tilted - log_tilted.max()), angle, initial=0)
-    assert (
-        stats.kstest(np.acos((x @ mu).clip(-1, 1)), lambda a: np.interp(a, angle, cdf / cdf[-1])).pvalue
-        > 1e-4
-    )
+    assert stats.kstest(np.acos((x @ mu).clip(-1, 1)), lambda a: np.interp(a, angle, cdf / cdf[-1])).pvalue > 1e-4
     at_mode = np.log(np.trapezoid(np.exp(log_uniform), angle) / cdf[-1]) - log_tilted.max()
     assert law.logpdf(mu) == pytest.approx(at_mode, abs=1e-5)
     if kappa > 20 * dim:
-        assert laws.VonMisesFisher.fit(x).kappa == pytest.approx(
-            kappa, rel=SIGMAS * (2 / (2000 * (dim - 1))) ** 0.5
-        )
+        assert laws.VonMisesFisher.fit(x).kappa == pytest.approx(kappa, rel=SIGMAS * (2 / (2000 * (dim - 1))) ** 0.5)
 
 
 def test_von_mises_fisher_agrees_with_scipy():
@@ -107,9 +98,7 @@ def test_von_mises_fisher_agrees_with_scipy():
     assert laws.VonMisesFisher.fit(x).kappa == pytest.approx(stats.vonmises_fisher.fit(x)[1], rel=1e-8)
 
 
-@pytest.mark.parametrize(
-    "F", [TILT, 1.5 * TILT[:, :2], np.full((4, 2), 0.5)], ids=["square", "tall", "rank one"]
-)
+@pytest.mark.parametrize("F", [TILT, 1.5 * TILT[:, :2], np.full((4, 2), 0.5)], ids=["square", "tall", "rank one"])
 def test_matrix_von_mises_fisher_has_its_density(F):
     x, reference = (
         laws.MatrixVonMisesFisher(F).sample(20_000, rng=0),
@@ -137,9 +126,7 @@ def test_matrix_von_mises_fisher_has_its_density(F):
 def test_copulas_have_uniform_margins_and_their_tau(library, copula, tau):
     u = host(library.sample(copula, 10_000))
     assert all(stats.kstest(column, "uniform").pvalue > 1e-4 for column in u.T)
-    assert stats.kendalltau(u[:, 0], u[:, 1]).statistic == pytest.approx(
-        tau, abs=SIGMAS * (4 / 90_000) ** 0.5
-    )
+    assert stats.kendalltau(u[:, 0], u[:, 1]).statistic == pytest.approx(tau, abs=SIGMAS * (4 / 90_000) ** 0.5)
 
 
 @pytest.mark.parametrize(

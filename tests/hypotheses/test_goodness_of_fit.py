@@ -11,9 +11,7 @@ vmf = laws.VonMisesFisher
 
 
 def test_the_vectorcardiogram_example(vectorcardiograms, library):
-    x = library(
-        np.concatenate([vectorcardiograms, np.cross(*vectorcardiograms.T.swapaxes(1, 2))[..., None]], axis=-1)
-    )
+    x = library(np.concatenate([vectorcardiograms, np.cross(*vectorcardiograms.T.swapaxes(1, 2))[..., None]], axis=-1))
     assert host(ug.uniformity_test(x, "so3", "rayleigh", method="asymptotic").statistic) == pytest.approx(
         208.73, abs=0.01
     )
@@ -49,11 +47,7 @@ def test_the_weighted_statistic_and_its_split(place):
 
 def test_root_weights_estimate_the_papers_statistic():
     law, x, y = vmf([0, 0, 1], 2), vmf([0, 1, 1], 2).sample(2000, rng=0), uniform("sphere", 3, 10**6)
-    expected = (
-        3
-        * 2000
-        * np.sum((np.exp(-law.logpdf(x) / 2) @ x / 2000 - np.exp(law.logpdf(y) / 2) @ y / 10**6) ** 2)
-    )
+    expected = 3 * 2000 * np.sum((np.exp(-law.logpdf(x) / 2) @ x / 2000 - np.exp(law.logpdf(y) / 2) @ y / 10**6) ** 2)
     # The integral's error adds N(0, 1/4) to each coordinate of a vector whose squared norm is the statistic.
     found = ug.goodness_of_fit(x, law, "rayleigh", weighting="root", n_resamples=1, rng=0).statistic
     assert found**0.5 == pytest.approx(expected**0.5, abs=2)
@@ -105,10 +99,7 @@ def elongated(shape, rng):
 )
 def test_power(family, law, weighting):
     n = 300 if weighting == "inverse" else 80
-    assert (
-        powers(family, "gine", {"": law}, n=n, n_samples=40, n_resamples=199, weighting=weighting)["gine", ""]
-        > 0.8
-    )
+    assert powers(family, "gine", {"": law}, n=n, n_samples=40, n_resamples=199, weighting=weighting)["gine", ""] > 0.8
 
 
 def test_lack_of_antipodal_symmetry_is_its_own_component():

@@ -42,17 +42,12 @@ def test_size_with_discrete_columns(n):
 @pytest.mark.parametrize("null", ["spherical_symmetry", "elliptical_symmetry"])
 def test_size_with_estimates_under_heavy_tails(null, n):
     tails = {"normal": NORMAL, **{f"t{df}": laws.MultivariateT(df, 3) for df in (5, 3, 1)}}
-    assert (
-        max(powers(null, "s", tails, n=n, n_samples=3000, n_resamples=3999, center="estimate").values())
-        <= 0.075
-    )
+    assert max(powers(null, "s", tails, n=n, n_samples=3000, n_resamples=3999, center="estimate").values()) <= 0.075
 
 
 def test_the_nested_bootstrap_holds_its_size_on_cauchy_samples():
     x = laws.MultivariateT(1, 3).sample((300, 50), rng=0) @ np.array([[1, 3, 0], [0, 1, 0], [1, 0, 9]]) + 7
-    pvalues = [
-        ug.elliptical_symmetry_test(sample, n_resamples=79, rng=k).pvalue for k, sample in enumerate(x)
-    ]
+    pvalues = [ug.elliptical_symmetry_test(sample, n_resamples=79, rng=k).pvalue for k, sample in enumerate(x)]
     assert np.mean(np.array(pvalues) <= 0.05) < 0.05 + margin(0.05, 300)
 
 
@@ -139,9 +134,7 @@ def test_a_null_is_reusable(null, test):
 
 def test_a_null_that_depends_on_the_data_is_not():
     with pytest.raises(ValueError, match="depends on the data"):
-        ug.independence_test(
-            X.round(), null=ug.null_distribution("independence", ["s"], n=30, dim=3, n_resamples=19)
-        )
+        ug.independence_test(X.round(), null=ug.null_distribution("independence", ["s"], n=30, dim=3, n_resamples=19))
     with pytest.raises(ValueError, match="depends on the data"):
         ug.spherical_symmetry_test(
             X,

@@ -35,8 +35,7 @@ def test_gradients_match_finite_differences(space, dim):
             else:
                 jacobian = torch.autograd.functional.jacobian(function, convert(x))
             difference = (
-                np.asarray(function(convert(x + 1e-7 * direction)) - function(convert(x - 1e-7 * direction)))
-                / 2e-7
+                np.asarray(function(convert(x + 1e-7 * direction)) - function(convert(x - 1e-7 * direction))) / 2e-7
             )
         np.testing.assert_allclose(
             np.tensordot(np.asarray(jacobian), direction, x.ndim), difference, rtol=1e-5, atol=1e-5
@@ -47,9 +46,7 @@ def test_gradients_match_finite_differences(space, dim):
 def test_gradients_are_finite_at_duplicate_and_antipodal_points(space, dim):
     x = uniform(space, dim, 8).astype(np.float32)
     x = np.concatenate([x, x, {"circle": x + np.float32(np.pi), "so3": x}.get(space, -x)])
-    in_jax, in_torch = (
-        all_statistics(space, dim, stack, ROUGH | SINGULAR) for stack in (jnp.stack, torch.stack)
-    )
+    in_jax, in_torch = (all_statistics(space, dim, stack, ROUGH | SINGULAR) for stack in (jnp.stack, torch.stack))
     assert np.isfinite(jax.jit(jax.grad(lambda y: in_jax(y).sum()))(x)).all()
     assert torch.func.grad(lambda y: in_torch(y).sum())(torch.asarray(x)).isfinite().all()
 
@@ -96,9 +93,7 @@ def test_a_compiled_loss_has_the_eager_gradient_at_any_size():
 def test_inductor_agrees():
     x = torch.asarray(uniform("sphere", 16, 50)).requires_grad_()
     loss = functools.partial(ug.statistic, space="sphere", test="omnibus", normalize=True)
-    torch.testing.assert_close(
-        *(torch.autograd.grad(f(x), x)[0] for f in (torch.compile(loss, fullgraph=True), loss))
-    )
+    torch.testing.assert_close(*(torch.autograd.grad(f(x), x)[0] for f in (torch.compile(loss, fullgraph=True), loss)))
 
 
 def test_tiled_gradients_agree_and_store_no_gram_matrix():
@@ -187,9 +182,7 @@ def test_p_values_inside_jit(space, dim, test):
         expected,
         rtol=1e-5,
     )
-    np.testing.assert_allclose(
-        jax.jit(lambda x: ug.pvalue(x, space, test, null=null))(x), expected, rtol=1e-5
-    )
+    np.testing.assert_allclose(jax.jit(lambda x: ug.pvalue(x, space, test, null=null))(x), expected, rtol=1e-5)
     assert np.isnan(ug.pvalue(x.at[0, 0, 0].set(np.nan), space, test, null=null)).tolist() == [
         True,
         False,
@@ -212,7 +205,7 @@ def test_float32_is_within_two_percent_of_a_null_sd(n, dim):
     exact = ug.uniformity_tests(
         x.astype(float),
         "sphere",
-        [t for t in tests],
+        list(tests),
         method="monte_carlo",
         null={t: np.zeros(1) for t in tests},
     )
@@ -221,8 +214,7 @@ def test_float32_is_within_two_percent_of_a_null_sd(n, dim):
     shrink = {"projection_ks": (512 / n) ** 0.5, "uniformity_loss": 512 / n}
     null = ug.null_distribution("sphere", tests, n=512, dim=dim, n_resamples=60, rng=0)
     errors = {
-        t: abs(float(single[t].statistic) - exact[t].statistic) / (null[t].std() * shrink.get(t, 1))
-        for t in tests
+        t: abs(float(single[t].statistic) - exact[t].statistic) / (null[t].std() * shrink.get(t, 1)) for t in tests
     }
     assert max(errors.values()) < 0.02, errors
 

@@ -22,10 +22,7 @@ def read(tmp_path):
 
 
 SAME = {
-    **{
-        encoding: CLEAN.encode(encoding)
-        for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
-    },
+    **{encoding: CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
     "windows": CLEAN.replace("\n", "\r\n"),
     "old mac": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
@@ -95,12 +92,8 @@ def test_rotations(read, header, values, flags):
 
 
 def test_angles_and_plain_numbers(read):
-    np.testing.assert_allclose(
-        read("time\n06:00\n18:00\n", "circle", unit="hours").x, [np.pi / 2, 1.5 * np.pi]
-    )
-    np.testing.assert_allclose(
-        read("strike (deg)\n45,0\n100,5\n", "circle", coords="axial").x, np.radians([90, 201])
-    )
+    np.testing.assert_allclose(read("time\n06:00\n18:00\n", "circle", unit="hours").x, [np.pi / 2, 1.5 * np.pi])
+    np.testing.assert_allclose(read("strike (deg)\n45,0\n100,5\n", "circle", coords="axial").x, np.radians([90, 201]))
     assert read(",0,1\n0,0.5,0.25\n1,0.1,0.2\n2,0.3,0.4\n", "cube").x.tolist() == [
         [0.5, 0.25],
         [0.1, 0.2],

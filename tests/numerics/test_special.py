@@ -85,9 +85,7 @@ def test_subset_norms_are_the_integral_of_the_definition():
         rules.append(((column[:, None] <= t) - t, (np.diff(edges)[:, None] * weights / 2).ravel()))
     (f, u), (g, v) = rules
     expected = [f.sum(0) ** 2 @ u / 7, g.sum(0) ** 2 @ v / 7, u @ (f.T @ g) ** 2 @ v / 7]
-    np.testing.assert_allclose(
-        subset_norms(ug.get_backend(), x[None], ((0,), (1,), (0, 1)))[0], expected, rtol=1e-12
-    )
+    np.testing.assert_allclose(subset_norms(ug.get_backend(), x[None], ((0,), (1,), (0, 1)))[0], expected, rtol=1e-12)
 
 
 @pytest.mark.parametrize(

@@ -64,7 +64,7 @@ def value(x, space="sphere", **options):
 def test_containers_and_missing_values():
     gap = changed(X, (3, 0), np.nan)
     masked = np.ma.array(X, mask=np.isnan(gap))
-    assert value(X.tolist()) == value(pd.DataFrame(X)) == pytest.approx(value(X))
+    assert [value(X.tolist()), value(pd.DataFrame(X))] == pytest.approx([value(X)] * 2)
     for x in (gap, masked, pd.DataFrame(gap).astype("Float64")):
         assert value(x, nan_policy="omit") == pytest.approx(value(np.delete(X, 3, axis=0)))
     assert (

@@ -25,9 +25,7 @@ def eigenspace_kernel(space, x, k):
     if space == "so3":
         return zonal(np.sqrt(np.abs(np.einsum("iab,jab->ij", x, x) + 1) / 4), 4, 2 * k)
     if space == "torus":
-        lattice = np.array(
-            list(itertools.product(range(-5, 6) if x.shape[1] < 4 else range(-2, 3), repeat=x.shape[1]))
-        )
+        lattice = np.array(list(itertools.product(range(-5, 6) if x.shape[1] < 4 else range(-2, 3), repeat=x.shape[1])))
         lengths = (lattice**2).sum(1)
         waves = np.exp(1j * x @ lattice[lengths == np.unique(lengths)[k]].T)
         return (waves @ waves.conj().T).real
@@ -66,9 +64,7 @@ def test_spectrum_is_the_double_sum_of_the_paper(library, space, dim, n):
     ],
 )
 def test_cumulative_dimensions(space, dim, expected):
-    assert (
-        np.cumsum([space_of_dim(space, dim).eigenspace_dimension(k) for k in (1, 2, 3)]).tolist() == expected
-    )
+    assert np.cumsum([space_of_dim(space, dim).eigenspace_dimension(k) for k in (1, 2, 3)]).tolist() == expected
 
 
 def isometry(space, x, rng):
@@ -119,10 +115,7 @@ def test_frames_are_orthonormal_and_haar(place, p, r):
 def test_the_map_to_the_cube_and_back(place):
     x = uniform("sphere", 5, 50)
     shapes = [(4 - j) / 2 for j in range(3)]
-    polar = [
-        special.betainc(a, a, (1 - x[:, j] / np.linalg.norm(x[:, j:], axis=1)) / 2)
-        for j, a in enumerate(shapes)
-    ]
+    polar = [special.betainc(a, a, (1 - x[:, j] / np.linalg.norm(x[:, j:], axis=1)) / 2) for j, a in enumerate(shapes)]
     expected = np.stack([*polar, np.atan2(x[:, 4], x[:, 3]) / (2 * np.pi) % 1], -1)
     place.assert_close(sphere_to_cube(place.backend, place(3 * x)), expected)
     place.assert_close(cube_to_sphere(place.backend, place(expected)), x)
@@ -133,9 +126,7 @@ def test_bartletts_gram_matrix_has_the_law_of_real_samples(library, space):
     tests = ["omnibus", "bingham", "data_driven"]
     direct = ug.null_distribution(space, tests, n=6, dim=9, n_resamples=3000, rng=0, backend=library.backend)
     x = uniform(space, 9, (3000, 6))
-    assert all(
-        stats.ks_2samp(host(direct[test]), ug.statistic(x, space, test)).pvalue > 1e-4 for test in tests
-    )
+    assert all(stats.ks_2samp(host(direct[test]), ug.statistic(x, space, test)).pvalue > 1e-4 for test in tests)
 
 
 def test_the_cost_of_a_null_stops_growing_with_the_dimension():

@@ -38,8 +38,7 @@ def test_riesz_keeps_the_tail_of_its_series_that_sphunif_drops(peer_values):
             len(np.atleast_1d(case["x"][0])) if case["space"] == "sphere" else 2, 0.5, 10_000
         )
         whole, cut = (
-            WeightedChiSquared(weights, dimensions, m).sf(result.statistic)
-            for m in (mean, weights @ dimensions)
+            WeightedChiSquared(weights, dimensions, m).sf(result.statistic) for m in (mean, weights @ dimensions)
         )
         assert result.pvalue == pytest.approx(whole, abs=1e-5)
         assert case["asymptotic_pvalue"]["riesz(s=0.5)"] < cut + 2e-3 < whole + 2e-3
@@ -56,9 +55,7 @@ def test_venus(venus):
         "projected_ad": (1.5077, 0.1149),
     }
     for test, result in ug.uniformity_tests(venus, "sphere", list(expected), method="asymptotic").items():
-        assert result.statistic == pytest.approx(
-            expected[test][0], abs=1e-3 if test == "projected_ad" else 1e-6
-        )
+        assert result.statistic == pytest.approx(expected[test][0], abs=1e-3 if test == "projected_ad" else 1e-6)
         assert result.pvalue == pytest.approx(expected[test][1], abs=2e-3)
 
 
@@ -67,9 +64,7 @@ def law(space, dim, test, n=100):
 
 
 def test_far_tails_against_exact_cases():
-    assert law("circle", None, "projected_cvm").pvalue(np.array(20.0)) == pytest.approx(
-        3.756e-86, rel=1e-3, abs=0
-    )
+    assert law("circle", None, "projected_cvm").pvalue(np.array(20.0)) == pytest.approx(3.756e-86, rel=1e-3, abs=0)
     assert law("so3", None, "rayleigh").pvalue(np.array(500.0)) == pytest.approx(
         special.chdtrc(9, 500), rel=1e-6, abs=0
     )
@@ -94,9 +89,7 @@ def test_each_law_has_the_right_size_from_where_auto_may_use_it(space, dim):
     )
     for row in table:
         assert row.power < 0.05 + margin(0.05, samples), row
-        assert row.power > 0.05 - margin(0.05, samples) or row.test == "hodges_ajne", (
-            row
-        )  # A count has few levels.
+        assert row.power > 0.05 - margin(0.05, samples) or row.test == "hodges_ajne", row  # A count has few levels.
 
 
 @pytest.mark.parametrize(
@@ -170,9 +163,7 @@ def test_s_star_is_reported_as_printed():
     plain, corrected = ug.uniformity_tests(
         x, "sphere", ["data_driven", "data_driven(corrected=True)"], method="asymptotic"
     ).values()
-    assert corrected.details["s_star"] == pytest.approx(
-        (1 + (1.37 - 0.31 * plain.statistic) / 200) * plain.statistic
-    )
+    assert corrected.details["s_star"] == pytest.approx((1 + (1.37 - 0.31 * plain.statistic) / 200) * plain.statistic)
     assert corrected.details["s_star"] < 0 < corrected.statistic
     assert plain.details["k"] == 5
     with pytest.raises(ValueError, match="known only on"):
@@ -187,7 +178,5 @@ def test_jupps_tables_at_n_5(space, dim, first_degree, size):
     result = ug.uniformity_test(
         uniform(space, dim, (10_000, 5)), space, "data_driven(max_degree=10)", method="asymptotic"
     )
-    assert np.mean(result.details["k"] == 1) == pytest.approx(
-        first_degree, abs=margin(first_degree, 10_000, 10_000)
-    )
+    assert np.mean(result.details["k"] == 1) == pytest.approx(first_degree, abs=margin(first_degree, 10_000, 10_000))
     assert rejection_rate(result) == pytest.approx(size, abs=margin(size, 10_000, 10_000))

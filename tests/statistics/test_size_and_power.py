@@ -83,12 +83,7 @@ def corners(points, kappa):
         (corners([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]], 5), 0.98),
         (
             corners(
-                [
-                    np.roll([0, a, b * (1 + 5**0.5) / 2], k)
-                    for a in (1, -1)
-                    for b in (1, -1)
-                    for k in range(3)
-                ],
+                [np.roll([0, a, b * (1 + 5**0.5) / 2], k) for a in (1, -1) for b in (1, -1) for k in range(3)],
                 25,
             ),
             0.73,
@@ -131,10 +126,7 @@ def test_omnibus_of_frames_needs_no_direction():
 
     weibull = laws.OrthonormalisedEntries("weibull", 5, 2, 0.5)
     assert powers("stiefel", "omnibus", {"": weibull}, n=20, n_samples=1000)["omnibus", ""] >= 0.6
-    assert (
-        powers("stiefel", "omnibus", {"": plain_qr}, n=100, n_samples=200, n_resamples=999)["omnibus", ""]
-        >= 0.99
-    )
+    assert powers("stiefel", "omnibus", {"": plain_qr}, n=100, n_samples=200, n_resamples=999)["omnibus", ""] >= 0.99
 
 
 @pytest.mark.parametrize(

@@ -85,21 +85,16 @@ def test_torus_kernel():
         return np.sqrt(2 - np.cos(a) - np.cos(b))
 
     mean = integrate.dblquad(chord, 0, np.pi, 0, np.pi, epsabs=1e-11)[0] / np.pi**2
-    assert ug.statistic(x, "torus", "bakshaev") == pytest.approx(
-        12 * mean - chord(*(x[:, None] - x).T).sum() / 12
-    )
+    assert ug.statistic(x, "torus", "bakshaev") == pytest.approx(12 * mean - chord(*(x[:, None] - x).T).sum() / 12)
     on_torus, on_circle = (
-        ug.uniformity_test(y, s, method="asymptotic").pvalue
-        for y, s in [(x[:, :1], "torus"), (x[:, 0], "circle")]
+        ug.uniformity_test(y, s, method="asymptotic").pvalue for y, s in [(x[:, :1], "torus"), (x[:, 0], "circle")]
     )
     assert on_torus == pytest.approx(on_circle, rel=1e-4)
 
 
 def test_v_test_and_uniformity_loss():
     angles, x = uniform("circle", None, 30), uniform("sphere", 3, 30)
-    assert ug.statistic(angles, "circle", "v_test(mu=1)") == pytest.approx(
-        np.cos(angles - 1).sum() * math.sqrt(2 / 30)
-    )
+    assert ug.statistic(angles, "circle", "v_test(mu=1)") == pytest.approx(np.cos(angles - 1).sum() * math.sqrt(2 / 30))
     squared = ((x[:, None] - x) ** 2).sum(-1)[np.triu_indices(30, 1)]
     for method in ("monte_carlo", "asymptotic"):
         loss, softmax = ug.uniformity_tests(

@@ -152,10 +152,7 @@ def test_the_checkpoint_format(tmp_path):
 def test_intervals_cover_the_level_and_allow_for_the_critical_value():
     """With 199 resamples the critical value, not the 5,000 samples, is most of the error."""
     study = {"n": 5, "n_samples": 5000, "n_resamples": 199, "significance": 0.1}
-    rows = [
-        ug.power("circle", "watson", {"": Uniform("circle")}, rng=seed, **study).rows[0]
-        for seed in range(300)
-    ]
+    rows = [ug.power("circle", "watson", {"": Uniform("circle")}, rng=seed, **study).rows[0] for seed in range(300)]
     assert np.mean([row.ci_low <= 0.1 <= row.ci_high for row in rows]) == pytest.approx(0.95, abs=0.05)
 
 

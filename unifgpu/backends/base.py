@@ -130,6 +130,10 @@ class Backend:
         """Sums along the last axis."""
         return self.xp.sum(x, axis=-1)
 
+    def row_maxima(self, x: Array) -> Array:
+        """Maxima along the last axis, with a gradient that can be trusted."""
+        return self.xp.max(x, axis=-1)
+
     def acos(self, x: Array) -> Array:
         return self.xp.acos(x)
 
@@ -144,9 +148,20 @@ class Backend:
     def searchsorted(self, rows: Array, values: Array) -> Array:
         """For sorted `rows` (..., m) and `values` (..., k): how many of its row lie below each value."""
         xp = self.xp
-        flat_rows, flat_values = (xp.reshape(x, (-1, x.shape[-1])) for x in (rows, values))
-        found = [xp.searchsorted(flat_rows[i, :], flat_values[i, :]) for i in range(flat_rows.shape[0])]
-        return xp.reshape(xp.stack(found), values.shape)
+        size = rows.shape[-1]
+        found = xp.zeros_like(values, dtype=self.index_dtype)
+        for bit in reversed(range(size.bit_length())):  # A binary search in all rows at once.
+            further = found + 2**bit
+            entry = xp.take_along_axis(rows, xp.where(further <= size, further, size) - 1, axis=-1)
+            found = xp.where((further <= size) & (entry < values), further, found)
+        return found
+
+    def argsort(self, x: Array, stable: bool = False) -> Array:
+        """Along the last axis."""
+        if self.index_dtype == self.xp.int32 and type(self) is Backend:
+            # Libraries of unknown make return int64 here even on a device that has none.
+            return self.asarray(np.argsort(self.to_numpy(x), stable=stable), self.index_dtype)
+        return self.xp.argsort(x, axis=-1, stable=stable)
 
     def special(self, name: str, *arrays: Array) -> Array:
         """`ndtr`, `ndtri` or `gammaincc`, as in `scipy.special`."""
@@ -189,11 +204,21 @@ class Backend:
     @contextlib.contextmanager
     def computing(self) -> Iterator[None]:
         """Local settings for a computation; the caller's are restored afterwards."""
-        yield
+        # GPU libraries are silent too; results that are not finite are reported where they are used.
+        with np.errstate(all="ignore"):
+            yield
 
     def call(self, function: Callable[..., Array], options: Any, *arrays: Any) -> Array:
         """`function(backend, options, *arrays)`, compiled once per `options` and shape where that pays."""
         return function(self, options, *arrays)
+
+    def repeat(self, step: Callable[[Any, T], T], state: T, count: int, until: Any = None) -> T:
+        """`state = step(index, state)`, `count` times or `until(state)` holds."""
+        for index in range(count):
+            if until is not None and bool(until(state)):
+                break
+            state = step(index, state)
+        return state
 
     def map_blocks(self, function: Callable[[Any], Array], count: int) -> Array:
         """Concatenate `function(index)` over the blocks of a simulation."""

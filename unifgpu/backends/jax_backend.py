@@ -12,36 +12,48 @@ import jax.numpy as jnp
 import jax.scipy.special
 import numpy as np
 
-from .base import Array, Backend, budget_from_free_memory
+from .base import Array, Backend, T, budget_from_free_memory
 from .streams import Seed, Shape, Stream
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2))
-def _draw(sampler: Callable[..., Array], shape: Shape, dtype: Any, key: Array, path: Array) -> Array:
-    for step in path:
-        key = jax.random.fold_in(key, step)
-    return sampler(key, shape, dtype)
-
-
 class JaxStream(Stream):
+    """Its generator is a key with the seed's path folded in, so that compiled and eager code draw alike."""
+
     def make_generator(self) -> Any:
         self._draws = 0
         key = self.seed.key
         if key is None:
             words = np.random.SeedSequence(self.seed.entropy).generate_state(2)
             key = jax.random.wrap_key_data(words, impl="threefry2x32")
-        return key if self.backend.device is None else jax.device_put(key, self.backend.device)
+        path = [np.uint32(step) if isinstance(step, int) else step for step in self.seed.path]
+        return _fold(_placed(key, self.backend.device), path)
+
+    def call(self, function: Callable[..., Array], options: Any, *arrays: Any) -> Array:
+        return _call_with_key(function, self.backend, self.dtype, options, self.generator, *arrays)
 
     def normal(self, shape: Shape) -> Array:
-        return self._next(jax.random.normal, shape)
+        return jax.random.normal(self._next_key(), shape, self.dtype)
 
     def uniform(self, shape: Shape) -> Array:
-        return self._next(jax.random.uniform, shape)
+        return jax.random.uniform(self._next_key(), shape, self.dtype)
 
-    def _next(self, sampler: Callable[..., Array], shape: Shape) -> Array:
+    def _next_key(self) -> Array:
         self._draws += 1
-        path = [np.uint32(step) if isinstance(step, int) else step for step in self.seed.child("draw").path]
-        return _draw(sampler, tuple(shape), self.dtype, self.generator, [*path, np.uint32(self._draws)])
+        return _fold(self.generator, [np.uint32(2**32 - 1), np.uint32(self._draws)])
+
+
+@jax.jit
+def _fold(key: Array, path: list[Array]) -> Array:
+    return functools.reduce(jax.random.fold_in, path, key)
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1, 2, 3))
+def _call_with_key(function: Any, backend: Backend, dtype: Any, options: Any, key: Array, *arrays: Any) -> Array:
+    return function(backend.stream(Seed(0, key=key), dtype), options, *arrays)
+
+
+def _placed(x: Any, device: Any) -> Array:
+    return x if device is None or isinstance(x, jax.core.Tracer) else jax.device_put(x, device)
 
 
 class JaxBackend(Backend):
@@ -55,9 +67,7 @@ class JaxBackend(Backend):
     def name(self) -> str:
         if self.device is None or (self.device.platform, self.device.id) == ("cpu", 0) == _default_place():
             return "jax"
-        return (
-            f"jax:{self.device.platform}:{jax.local_devices(backend=self.device.platform).index(self.device)}"
-        )
+        return f"jax:{self.device.platform}:{jax.local_devices(backend=self.device.platform).index(self.device)}"
 
     @property
     def is_accelerator(self) -> bool:
@@ -73,7 +83,7 @@ class JaxBackend(Backend):
 
     def asarray(self, x: Any, dtype: Any) -> Array:
         x = x.astype(dtype) if isinstance(x, jax.Array) else np.asarray(x, dtype=dtype)
-        return jnp.asarray(x) if self.device is None else jax.device_put(x, self.device)
+        return jnp.asarray(_placed(x, self.device))
 
     def detached(self, x: Array) -> Array:
         if isinstance(x, jax.core.Tracer):
@@ -98,6 +108,16 @@ class JaxBackend(Backend):
     def matmul(self, a: Array, b: Array) -> Array:
         return jnp.matmul(a, b, precision=jax.lax.Precision.HIGHEST)
 
+    # JAX differentiates max and clip by asking which input equals the result. XLA may compute that input twice,
+    # rounded differently, and then none does.
+
+    def clip(self, x: Array, low: float | None, high: float | None) -> Array:
+        x = x if low is None else jnp.where(x < low, low, x)
+        return x if high is None else jnp.where(x > high, high, x)
+
+    def row_maxima(self, x: Array) -> Array:
+        return _row_maxima(x)
+
     def acos(self, x: Array) -> Array:
         if self.is_accelerator:
             return jnp.acos(x)
@@ -121,7 +141,7 @@ class JaxBackend(Backend):
         return jnp.vectorize(jnp.searchsorted, signature="(m),(k)->(k)")(rows, values)
 
     def special(self, name: str, *arrays: Array) -> Array:
-        return getattr(jax.scipy.special, name)(*arrays)
+        return jax.jit(getattr(jax.scipy.special, name))(*arrays)
 
     def is_out_of_memory(self, error: Exception) -> bool:
         return isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error)
@@ -133,6 +153,12 @@ class JaxBackend(Backend):
 
     def call(self, function: Callable[..., Array], options: Any, *arrays: Any) -> Array:
         return _compiled(function)(self, options, *arrays)
+
+    def repeat(self, step: Callable[[Any, T], T], state: T, count: int, until: Any = None) -> T:
+        def goes_on(loop: tuple[Array, T]) -> Array:
+            return (loop[0] < count) & (True if until is None else ~until(loop[1]))
+
+        return jax.lax.while_loop(goes_on, lambda loop: (loop[0] + 1, step(*loop)), (np.uint32(0), state))[1]
 
     def map_blocks(self, function: Callable[[Any], Array], count: int) -> Array:
         if self.device is not None:
@@ -178,13 +204,22 @@ def _sorting_network(x: Array) -> Array:
 
     def exchange(x: Array, partner: Array) -> tuple[Array, None]:
         other = x.at[partner].get(mode="promise_in_bounds")
-        return jnp.where(
-            (jnp.arange(n) < partner)[:, None], jnp.minimum(x, other), jnp.maximum(x, other)
-        ), None
+        return jnp.where(jnp.where((jnp.arange(n) < partner)[:, None], other < x, other > x), other, x), None
 
     # A partner past the end would be infinite and change nothing, so that row meets itself.
     within = np.array(partners)[:, :n]
     return jax.lax.scan(exchange, x, np.where(within < n, within, np.arange(n)).astype(np.int32))[0]
+
+
+@jax.custom_jvp
+def _row_maxima(x: Array) -> Array:
+    return jnp.max(x, axis=-1)
+
+
+@_row_maxima.defjvp
+def _row_maxima_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    place = jnp.argmax(primals[0], axis=-1, keepdims=True)
+    return _row_maxima(*primals), jnp.take_along_axis(tangents[0], place, axis=-1)[..., 0]
 
 
 def _powers(low: int, high: int) -> list[int]:
@@ -238,9 +273,7 @@ def _on_device(device: Any) -> Backend:
     memory = device.memory_stats() if backend.is_accelerator else None
     if not memory or "bytes_limit" not in memory:
         return backend
-    return replace(
-        backend, memory_budget=budget_from_free_memory(memory["bytes_limit"] - memory["bytes_in_use"])
-    )
+    return replace(backend, memory_budget=budget_from_free_memory(memory["bytes_limit"] - memory["bytes_in_use"]))
 
 
 def create(device: str | None) -> Backend:

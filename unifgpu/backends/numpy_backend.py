@@ -49,11 +49,14 @@ class NumpyBackend(Backend):
         # Twice as fast as the default mode, which checks every index.
         return x.take(indices, axis=axis, mode="clip")
 
+    def searchsorted(self, rows: Array, values: Array) -> Array:
+        pairs = zip(rows.reshape(-1, rows.shape[-1]), values.reshape(-1, values.shape[-1]), strict=True)
+        return np.array([row.searchsorted(wanted) for row, wanted in pairs]).reshape(values.shape)
+
     @contextlib.contextmanager
     def computing(self) -> Iterator[None]:
         _keep_tiles_on_the_heap()
-        # Other libraries are silent too; results that are not finite are reported where they are used.
-        with np.errstate(all="ignore"):
+        with super().computing():
             yield
 
     def run(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:

@@ -48,9 +48,7 @@ def get_backend(
     if not isinstance(backend, Backend):
         backend = _with_environment(_create(backend))
     limits = {"memory_budget": memory_budget, "threads": threads}
-    given: dict[str, Any] = {
-        key: whole_number(key, value) for key, value in limits.items() if value is not None
-    }
+    given: dict[str, Any] = {key: whole_number(key, value) for key, value in limits.items() if value is not None}
     return replace(backend, **given)
 
 

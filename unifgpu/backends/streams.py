@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import zlib
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -72,6 +73,7 @@ class Stream:
         self.xp = backend.xp
         self.seed = seed
         self.dtype = dtype
+        self._forks = 0
         self.generator = self.make_generator()
 
     def make_generator(self) -> Any:
@@ -79,6 +81,15 @@ class Stream:
 
     def child(self, *labels: Any) -> Stream:
         return self.backend.stream(self.seed.child(*labels), self.dtype)
+
+    def fork(self) -> Stream:
+        """A child that no earlier fork of this stream has been."""
+        self._forks += 1
+        return self.child("fork", self._forks)
+
+    def call(self, function: Callable[..., Array], options: Any, *arrays: Any) -> Array:
+        """`function(stream, options, *arrays)` on a stream that has not been drawn from, as in `Backend.call`."""
+        return function(self, options, *arrays)
 
     def normal(self, shape: Shape) -> Array:
         """Standard normal draws."""
@@ -100,12 +111,16 @@ class Stream:
         xp, backend = self.xp, self.backend
         a = backend.constant(np.asarray(concentration, dtype=float), self.dtype)
         centre = a + 2 / 3
-        draws = xp.broadcast_to(centre, shape)
-        for _ in range(_GAMMA_ROUNDS):
-            z = self.normal(shape)
+
+        def one_round(index: Any, draws: Array) -> Array:
+            stream = rounds.child(index)
+            z = stream.normal(shape)
             cube = backend.clip(1 + z / xp.sqrt(9 * centre), 1e-10, None) ** 3
-            accepted = -self.exponential(shape) < z * z / 2 + centre * (1 - cube + xp.log(cube))
-            draws = xp.where(accepted, centre * cube, draws)
+            accepted = -stream.exponential(shape) < z * z / 2 + centre * (1 - cube + xp.log(cube))
+            return xp.where(accepted, centre * cube, draws)
+
+        rounds = self.fork()
+        draws = backend.repeat(one_round, xp.broadcast_to(centre, shape), _GAMMA_ROUNDS)
         # The rounds drew Gamma(a + 1), for which they are valid at every a > 0.
         return draws * xp.exp(-self.exponential(shape) / a)
 

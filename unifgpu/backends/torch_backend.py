@@ -16,7 +16,7 @@ _FULL_PRECISION = ("none", "ieee")
 
 class TorchStream(Stream):
     def make_generator(self) -> Any:
-        if self.backend.device.type == "meta":
+        if self.backend.device.type == "meta" or _is_traced():
             return None
         return torch.Generator(self.backend.device).manual_seed(self.seed.integer())
 
@@ -29,14 +29,10 @@ class TorchStream(Stream):
     def _draw(self, sampler: Callable[..., Array], shape: Shape) -> Array:
         if _is_traced():
             # A compiled graph cannot hold a generator and vmap forbids one, so the draws become constants.
-            host = np.random.default_rng(self.seed.child(self._next()).sequence())
+            host = np.random.default_rng(self.fork().seed.sequence())
             draws = host.standard_normal(shape) if sampler is torch.randn else host.random(shape)
             return self.backend.asarray(draws, self.dtype)
         return sampler(shape, generator=self.generator, dtype=self.dtype, device=self.backend.device)
-
-    def _next(self) -> int:
-        self._count: int = getattr(self, "_count", 0) + 1
-        return self._count
 
 
 class TorchBackend(Backend):
@@ -101,9 +97,7 @@ class TorchBackend(Backend):
     def gather(self, x: Array, indices: Array, axis: int = -1) -> Array:
         indices = indices.clamp(0, x.shape[axis] - 1)
         if x.ndim > 1 and axis == -1:
-            return torch.gather(
-                x, -1, indices.expand(*x.shape[:-1], -1)
-            )  # index_select is slow on this axis.
+            return torch.gather(x, -1, indices.expand(*x.shape[:-1], -1))  # index_select is slow on this axis.
         return torch.index_select(x, axis, indices)
 
     def searchsorted(self, rows: Array, values: Array) -> Array:

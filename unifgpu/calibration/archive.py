@@ -41,15 +41,9 @@ def read_archive(path: PathLike, kind: str, version: int) -> tuple[dict[str, Any
             header = json.loads(arrays.pop("header").tobytes())
             found_kind, found_version = header["format"], header["version"]
         except Exception as error:  # Damage surfaces from zipfile, zlib, NumPy and json as a dozen types.
-            raise ValueError(
-                f"{path} is damaged or is no {kind}. It was left as it is; use another path."
-            ) from error
+            raise ValueError(f"{path} is damaged or is no {kind}. It was left as it is; use another path.") from error
     if found_kind != kind:
-        raise ValueError(
-            f"{path} holds a {found_kind}, not a {kind}. It was left as it is; use another path."
-        )
+        raise ValueError(f"{path} holds a {found_kind}, not a {kind}. It was left as it is; use another path.")
     if found_version > version:
-        raise ValueError(
-            f"{path} has format version {found_version}, from a newer unifgpu. Upgrade to read it."
-        )
+        raise ValueError(f"{path} has format version {found_version}, from a newer unifgpu. Upgrade to read it.")
     return header, arrays

@@ -31,9 +31,7 @@ class Blocks:
         return cls(total, -(-total // size), size)
 
 
-def run_block(
-    backend: Backend, replicate: Callable[[Stream, int], Array], size: int, seed: Seed, dtype: Any
-) -> Array:
+def run_block(backend: Backend, replicate: Callable[[Stream, int], Array], size: int, seed: Seed, dtype: Any) -> Array:
     """After running out of memory, a block starts again from its seed, and so draws the same samples."""
     return backend.with_retries(lambda sized: replicate(sized.stream(seed, dtype), size))
 

@@ -58,9 +58,7 @@ def stored_columns(null: Any, setting: Mapping[str, Any], test: str, combined: b
     Bare arrays carry no record of their setting, so they cannot be checked, and lack the components.
     """
     if isinstance(null, Mapping) and test not in list(null):
-        raise ValueError(
-            f"This null distribution holds {', '.join(null)} but not {test}. Simulate one with it."
-        )
+        raise ValueError(f"This null distribution holds {', '.join(null)} but not {test}. Simulate one with it.")
     if isinstance(null, NullDistribution):
         if null._setting != setting:
             raise ValueError(

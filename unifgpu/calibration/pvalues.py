@@ -3,12 +3,12 @@
 from typing import Any
 
 from ..backends import Array, Backend
-from .combining import Combination, tie_tolerance
+from .combining import combine, fit_tails, tie_tolerance
 
 SMALLEST_FOR_COMBINATION = 19
 
 
-def exceedance(backend: Backend, null: Array, observed: Array, tolerance: float) -> Array:
+def exceedance(backend: Backend, tolerance: float, null: Array, observed: Array) -> Array:
     """(1 + #{T* ≥ T})/(B + 1) for each column of `null` (B, c) and `observed` (batch, c).
 
     A simulated NaN counts as exceeding, and an observed NaN gets a NaN p-value.
@@ -19,7 +19,7 @@ def exceedance(backend: Backend, null: Array, observed: Array, tolerance: float)
     values = backend.transposed(observed)
     # A value near 0 may be a difference of large ones, so the null's spread sets the scale of rounding too.
     spread = ordered[:, 3 * total // 4][:, None] - ordered[:, total // 4][:, None]
-    scale = xp.maximum(xp.abs(values), spread)
+    scale = xp.maximum(xp.abs(values), xp.where(xp.isfinite(spread), spread, 0.0))
     below = backend.searchsorted(ordered, values - tolerance * xp.where(xp.isfinite(scale), scale, 0.0))
     pvalues = xp.astype(1 + total - below, observed.dtype) / (total + 1)
     return xp.where(xp.isnan(values), xp.nan, pvalues).mT
@@ -39,22 +39,22 @@ class Calibration:
         self._backend, self._simulated = backend, simulated
         self._sign = -1 if small_rejects else 1
         self._tolerance = tie_tolerance(backend, simulated.dtype, discrete)
-        self._combination = None
+        self._rule, self._tails = combination, ()
         if combination:
             if simulated.shape[0] < SMALLEST_FOR_COMBINATION:
                 raise ValueError(f"A combined test needs n_resamples of at least {SMALLEST_FOR_COMBINATION}.")
             # The first half defines the statistic. The rest and the observed sample then meet it as equals.
             half = (simulated.shape[0] + 1) // 2
-            self._combination = Combination(backend, combination, simulated[:half, :])
+            self._tails = backend.call(fit_tails, combination, simulated[:half, :])
             simulated = simulated[half:, :]
         self.null = self.statistic(simulated)
 
     def statistic(self, columns: Array) -> Array:
-        return self._combination(columns) if self._combination else columns[:, 0]
+        return self._backend.call(combine, self._rule, self._tails, columns) if self._rule else columns[:, 0]
 
     def pvalue(self, statistic: Array) -> Array:
         null, observed = self._sign * self.null[:, None], self._sign * statistic[:, None]
-        return exceedance(self._backend, null, observed, self._tolerance)[:, 0]
+        return self._backend.call(exceedance, self._tolerance, null, observed)[:, 0]
 
     def part_pvalues(self, columns: Array, parts: slice) -> Array:
-        return exceedance(self._backend, self._simulated[:, parts], columns[:, parts], self._tolerance)
+        return self._backend.call(exceedance, self._tolerance, self._simulated[:, parts], columns[:, parts])

@@ -19,9 +19,7 @@ class Component(NamedTuple):
 class Components(Mapping[Hashable, Component]):
     """The parts by label. They are sliced on demand, as there can be thousands."""
 
-    def __init__(
-        self, labels: Sequence[Hashable] = (), statistics: Array = None, pvalues: Array = None
-    ) -> None:
+    def __init__(self, labels: Sequence[Hashable] = (), statistics: Array = None, pvalues: Array = None) -> None:
         self._index = {label: k for k, label in enumerate(labels)}
         self._arrays = (statistics, pvalues)
 
@@ -45,7 +43,7 @@ def strongest(components: Components, count: int) -> list[tuple[Hashable, float]
     statistics, pvalues = map(on_host, components._arrays)
     labels = list(components)
     # Among equal p-values, subsets of few columns first, then large norms.
-    sizes = [len(label) if isinstance(label, tuple) else 0 for label in labels]
+    sizes = np.array([len(label) if isinstance(label, tuple) else 0 for label in labels])
     return [(labels[k], float(pvalues[k])) for k in np.lexsort((-statistics, sizes, pvalues))[:count]]
 
 

@@ -29,9 +29,7 @@ _FLAGS = {
 }
 
 
-@click.group(
-    commands=[test, tests, power, backends, check], context_settings={"help_option_names": ["-h", "--help"]}
-)
+@click.group(commands=[test, tests, power, backends, check], context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__)
 def unifgpu() -> None:
     """Is this sample uniform, or does it fit this law?"""
@@ -49,9 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_: click.echo(
-                f"Warning: {_for_the_shell(message)}", err=True
-            )  # type: ignore[assignment]
+            warnings.showwarning = lambda message, *_: click.echo(f"Warning: {_for_the_shell(message)}", err=True)
             return unifgpu.main(arguments, "unifgpu", standalone_mode=False) or 0
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message())

@@ -54,9 +54,7 @@ def _values(backend: Backend, hypothesis: Any, x: np.ndarray) -> np.ndarray:
     with backend.computing():
         on_device = moved(x, backend)
         stream = backend.stream(Seed(0), on_device.dtype)
-        return backend.to_numpy(
-            hypothesis.evaluate(stream, hypothesis.reduce(backend, on_device), simulated=True)
-        )
+        return backend.to_numpy(hypothesis.observe(stream, hypothesis.reduce(backend, on_device), simulated=True))
 
 
 def _disagreement(backend: Backend, hypothesis: Any, law: Any) -> tuple[float, float]:
@@ -64,9 +62,9 @@ def _disagreement(backend: Backend, hypothesis: Any, law: Any) -> tuple[float, f
     x = backend.to_numpy(law.sample((25, _N), rng=0, backend=backend))
     expected = _values(get_backend("numpy"), hypothesis, x.astype(float))
     errors = np.median(np.abs(_values(backend, hypothesis, x) - expected), axis=0)
-    return float(
-        np.max(errors / np.maximum(expected.std(axis=0), 1e-3 * np.abs(expected).mean(axis=0)))
-    ), _TOLERANCE[x.itemsize]
+    return float(np.max(errors / np.maximum(expected.std(axis=0), 1e-3 * np.abs(expected).mean(axis=0)))), _TOLERANCE[
+        x.itemsize
+    ]
 
 
 def _stream_pvalue(backend: Backend) -> float:
@@ -110,17 +108,13 @@ def check(backend: str | None) -> int:
             try:
                 error, tolerance = _disagreement(device, hypothesis, law)
                 passed, finding = error <= tolerance, f"differs from NumPy by {error:.1e} null sd"
-            except (
-                Exception
-            ) as failure:  # A broken install can raise anything, and the other rows still matter.
+            except Exception as failure:  # A broken install can raise anything, and the other rows still matter.
                 passed, finding = False, f"{type(failure).__name__}: {str(failure).partition(chr(10))[0]}"
             failures += _report(name, passed, finding)
         pvalue = _stream_pvalue(device)
         failures += _report("random streams", pvalue > _SMALLEST_P, f"smallest of five p-values {pvalue:.2g}")
         seconds = _seconds(device)
-        click.echo(
-            f"  {'speed':<32}10,000 replicates of gine_f in {seconds:.2f} s; NumPy takes {reference:.2f} s"
-        )
+        click.echo(f"  {'speed':<32}10,000 replicates of gine_f in {seconds:.2f} s; NumPy takes {reference:.2f} s")
     click.echo(f"{failures} checks failed." if failures else "All checks passed.")
     return int(failures > 0)
 

@@ -28,9 +28,7 @@ def markdown_catalogue() -> str:
 
 
 @click.command()
-@click.option(
-    "--space", "--hypothesis", type=click.Choice([*SPACES, *HYPOTHESIS_FLAGS]), help="Whose tests to list."
-)
+@click.option("--space", "--hypothesis", type=click.Choice([*SPACES, *HYPOTHESIS_FLAGS]), help="Whose tests to list.")
 def tests(space: str | None) -> None:
     """List the tests: what each detects, misses and costs. Without --space, all of them as a Markdown table."""
     if space is None:
@@ -55,7 +53,5 @@ def backends() -> None:
     names = available_backends()
     for name in names:
         click.echo(f"{name:<16}{'accelerator' if get_backend(name).is_accelerator else 'CPU'}")
-    if absent := [
-        name for name in ("cupy", "torch", "jax") if not any(found.startswith(name) for found in names)
-    ]:
+    if absent := [name for name in ("cupy", "torch", "jax") if not any(found.startswith(name) for found in names)]:
         click.echo(f"Not installed, or without a device: {', '.join(absent)}", err=True)

@@ -20,9 +20,7 @@ from ..studies.study_file import read_study
 @click.option("--workers", type=click.IntRange(min=1), help="Run on this many local processes.")
 @click.option("--checkpoint", metavar="FILE", help="Keep progress here, and resume from it.")
 @click.option("--out", metavar="FILE", help="Write the table as CSV.")
-def power(
-    study_file: str, scheduler: str | None, workers: int | None, checkpoint: str | None, out: str | None
-) -> None:
+def power(study_file: str, scheduler: str | None, workers: int | None, checkpoint: str | None, out: str | None) -> None:
     """Run the power study in STUDY.toml."""
     if scheduler and workers:
         raise click.UsageError("Give --scheduler or --workers, not both.")

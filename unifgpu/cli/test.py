@@ -36,24 +36,18 @@ _TESTS_IN_RD: dict[str, Any] = {
 @click.command()
 @click.argument("file")
 @click.option("--space", type=click.Choice(list(SPACES)), help="Test uniformity on this space.")
-@click.option(
-    "--hypothesis", type=click.Choice(["uniformity", *HYPOTHESIS_FLAGS]), help="Test numeric columns."
-)
+@click.option("--hypothesis", type=click.Choice(["uniformity", *HYPOTHESIS_FLAGS]), help="Test numeric columns.")
 @click.option("--family", type=click.Choice(list(_FAMILIES)), help="Test the fit of this family.")
-@click.option(
-    "--test", "tests", multiple=True, help='A name from `unifgpu tests`, or "all". May be repeated.'
-)
+@click.option("--test", "tests", multiple=True, help='A name from `unifgpu tests`, or "all". May be repeated.')
 @click.option("--columns", help="Names, or numbers from 1, separated by commas.")
 @click.option(
     "--coords",
-    help="latlon, radec, decinc, trendplunge, xyz, angle, axial, quat-wxyz, quat-xyzw, euler-ZXZ (any sequence), matrix.",
+    help="latlon, radec, decinc, trendplunge, xyz, angle, axial, quat-wxyz, quat-xyzw, euler-ZXZ (or another), matrix.",
 )
 @click.option("--unit", type=click.Choice(list(RADIANS_PER)), help="The unit of the angles.")
 @click.option("--shape", metavar="P,R", help="The shape of Stiefel frames, stored row by row.")
 @click.option("--group-by", metavar="COLUMN", help="Test each group of rows.")
-@click.option(
-    "--nan", type=click.Choice(["raise", "omit"]), default="raise", help="Refuse or drop missing values."
-)
+@click.option("--nan", type=click.Choice(["raise", "omit"]), default="raise", help="Refuse or drop missing values.")
 @click.option("--normalize", is_flag=True, help="Move each point to the nearest one of the space.")
 @click.option("--resolution", type=float, help="The step to which angles were rounded, in their unit.")
 @click.option("--counts", metavar="COLUMN", help="How often each angle was seen.")
@@ -64,15 +58,9 @@ _TESTS_IN_RD: dict[str, Any] = {
     help="For --family: 1/f, 1/√f, or none for tight clusters.",
 )
 @click.option("--sheet", help="The sheet of a workbook.")
-@click.option(
-    "--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, where a file leaves doubt."
-)
-@click.option(
-    "--method", type=click.Choice(METHODS), help="How to get p-values of uniformity.  [default: auto]"
-)
-@click.option(
-    "--resamples", type=click.IntRange(min=1), help="Simulated samples.  [default: 9999; 999 for a family]"
-)
+@click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, where a file leaves doubt.")
+@click.option("--method", type=click.Choice(METHODS), help="How to get p-values of uniformity.  [default: auto]")
+@click.option("--resamples", type=click.IntRange(min=1), help="Simulated samples.  [default: 9999; 999 for a family]")
 @click.option("--seed", type=click.IntRange(min=0), help="Makes the result repeatable.")
 @click.option("--backend", help="A name from `unifgpu backends`.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
@@ -92,13 +80,9 @@ def test(file: str, **flags: Any) -> None:
     results = {label: _test_group(points, rows, label, space, flags) for label, rows in groups.items()}
     click.echo(_as_json(results, points) if flags["as_json"] else _as_text(results, flags["group_by"]))
     if flags["plot"]:
-        panels = [
-            (f"{label}: " if label else "", result) for label, each in results.items() for result in each
-        ]
+        panels = [(f"{label}: " if label else "", result) for label, each in results.items() for result in each]
         if len(panels) > MAX_ROWS:
-            raise ValueError(
-                f"A picture holds {MAX_ROWS} results, not {len(panels)}. Choose fewer tests or groups."
-            )
+            raise ValueError(f"A picture holds {MAX_ROWS} results, not {len(panels)}. Choose fewer tests or groups.")
         plot_results([result for _, result in panels], flags["plot"], [caption for caption, _ in panels])
 
 
@@ -129,9 +113,7 @@ def _numbers(flag: str, text: str) -> list[float]:
         raise click.UsageError(f"{flag} takes numbers separated by commas, not {text!r}.") from None
 
 
-def _test_group(
-    points: Points, rows: Any, label: str | None, space: str, flags: dict[str, Any]
-) -> list[Result]:
+def _test_group(points: Points, rows: Any, label: str | None, space: str, flags: dict[str, Any]) -> list[Result]:
     try:
         return _run(points, rows, space, flags)
     except BadPoint as error:
@@ -184,9 +166,7 @@ def _as_json(results: dict[str | None, list[Result]], points: Points) -> str:
             "method": result.method,
         }
 
-    groups = [
-        {"group": label, "n": each[0].n, "results": list(map(entry, each))} for label, each in results.items()
-    ]
+    groups = [{"group": label, "n": each[0].n, "results": list(map(entry, each))} for label, each in results.items()]
     whole: dict[str, Any] = {"n": sum(each[0].n for each in results.values())}
     whole |= {"results": groups[0]["results"]} if None in results else {"groups": groups}
     return json.dumps(whole | ({"omitted": points.omitted} if points.omitted else {}), indent=2)
@@ -202,7 +182,5 @@ def _as_text(results: dict[str | None, list[Result]], group_by: str | None) -> s
         width = max(len(result.test) for result in each)
         lines = [f"{r.test:<{width}}  {r.statistic:>12.7g}  {r.pvalue:>10.4g}  {r.method}" for r in each]
         header = f"{'test':<{width}}  {'statistic':>12}  {'p-value':>10}  method"
-        blocks.append(
-            "\n".join([f"{heading}Tests of {each[0]._hypothesis}, n = {each[0].n}", header, *lines])
-        )
+        blocks.append("\n".join([f"{heading}Tests of {each[0]._hypothesis}, n = {each[0].n}", header, *lines]))
     return "\n" + "\n\n".join(blocks)

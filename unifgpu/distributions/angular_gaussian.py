@@ -34,9 +34,7 @@ class AngularCentralGaussian(Family):
 
     def draw(self, stream: Stream, shape: Shape) -> Array:
         backend = stream.backend
-        root = matrix_function(
-            backend, self._on(backend, stream.dtype), lambda v: stream.xp.sqrt(stream.xp.abs(v))
-        )
+        root = matrix_function(backend, self._on(backend, stream.dtype), lambda v: stream.xp.sqrt(stream.xp.abs(v)))
         return unit(backend, backend.matmul(stream.normal((*shape, *self.point_shape)), root))
 
     def log_density(self, backend: Backend, x: Array) -> Array:

@@ -20,17 +20,17 @@ class Distribution(ABC):
     def draw(self, stream: Stream, shape: Shape) -> Array:
         """Points (*shape, *point_shape) on the stream's device; the last axis of `shape` is n."""
 
-    def sample(
-        self, shape: int | Shape, rng: Any = None, backend: BackendLike = None, dtype: Any = None
-    ) -> Array:
+    def sample(self, shape: int | Shape, rng: Any = None, backend: BackendLike = None, dtype: Any = None) -> Array:
         """Independent points of shape (*shape, *point_shape), such as (batch, n, d)."""
-        sizes = tuple(
-            whole_number("shape", size) for size in (shape if isinstance(shape, tuple | list) else [shape])
-        )
+        sizes = tuple(whole_number("shape", size) for size in (shape if isinstance(shape, tuple | list) else [shape]))
         arrays = (value for value in vars(self).values() if hasattr(value, "dtype"))
         chosen = choose_backend(backend, next(arrays, None))
         with chosen.computing():
-            points = self.draw(chosen.stream(Seed.of(rng), chosen.float_dtype(dtype)), sizes or (1,))
+            points = draw_from(self, chosen.stream(Seed.of(rng), chosen.float_dtype(dtype)), sizes or (1,))
+            if bool(chosen.xp.any(chosen.xp.isnan(points))):
+                raise ValueError(
+                    f"{type(self).__name__} cannot be sampled at these parameters. Lower the concentration."
+                )
         return points if sizes else points[0, ...]
 
     def __repr__(self) -> str:
@@ -69,10 +69,8 @@ class Family(Distribution):
         backend = data.backend
         points = backend.xp.reshape(data.x, (*data.batch_shape, *data.x.shape[1:]))
         with backend.computing():
-            fitted = cls.estimate(backend, points)
-            if not bool(
-                backend.xp.all(fitted.concentration(backend, points) < 0.03 / backend.eps(points.dtype))
-            ):
+            fitted = fitted_without_checks(cls, backend, points)
+            if not bool(backend.xp.all(fitted.concentration(backend, points) < 0.03 / backend.eps(points.dtype))):
                 raise ValueError(
                     f"The fit of {cls.__name__} does not converge: the points are too few, identical, or mostly in "
                     "a lower-dimensional subspace. Add distinct points, use float64, or choose a simpler family."
@@ -84,11 +82,9 @@ class Family(Distribution):
         backend, points = as_floats(x)
         expected = self.point_shape
         if tuple(points.shape[points.ndim - len(expected) :]) != expected:
-            raise ValueError(
-                f"Points of this {type(self).__name__} have shape {expected}, not {tuple(points.shape)}."
-            )
+            raise ValueError(f"Points of this {type(self).__name__} have shape {expected}, not {tuple(points.shape)}.")
         with backend.computing():
-            return self.log_density(backend, points)
+            return backend.call(_log_density, type(self), _arrays(self, backend), points)
 
     @property
     @abstractmethod
@@ -101,6 +97,30 @@ class Family(Distribution):
         return family
 
 
+# A family enters compiled code as its class and its arrays, so that new parameters need no new compilation.
+
+
+def _arrays(family: Family, backend: Backend) -> dict[str, Array]:
+    on_host = np.ndarray | np.generic
+    return {name: x if isinstance(x, on_host) else moved(x, backend) for name, x in vars(family).items()}
+
+
+def _log_density(backend: Backend, kind: type[Family], arrays: dict[str, Array], x: Array) -> Array:
+    return kind._unchecked(**arrays).log_density(backend, x)
+
+
+def _draw(stream: Stream, options: tuple[type[Family], Shape], arrays: dict[str, Array]) -> Array:
+    return options[0]._unchecked(**arrays).draw(stream, options[1])
+
+
+def _estimate(backend: Backend, kind: type[Family], x: Array) -> dict[str, Array]:
+    return vars(kind.estimate(backend, x))
+
+
+def fitted_without_checks(kind: Any, backend: Backend, x: Array) -> Any:
+    return kind._unchecked(**backend.call(_estimate, kind, x))
+
+
 def per_point(backend: Backend, value: Array, dtype: Any, axes: int = 0) -> Array:
     """A parameter with `axes` axes of its own on `backend`; a batch of them gains an axis for the n points."""
     on_host = isinstance(value, np.ndarray | np.generic)
@@ -110,13 +130,14 @@ def per_point(backend: Backend, value: Array, dtype: Any, axes: int = 0) -> Arra
 
 def draw_from(law: Any, stream: Stream, shape: Shape) -> Array:
     """Points from a `Distribution`, an object with `sample(shape, rng=)`, or a function `(shape, rng)`."""
+    stream = stream.fork()
+    if isinstance(law, Family):
+        return stream.call(_draw, (type(law), shape), _arrays(law, stream.backend))
     if isinstance(law, Distribution):
         return law.draw(stream, shape)
-    rng = np.random.default_rng(stream.child("sampler").seed.sequence())
+    rng = np.random.default_rng(stream.seed.sequence())
     points = law.sample(shape, rng=rng) if hasattr(law, "sample") else law(shape, rng)
     points = moved(as_floats(points)[1], stream.backend, stream.dtype)
     if tuple(points.shape[: len(shape)]) != shape:
-        raise ValueError(
-            f"Asked for samples of shape {shape} + the point's, the sampler gave {tuple(points.shape)}."
-        )
+        raise ValueError(f"Asked for samples of shape {shape} + the point's, the sampler gave {tuple(points.shape)}.")
     return points

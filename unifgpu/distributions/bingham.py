@@ -47,10 +47,8 @@ class Watson(Family):
         xp = stream.xp
         mu, rates, shapes = self._tilt(stream.backend, stream.dtype)
 
-        def roots(size: Shape) -> Array:
-            return xp.stack(
-                [stream.normal(size) + 1e-15, xp.sqrt(2 * stream.gamma(shapes[1], size))], axis=-1
-            )
+        def roots(source: Stream, size: Shape) -> Array:
+            return xp.stack([source.normal(size) + 1e-15, xp.sqrt(2 * source.gamma(shapes[1], size))], axis=-1)
 
         y = tilted_roots(stream, shape, rates, shapes, roots)
         return around(stream, mu, y[..., :1], y[..., 1:])
@@ -67,9 +65,7 @@ class Watson(Family):
         xp = backend.xp
         values, axes = principal_axes(backend, x)
         means = xp.stack([values[..., 0], 1 - values[..., 0]], axis=-1)
-        girdle = cls._unchecked(
-            mu=axes[..., 0], kappa=-fit_rates(backend, means, (0.5, (x.shape[-1] - 1) / 2))[..., 0]
-        )
+        girdle = cls._unchecked(mu=axes[..., 0], kappa=-fit_rates(backend, means, (0.5, (x.shape[-1] - 1) / 2))[..., 0])
         poles = cls._unchecked(mu=axes[..., -1], kappa=fit_bipolar(backend, values))
         # On the circle the two are one law, and with n < d the girdle's likelihood has no maximum.
         if x.shape[-1] == 2 or x.shape[-2] < x.shape[-1]:
@@ -102,24 +98,18 @@ class Bingham(Family):
 
     def draw(self, stream: Stream, shape: Shape) -> Array:
         axes, rates, shapes = self._tilt(stream.backend, stream.dtype)
-        y = tilted_roots(
-            stream, shape, rates, shapes, lambda size: stream.normal((*size, len(shapes))) + 1e-15
-        )
+        y = tilted_roots(stream, shape, rates, shapes, lambda source, size: source.normal((*size, len(shapes))) + 1e-15)
         return stream.backend.matmul(y, (axes if axes.ndim == 2 else axes[..., 0, :, :]).mT)
 
     def log_density(self, backend: Backend, x: Array) -> Array:
         axes, rates, shapes = self._tilt(backend, x.dtype)
         y = backend.matmul(x, axes if axes.ndim == 2 else axes[..., 0, :, :])
-        return (
-            -backend.xp.sum(rates * y * y, axis=-1) - TiltedDirichlet(backend, rates, shapes).log_normaliser()
-        )
+        return -backend.xp.sum(rates * y * y, axis=-1) - TiltedDirichlet(backend, rates, shapes).log_normaliser()
 
     @classmethod
     def estimate(cls, backend: Backend, x: Array) -> Self:
         values, axes = principal_axes(backend, x)
-        return cls._unchecked(
-            A=from_eigenpairs(backend, -fit_rates(backend, values, (0.5,) * x.shape[-1]), axes)
-        )
+        return cls._unchecked(A=from_eigenpairs(backend, -fit_rates(backend, values, (0.5,) * x.shape[-1]), axes))
 
     def concentration(self, backend: Backend, x: Array) -> Array:
         return self._tilt(backend, x.dtype)[1]

@@ -19,9 +19,7 @@ class GaussianCopula(Distribution):
         self.dim = whole_number("dim", dim, 2)
         self.rho = float(parameters.on_host("rho", rho))
         if not -1 / (self.dim - 1) <= self.rho <= 1:
-            raise ValueError(
-                f"rho must lie between {-1 / (self.dim - 1):.3g} and 1 for {dim} columns, not {rho!r}."
-            )
+            raise ValueError(f"rho must lie between {-1 / (self.dim - 1):.3g} and 1 for {dim} columns, not {rho!r}.")
 
     def draw(self, stream: Stream, shape: Shape) -> Array:
         normal = Normal(covariance=self.rho + (1 - self.rho) * np.eye(self.dim))

@@ -21,21 +21,15 @@ class Normal(Distribution):
             raise ValueError("Give a mean or a covariance, so that the dimension is known.")
         self.mean = parameters.on_host("mean", np.zeros(len(covariance)) if mean is None else mean, 1)
         matrix = np.eye(self.mean.size) if covariance is None else covariance
-        self.covariance = parameters.on_host(
-            "covariance", parameters.symmetric("covariance", matrix, -1e-12), 2
-        )
+        self.covariance = parameters.on_host("covariance", parameters.symmetric("covariance", matrix, -1e-12), 2)
         if len(self.covariance) != self.mean.size:
-            raise ValueError(
-                f"The mean has {self.mean.size} entries but the covariance {len(self.covariance)} rows."
-            )
+            raise ValueError(f"The mean has {self.mean.size} entries but the covariance {len(self.covariance)} rows.")
 
     def draw(self, stream: Stream, shape: Shape) -> Array:
         backend = stream.backend
         values, axes = np.linalg.eigh(self.covariance)
         root = backend.constant(axes * np.sqrt(values.clip(0)) @ axes.T, stream.dtype)
-        return backend.constant(self.mean, stream.dtype) + backend.matmul(
-            stream.normal((*shape, values.size)), root
-        )
+        return backend.constant(self.mean, stream.dtype) + backend.matmul(stream.normal((*shape, values.size)), root)
 
 
 def _over_chi(stream: Stream, df: float, shape: Shape) -> Array:
@@ -74,9 +68,7 @@ class Radial(Distribution):
         self.dim = whole_number("dim", dim)
 
     def draw(self, stream: Stream, shape: Shape) -> Array:
-        return (2 * stream.gamma(self.dim / 2, (*shape, 1))) ** self.theta * uniform_vectors(
-            stream, shape, self.dim
-        )
+        return (2 * stream.gamma(self.dim / 2, (*shape, 1))) ** self.theta * uniform_vectors(stream, shape, self.dim)
 
 
 def _skew_normal(stream: Stream, shape: Shape, alpha: float) -> Array:

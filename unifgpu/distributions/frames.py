@@ -12,7 +12,7 @@ from ..spaces import Stiefel
 from . import parameters
 from .base import Distribution, Shape
 from .euclidean import IndependentColumns
-from .rejection import until_accepted, wood_proposal
+from .rejection import MAX_ROUNDS, until_accepted, wood_proposal
 from .von_mises_fisher import log_scaled_normaliser
 
 
@@ -39,16 +39,20 @@ class MatrixVonMisesFisher(Distribution):
         Stiefel(*self.F.shape)
 
     def draw(self, stream: Stream, shape: Shape) -> Array:
-        backend, xp = stream.backend, stream.xp
-        p, r = self.F.shape
-        left, strengths, right = np.linalg.svd(self.F, full_matrices=False)
+        return stream.call(self._draw, (tuple(map(tuple, self.F.tolist())), shape))
+
+    @staticmethod
+    def _draw(stream: Stream, options: tuple[Any, Shape]) -> Array:
+        backend, xp, F, shape = stream.backend, stream.xp, np.array(options[0]), options[1]
+        p, r = F.shape
+        left, strengths, right = np.linalg.svd(F, full_matrices=False)
         modes = xp.unstack(backend.constant(left.T, stream.dtype))
 
-        def propose(size: Shape) -> tuple[Array, Array]:
+        def propose(source: Stream, size: Shape) -> tuple[Array, Array]:
             columns: list[Array] = []
             log_acceptance = 0.0
             for mode, kappa in zip(modes, strengths.tolist(), strict=True):
-                column, log_chance = _next_column(stream, columns, xp.broadcast_to(mode, (*size, p)), kappa)
+                column, log_chance = _next_column(source, columns, xp.broadcast_to(mode, (*size, p)), kappa)
                 columns.append(column)
                 log_acceptance = log_acceptance + log_chance
             return xp.reshape(xp.stack(columns, axis=-1), (*size, p * r)), log_acceptance
@@ -79,12 +83,15 @@ def _next_column(stream: Stream, columns: list[Array], mode: Array, kappa: float
 
 def _drops(stream: Stream, size: Shape, kappa: Array, dim: int) -> Array:
     """As `draw_drops`, for a κ that differs from point to point."""
-    xp = stream.xp
-    drops, waiting = xp.zeros_like(kappa), xp.ones_like(kappa) > 0
-    while bool(xp.any(waiting)):
-        proposed, log_acceptance = wood_proposal(stream, size, kappa, dim)
-        drops = xp.where(waiting, proposed, drops)
-        waiting = waiting & (-stream.exponential(size) > log_acceptance)
+    xp, rounds = stream.xp, stream.fork()
+
+    def one_round(index: Any, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        (drops, waiting), source = state, rounds.child(index)
+        proposed, log_acceptance = wood_proposal(source, size, kappa, dim)
+        return xp.where(waiting, proposed, drops), waiting & (-source.exponential(size) > log_acceptance)
+
+    start = xp.zeros_like(kappa), xp.ones_like(kappa) > 0
+    drops, _ = stream.backend.repeat(one_round, start, MAX_ROUNDS, until=lambda state: ~xp.any(state[1]))
     return stream.backend.clip(drops, 0.0, 2.0)
 
 
@@ -92,7 +99,7 @@ def _drops(stream: Stream, size: Shape, kappa: Array, dim: int) -> Array:
 def _log_normaliser_ratio(kappa: float, dim: int) -> list[float]:
     """log(C(κ ℓ)/C(κ)) for ℓ in [0, 1], as a Chebyshev series in 2ℓ − 1."""
 
-    def log_normaliser(u: np.ndarray) -> np.ndarray:
+    def log_normaliser(u: Array) -> Array:
         return kappa * (u - 1) / 2 + log_scaled_normaliser(get_backend("numpy"), kappa * (1 + u) / 2, dim)
 
     series = np.polynomial.chebyshev.chebinterpolate(log_normaliser, 16 + int(8 * kappa**0.5))

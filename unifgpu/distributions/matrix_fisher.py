@@ -49,15 +49,11 @@ class MatrixFisher(_OfQuaternions):
     def __init__(self, F: Any) -> None:
         self.F = parameters.real("F", F, 2)
         if tuple(self.F.shape[-2:]) != (3, 3):
-            raise ValueError(
-                f"F must be 3 × 3, not {tuple(self.F.shape)}. For frames, use MatrixVonMisesFisher."
-            )
+            raise ValueError(f"F must be 3 × 3, not {tuple(self.F.shape)}. For frames, use MatrixVonMisesFisher.")
 
     def _quaternion_law(self) -> Family:
         return Bingham._unchecked(A=trace_form(backend_of(self.F), self.F))
 
     @classmethod
     def estimate(cls, backend: Backend, x: Array) -> Self:
-        return cls._unchecked(
-            F=from_trace_form(backend, Bingham.estimate(backend, quaternions_of(backend, x)).A)
-        )
+        return cls._unchecked(F=from_trace_form(backend, Bingham.estimate(backend, quaternions_of(backend, x)).A))

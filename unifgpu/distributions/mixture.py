@@ -26,9 +26,7 @@ class Mixture(Distribution):
 
     def __init__(self, components: Sequence[Distribution], weights: Any = None) -> None:
         self.components = tuple(components)
-        weights = parameters.on_host(
-            "weights", np.ones(len(self.components)) if weights is None else weights, 1, 0
-        )
+        weights = parameters.on_host("weights", np.ones(len(self.components)) if weights is None else weights, 1, 0)
         if weights.size != len(self.components) or not weights.sum() > 0:
             raise ValueError("A mixture needs one weight for each component, and not all of them 0.")
         self.weights = weights / weights.sum()
@@ -38,8 +36,6 @@ class Mixture(Distribution):
         choice = stream.xp.reshape(stream.uniform(shape), (*shape, *[1] * (points.ndim - len(shape))))
         for other, edge in zip(others, np.cumsum(self.weights).tolist(), strict=False):
             if other.shape != points.shape:
-                raise ValueError(
-                    "The components of a mixture must lie in one space, but their points differ in shape."
-                )
+                raise ValueError("The components of a mixture must lie in one space, but their points differ in shape.")
             points = stream.xp.where(choice >= edge, other, points)
         return points

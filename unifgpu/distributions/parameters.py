@@ -14,9 +14,7 @@ def real(name: str, value: Any, axes: int = 0, low: float = -np.inf) -> Array:
     backend, values = as_floats(value)
     if values.ndim < axes or not bool(backend.xp.all(backend.xp.isfinite(values) & (values >= low))):
         kind = ("a finite number", "a vector of finite numbers", "a matrix of finite numbers")[axes]
-        raise ValueError(
-            f"{name} must be {kind}{f' of at least {low:g}' if low > -np.inf else ''}, not {value!r}."
-        )
+        raise ValueError(f"{name} must be {kind}{f' of at least {low:g}' if low > -np.inf else ''}, not {value!r}.")
     return values[()] if isinstance(values, np.ndarray) else values
 
 
@@ -41,9 +39,7 @@ def point(name: str, value: Any, space: str, axes: int) -> Array:
     try:
         twice = checked(xp.stack([values, values], axis=-axes - 1), space, normalize=space == "sphere").x
     except ValueError:
-        kind = (
-            "a non-zero vector of at least 2 coordinates" if space == "sphere" else "a 3 × 3 rotation matrix"
-        )
+        kind = "a non-zero vector of at least 2 coordinates" if space == "sphere" else "a 3 × 3 rotation matrix"
         raise ValueError(f"{name} must be {kind}, not {value!r}.") from None
     return xp.reshape(twice[:, 0, ...], values.shape)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -11,32 +12,33 @@ from ..numerics.tilted import saddle_point
 from ..spaces.zonal import uniform_vectors
 from .base import Shape
 
-_MAX_ROUNDS = 2000
+MAX_ROUNDS = 2000
 
 
-def until_accepted(stream: Stream, shape: Shape, propose: Callable[[Shape], tuple[Array, Array]]) -> Array:
+def until_accepted(stream: Stream, shape: Shape, propose: Callable[[Stream, Shape], tuple[Array, Array]]) -> Array:
     """Fill each row of n points with accepted proposals. `propose` gives (..., m, f) and log acceptances (..., m).
 
-    The host reads one flag per round, and a few rounds are the rule.
+    Outside JAX the host reads one flag per round, and a few rounds are the rule. A point that is still
+    missing after the last round is NaN.
     """
-    xp = stream.xp
+    backend, xp, rounds = stream.backend, stream.xp, stream.fork()
     n = shape[-1]
     wider = (*shape[:-1], n + n // 2 + 4)
-    kept: list[Array] = []
-    for _ in range(_MAX_ROUNDS):
-        values, log_acceptance = propose(wider)
+
+    def one_round(index: Any, kept: tuple[Array, Array] | None) -> tuple[Array, Array]:
+        source = rounds.child(index)
+        values, log_acceptance = propose(source, wider)
         # NaN passes, so that a failed fit shows in its statistic instead of stalling this loop.
-        rejected = xp.astype(-stream.exponential(wider) > log_acceptance, xp.int8)
-        if kept:
+        rejected = xp.astype(-source.exponential(wider) > log_acceptance, xp.int8)
+        if kept is not None:
             values, rejected = xp.concat([kept[0], values], axis=-2), xp.concat([kept[1], rejected], axis=-1)
-        first = xp.argsort(rejected, axis=-1, stable=True)[..., :n]
+        first = backend.argsort(rejected, stable=True)[..., :n]
         spread = xp.broadcast_to(first[..., None], (*shape, values.shape[-1]))
-        kept = [xp.take_along_axis(values, spread, axis=-2), xp.take_along_axis(rejected, first, axis=-1)]
-        if not bool(xp.any(kept[1] > 0)):
-            return kept[0]
-    raise RuntimeError(
-        "Rejection sampling accepts too few proposals at these parameters. Lower the concentration."
-    )
+        return xp.take_along_axis(values, spread, axis=-2), xp.take_along_axis(rejected, first, axis=-1)
+
+    start = one_round(MAX_ROUNDS, None)
+    values, rejected = backend.repeat(one_round, start, MAX_ROUNDS, until=lambda kept: xp.all(kept[1] == 0))
+    return xp.where(rejected[..., None] == 0, values, xp.nan)
 
 
 def wood_proposal(stream: Stream, shape: Shape, kappa: Array, dim: int) -> tuple[Array, Array]:
@@ -50,13 +52,15 @@ def wood_proposal(stream: Stream, shape: Shape, kappa: Array, dim: int) -> tuple
     first, second = (stream.backend.clip(stream.gamma(half, shape), 1e-30, None) for _ in range(2))
     mixed = second + b * first
     drop = 2 * b * first / mixed
-    return drop, kappa * (2 * b / (1 + b) - drop) + 2 * half * xp.log(
-        (1 + b) * (first + second) / (2 * mixed)
-    )
+    return drop, kappa * (2 * b / (1 + b) - drop) + 2 * half * xp.log((1 + b) * (first + second) / (2 * mixed))
 
 
 def tilted_roots(
-    stream: Stream, shape: Shape, rates: Array, shapes: tuple[float, ...], roots: Callable[[Shape], Array]
+    stream: Stream,
+    shape: Shape,
+    rates: Array,
+    shapes: tuple[float, ...],
+    roots: Callable[[Stream, Shape], Array],
 ) -> Array:
     """Unit vectors y with density ∝ exp(−Σ rate_j y_j²) against the direction of `roots`, whose squares are χ².
 
@@ -66,8 +70,8 @@ def tilted_roots(
     saddle = saddle_point(backend, rates, shapes)
     s = saddle[..., 0]
 
-    def propose(size: Shape) -> tuple[Array, Array]:
-        y = unit(backend, roots(size) / xp.sqrt(1 + rates / saddle))
+    def propose(source: Stream, size: Shape) -> tuple[Array, Array]:
+        y = unit(backend, roots(source, size) / xp.sqrt(1 + rates / saddle))
         energy = xp.sum(rates * y * y, axis=-1)
         return y, total - s - energy + total * xp.log((s + energy) / total)
 

@@ -21,11 +21,11 @@ def log_scaled_normaliser(backend: Backend, kappa: Array, dim: int) -> Array:
 def draw_drops(stream: Stream, shape: Shape, kappa: Array, dim: int) -> Array:
     """1 − μ′x, as (*shape, 1), for a κ that is the same along each row."""
 
-    def propose(size: Shape) -> tuple[Array, Array]:
-        drop, log_acceptance = wood_proposal(stream, size, kappa, dim)
+    def propose(source: Stream, size: Shape) -> tuple[Array, Array]:
+        drop, log_acceptance = wood_proposal(source, size, kappa, dim)
         return drop[..., None], log_acceptance
 
-    drops = propose(shape)[0] if dim == 3 else until_accepted(stream, shape, propose)
+    drops = propose(stream, shape)[0] if dim == 3 else until_accepted(stream, shape, propose)
     return stream.backend.clip(drops, 0.0, 2.0)
 
 
@@ -52,9 +52,7 @@ class VonMisesFisher(Family):
 
     def log_density(self, backend: Backend, x: Array) -> Array:
         mu, kappa = self._on(backend, x.dtype)
-        return -kappa * squared_norms(backend, x - mu)[..., 0] / 2 - log_scaled_normaliser(
-            backend, kappa, x.shape[-1]
-        )
+        return -kappa * squared_norms(backend, x - mu)[..., 0] / 2 - log_scaled_normaliser(backend, kappa, x.shape[-1])
 
     @classmethod
     def estimate(cls, backend: Backend, x: Array) -> Self:

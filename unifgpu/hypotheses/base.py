@@ -31,6 +31,21 @@ class Hypothesis(ABC):
         """Whether the data are rounded, so that limit laws fail and statistics tie."""
         return False
 
+    @property
+    def traceable(self) -> bool:
+        """Whether a backend may compile the methods below; code that users bring may not allow it."""
+        return self.battery.traceable
+
+    def observe(self, stream: Stream, reduced: Array, simulated: bool = False) -> Array:
+        """`evaluate`, compiled where the backend does that."""
+        if self.traceable:
+            return stream.call(_evaluate, (self, simulated), reduced)
+        return self.evaluate(stream, reduced, simulated)
+
+    def simulate(self, stream: Stream, count: int, given: Array | None = None) -> Array:
+        """`replicate`, likewise."""
+        return stream.call(_replicate, (self, count), given) if self.traceable else self.replicate(stream, count, given)
+
     def only(self, names: list[str]) -> Self:
         return replace(self, battery=self.battery.only(names))
 
@@ -47,7 +62,7 @@ class Hypothesis(ABC):
 
     def prepare(self, data: Data) -> Array:
         """Check the caller's samples and `reduce` them, in their own library and precision."""
-        return self.reduce(data.backend, data.x)
+        return data.backend.call(_reduce, self, data.x) if self.traceable else self.reduce(data.backend, data.x)
 
     def reduce(self, backend: Backend, x: Array) -> Array:
         """Take out what the hypothesis leaves free, such as a mean and a covariance."""
@@ -71,3 +86,15 @@ class Hypothesis(ABC):
     def reported(self, backend: Backend, values: Array) -> Array:
         """Statistics as users see them, from the scale on which they are compared."""
         return values
+
+
+def _reduce(backend: Backend, hypothesis: Hypothesis, x: Array) -> Array:
+    return hypothesis.reduce(backend, x)
+
+
+def _evaluate(stream: Stream, options: tuple[Hypothesis, bool], reduced: Array) -> Array:
+    return options[0].evaluate(stream, reduced, options[1])
+
+
+def _replicate(stream: Stream, options: tuple[Hypothesis, int], given: Array | None) -> Array:
+    return options[0].replicate(stream, options[1], given)

@@ -46,9 +46,7 @@ def hypothesis_of(null: Any, dim: Any, n: int, tests: Any, **options: Any) -> Hy
 
 def _allow(options: dict[str, Any], *names: str) -> None:
     for option in options.keys() - set(names):
-        raise ValueError(
-            f"This null takes no option {option!r}{''.join(f'; it takes {n!r}' for n in names)}."
-        )
+        raise ValueError(f"This null takes no option {option!r}{''.join(f'; it takes {n!r}' for n in names)}.")
 
 
 def null_distribution(
@@ -73,12 +71,8 @@ def null_distribution(
     (999,)
     """
     if not isinstance(space, str | Space) or space == "elliptical_symmetry":
-        raise ValueError(
-            "This null depends on the data, so it cannot be simulated ahead. Call the test itself."
-        )
-    hypothesis = hypothesis_of(
-        space, dim, n, tests, **({} if resolution is None else {"resolution": resolution})
-    )
+        raise ValueError("This null depends on the data, so it cannot be simulated ahead. Call the test itself.")
+    hypothesis = hypothesis_of(space, dim, n, tests, **({} if resolution is None else {"resolution": resolution}))
     chosen = choose_backend(backend)
     with chosen.computing():
         columns = simulate_null(

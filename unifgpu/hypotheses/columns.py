@@ -41,9 +41,7 @@ def refuse_singular(data: Data, centred: Array, spare_points: int) -> None:
     if singular.any():
         loadings = np.abs(backend.to_numpy(vectors[int(singular.argmax()), :, 0]))
         names = ", ".join(_column(data, j) for j in np.flatnonzero(loadings > 0.01).tolist())
-        raise ValueError(
-            f"The covariance is singular: columns {names} are linearly dependent. Drop one of them."
-        )
+        raise ValueError(f"The covariance is singular: columns {names} are linearly dependent. Drop one of them.")
 
 
 def of_unit_scale(backend: Backend, x: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..backends import Array, Backend, BackendLike, Stream
 from ..calibration.result import Result
-from ..distributions.base import Family, draw_from
+from ..distributions.base import Family, draw_from, fitted_without_checks
 from ..names import unknown
 from ..numerics.arrays import as_floats, moved
 from ..spaces import Space
@@ -39,14 +39,16 @@ class GoodnessOfFit(Hypothesis):
         if not isinstance(space, ZonalSpace):
             raise ValueError("Goodness of fit needs the circle, a sphere, a projective space or SO(3).")
         if isinstance(family, Family) and family.point_shape != space.point_shape:
-            raise ValueError(
-                f"The law's points have shape {family.point_shape}, but the data's {space.point_shape}."
-            )
+            raise ValueError(f"The law's points have shape {family.point_shape}, but the data's {space.point_shape}.")
         return cls(_weighted_battery(space, n, tuple(tests)), family, weighting)
 
     @property
     def title(self) -> str:
         return f"fit to {self.family.__name__ if self._estimates else type(self.family).__name__}"
+
+    @property
+    def traceable(self) -> bool:
+        return self._estimates and issubclass(self.family, Family)
 
     @property
     def _estimates(self) -> bool:
@@ -60,7 +62,7 @@ class GoodnessOfFit(Hypothesis):
     def _law(self, backend: Backend, x: Array) -> Any:
         if not self._estimates:
             return self.family
-        return self.family.estimate(backend, x) if issubclass(self.family, Family) else self.family.fit(x)
+        return fitted_without_checks(self.family, backend, x) if issubclass(self.family, Family) else self.family.fit(x)
 
     def depends_on(self, backend: Backend, reduced: Array) -> bool:
         return self._estimates
@@ -98,9 +100,7 @@ class GoodnessOfFit(Hypothesis):
         def log_weights(points: Array) -> Array:
             values = moved(as_floats(law.logpdf(points))[1], backend, x.dtype)
             if values.shape != points.shape[: axis + 1]:
-                raise ValueError(
-                    f"logpdf must give one value per point, not {values.shape} for {points.shape}."
-                )
+                raise ValueError(f"logpdf must give one value per point, not {values.shape} for {points.shape}.")
             return -WEIGHTINGS[self.weighting] * values
 
         if self.weighting == "inverse":
@@ -119,16 +119,12 @@ def _weighted_battery(space: ZonalSpace, n: int, tests: tuple[Any, ...]) -> Batt
     statistics = {}
     for test in tests:
         consistent_gine = test == "gine" and space.step == 1
-        ((name, plain),) = battery_for(
-            space, n, single("gine_f" if consistent_gine else test)
-        ).statistics.items()
+        ((name, plain),) = battery_for(space, n, single("gine_f" if consistent_gine else test)).statistics.items()
         if plain.kernel is None or plain.ties == "break":
             raise ValueError(
-                f"Goodness of fit needs a test with a bounded Sobolev kernel, such as gine, rayleigh or sobolev, not {name}."
+                f"Goodness of fit needs a bounded Sobolev kernel, such as gine, rayleigh or sobolev, not {name}."
             )
-        statistics["gine" if consistent_gine else name] = _weighted(
-            replace(plain.kernel, diagonal=True), space
-        )
+        statistics["gine" if consistent_gine else name] = _weighted(replace(plain.kernel, diagonal=True), space)
     return Battery(space, n, statistics)
 
 
@@ -205,11 +201,7 @@ def goodness_of_fit(
     if hypothesis._estimates:
         samples = data.backend.xp.reshape(data.x, (*data.batch_shape, *data.x.shape[1:]))
         whole = hypothesis._batched or not data.batch_shape
-        fit = (
-            family.fit(samples)
-            if whole
-            else [family.fit(sample) for sample in data.backend.xp.unstack(data.x)]
-        )
+        fit = family.fit(samples) if whole else [family.fit(sample) for sample in data.backend.xp.unstack(data.x)]
     elif isinstance(family, Family) and family.logpdf(data.x[0, 0, ...]).ndim:
         raise ValueError("A fully specified null is one law, but this one has a batch of parameters.")
     result = only_result(run_tests(hypothesis, data, n_resamples=n_resamples, rng=rng, backend=backend))

@@ -69,9 +69,7 @@ def independence_test(
     """
     data = checked_columns(x, nan_policy)
     hypothesis = Independence.of(data.x.shape[-1], data.n, single(test))
-    return only_result(
-        run_tests(hypothesis, data, n_resamples=n_resamples, rng=rng, backend=backend, null=null)
-    )
+    return only_result(run_tests(hypothesis, data, n_resamples=n_resamples, rng=rng, backend=backend, null=null))
 
 
 def product_law_test(
@@ -98,16 +96,9 @@ def product_law_test(
     xp = data.backend.xp
     if not isinstance(cdfs, Sequence) or len(cdfs) != data.x.shape[-1]:
         raise ValueError(f"cdfs must be a list of {data.x.shape[-1]} cdfs, one for each column.")
-    images = (
-        getattr(cdf, "cdf", cdf)(column)
-        for cdf, column in zip(cdfs, xp.unstack(data.x, axis=-1), strict=True)
-    )
+    images = (getattr(cdf, "cdf", cdf)(column) for cdf, column in zip(cdfs, xp.unstack(data.x, axis=-1), strict=True))
     u = xp.stack([moved(as_floats(image)[1], data.backend, data.x.dtype) for image in images], axis=-1)
-    data.refuse(
-        ~xp.all((u >= 0) & (u <= 1), axis=-1), "gets a value outside [0, 1] from a cdf. Check the cdfs."
-    )
+    data.refuse(~xp.all((u >= 0) & (u <= 1), axis=-1), "gets a value outside [0, 1] from a cdf. Check the cdfs.")
     hypothesis = ProductLaw.of(data.space, data.n, single(test))
-    results = run_tests(
-        hypothesis, replace(data, x=u), n_resamples=n_resamples, rng=rng, backend=backend, null=null
-    )
+    results = run_tests(hypothesis, replace(data, x=u), n_resamples=n_resamples, rng=rng, backend=backend, null=null)
     return only_result(results)

@@ -31,9 +31,7 @@ class Normality(Hypothesis):
         return whitened(backend, centred, backend.matmul(backend.transposed(centred), centred) / x.shape[1])
 
     def draw(self, stream: Stream, count: int, given: Array | None) -> Array:
-        return self.reduce(
-            stream.backend, stream.normal((count, self.battery.n, *self.battery.space.point_shape))
-        )
+        return self.reduce(stream.backend, stream.normal((count, self.battery.n, *self.battery.space.point_shape)))
 
 
 def normality_test(
@@ -58,6 +56,4 @@ def normality_test(
     """
     data = checked_columns(x, nan_policy)
     hypothesis = Normality.of(data.x.shape[-1], data.n, single(test))
-    return only_result(
-        run_tests(hypothesis, data, n_resamples=n_resamples, rng=rng, backend=backend, null=null)
-    )
+    return only_result(run_tests(hypothesis, data, n_resamples=n_resamples, rng=rng, backend=backend, null=null))

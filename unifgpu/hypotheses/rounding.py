@@ -25,9 +25,7 @@ class Grid:
 
     @classmethod
     def of(cls, resolution: Any) -> "Grid":
-        cells = (
-            _TURN / resolution if isinstance(resolution, int | float | np.number) and resolution > 0 else 0
-        )
+        cells = _TURN / resolution if isinstance(resolution, int | float | np.number) and resolution > 0 else 0
         if not (cells >= 1.5 and abs(cells - round(cells)) < 0.05):
             raise ValueError(
                 f"resolution={resolution!r} does not divide the circle into equal steps. It is in radians: "
@@ -61,9 +59,7 @@ def expand_counts(centres: Any, counts: Any, resolution: float | None) -> tuple[
             f"counts= needs one count for each finite bin centre in x: got {repeats.shape} for {host.shape}."
         )
     if not ((repeats >= 0) & (repeats == np.round(repeats))).all() or not repeats.sum() <= _MAX_COUNT:
-        raise ValueError(
-            f"counts must be whole numbers, not shares, none negative and {_MAX_COUNT:,} at most in all."
-        )
+        raise ValueError(f"counts must be whole numbers, not shares, none negative and {_MAX_COUNT:,} at most in all.")
     if resolution is None:
         ordered = np.sort(host % _TURN)
         resolution = _TURN / max(host.size, 1)
@@ -82,16 +78,12 @@ def suited_to(grid: Grid, battery: Battery, skip: bool) -> Battery:
         if statistic.ties == "break":
             reason = "it is infinite when two angles are equal"
         elif statistic.ties == "dominate" and battery.n > grid.cells:
-            reason = (
-                f"with {battery.n} angles on {grid.cells} values, the gaps only show which values are missing"
-            )
+            reason = f"with {battery.n} angles on {grid.cells} values, the gaps only show which values are missing"
         else:
             kept.append(name)
             continue
         if not skip:
-            raise NotApplicable(
-                f"{name} cannot test rounded angles: {reason}. Use omnibus, watson or kuiper."
-            )
+            raise NotApplicable(f"{name} cannot test rounded angles: {reason}. Use omnibus, watson or kuiper.")
     return battery.only(kept)
 
 
@@ -99,9 +91,7 @@ def warn_if_rounded(data: Data, battery: Battery) -> None:
     backend, xp, n = data.backend, data.backend.xp, data.n
     statistics = battery.statistics
     of_gaps = [name for name, statistic in statistics.items() if statistic.ties == "dominate"]
-    others = [
-        name for name, s in statistics.items() if s.ties == "distort" or (s.terms and s.ties != "break")
-    ]
+    others = [name for name, s in statistics.items() if s.ties == "distort" or (s.terms and s.ties != "break")]
     if not (of_gaps or others):
         return
     gaps = xp.diff(backend.sort(data.x), axis=-1)

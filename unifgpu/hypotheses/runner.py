@@ -51,34 +51,22 @@ def run_tests(
     if method not in METHODS:
         raise unknown("method", method, METHODS)
     if null is not None and method == "asymptotic":
-        raise ValueError(
-            'null= is a simulated distribution, which method="asymptotic" does not use. Drop one.'
-        )
+        raise ValueError('null= is a simulated distribution, which method="asymptotic" does not use. Drop one.')
     n_resamples, seed = whole_number("n_resamples", n_resamples), Seed.of(rng)
     chosen = choose_backend(backend, data.x)
     method = "monte_carlo" if null is not None else method
-    by_law = {
-        name for name in hypothesis.battery.statistics if uses_law(hypothesis, name, method, n_resamples)
-    }
+    by_law = {name for name in hypothesis.battery.statistics if uses_law(hypothesis, name, method, n_resamples)}
     with data.backend.computing():
         reduced = hypothesis.prepare(data)
     with chosen.computing():
         x = moved(reduced, chosen)
-        values = chosen.with_retries(
-            lambda sized: hypothesis.evaluate(sized.stream(seed.child("data"), x.dtype), x)
-        )
+        values = chosen.with_retries(lambda sized: hypothesis.observe(sized.stream(seed.child("data"), x.dtype), x))
         observed = _defined(hypothesis, chosen, values, skip_undefined)
         statistics = hypothesis.battery.statistics
-        outcomes = {
-            name: judge_by_law(chosen, statistics[name], observed[name]) for name in by_law & set(observed)
-        }
+        outcomes = {name: judge_by_law(chosen, statistics[name], observed[name]) for name in by_law & set(observed)}
         if simulated := [name for name in observed if name not in by_law]:
-            outcomes |= _judge_by_simulation(
-                hypothesis.only(simulated), chosen, x, observed, n_resamples, seed, null
-            )
-        return {
-            name: _result(hypothesis, data, chosen, name, observed[name], outcomes[name]) for name in observed
-        }
+            outcomes |= _judge_by_simulation(hypothesis.only(simulated), chosen, x, observed, n_resamples, seed, null)
+        return {name: _result(hypothesis, data, chosen, name, observed[name], outcomes[name]) for name in observed}
 
 
 def uses_law(hypothesis: Hypothesis, name: str, method: str, n_resamples: int) -> bool:
@@ -86,9 +74,7 @@ def uses_law(hypothesis: Hypothesis, name: str, method: str, n_resamples: int) -
     law = None if hypothesis.discrete else battery.statistics[name].law
     if method == "asymptotic" and law is None:
         why = "for rounded data" if hypothesis.discrete else "here"
-        raise ValueError(
-            f'{name} has no limit law {why}. Use method="monte_carlo", or "auto" to mix the two.'
-        )
+        raise ValueError(f'{name} has no limit law {why}. Use method="monte_carlo", or "auto" to mix the two.')
     if method != "auto" or law is None:
         return method == "asymptotic"
     # Asking for more resamples than the default is no reason to be given none.
@@ -127,15 +113,13 @@ def judge_by_law(backend: Backend, statistic: Statistic, columns: Array) -> Outc
         return backend.asarray(np.clip(pvalues, backend.tiny(columns.dtype), 1), columns.dtype)
 
     parts = [law.pvalue(host[:, 1 + k]) for k, law in enumerate(statistic.part_laws)]
-    return Outcome(
-        columns[:, 0], back(statistic.law.pvalue(host[:, 0])), back(np.stack(parts, -1)) if parts else None
-    )
+    return Outcome(columns[:, 0], back(statistic.law.pvalue(host[:, 0])), back(np.stack(parts, -1)) if parts else None)
 
 
 def simulate_null(
     hypothesis: Hypothesis, backend: Backend, n_resamples: int, seed: Seed, dtype: Any, given: Array = None
 ) -> dict[str, Array]:
-    replicate = functools.partial(hypothesis.replicate, given=given)
+    replicate = functools.partial(hypothesis.simulate, given=given)
     values = simulate(backend, replicate, hypothesis.blocks(backend, n_resamples), seed.child("null"), dtype)
     return {name: values[:, columns] for name, columns in hypothesis.battery.columns.items()}
 
@@ -148,22 +132,16 @@ def null_columns(
         return simulate_null(hypothesis, backend, n_resamples, seed, dtype)
     statistics = hypothesis.battery.statistics
     if len(statistics) > 1 and hasattr(null, "ndim"):
-        raise ValueError(
-            "One array cannot be the null of several tests. Pass what null_distribution returns."
-        )
+        raise ValueError("One array cannot be the null of several tests. Pass what null_distribution returns.")
     return {
-        name: moved(
-            stored_columns(null, hypothesis.setting, name, bool(statistic.combination)), backend, dtype
-        )
+        name: moved(stored_columns(null, hypothesis.setting, name, bool(statistic.combination)), backend, dtype)
         for name, statistic in statistics.items()
     }
 
 
 def calibration_of(hypothesis: Hypothesis, name: str, backend: Backend, simulated: Array) -> Calibration:
     statistic = hypothesis.battery.statistics[name]
-    return Calibration(
-        backend, simulated, statistic.combination, statistic.small_rejects, hypothesis.discrete
-    )
+    return Calibration(backend, simulated, statistic.combination, statistic.small_rejects, hypothesis.discrete)
 
 
 def _judge_by_simulation(
@@ -176,23 +154,17 @@ def _judge_by_simulation(
     null: Any,
 ) -> dict[str, Outcome]:
     def judge(nulls: dict[str, Array], rows: slice) -> dict[str, Outcome]:
-        return {
-            name: _judge(hypothesis, name, backend, nulls[name], observed[name][rows, :]) for name in nulls
-        }
+        return {name: _judge(hypothesis, name, backend, nulls[name], observed[name][rows, :]) for name in nulls}
 
     if not hypothesis.depends_on(backend, x):
         return judge(null_columns(hypothesis, backend, n_resamples, seed, x.dtype, null), slice(None))
     if null is not None:
-        raise ValueError(
-            "Here the null depends on the data (ties, or estimated parameters), so null= cannot be used."
-        )
+        raise ValueError("Here the null depends on the data (ties, or estimated parameters), so null= cannot be used.")
     each = []
     with Progress(x.shape[0], "Testing") as progress:
         for i in range(x.shape[0]):
             given = x[i : i + 1, ...] if hypothesis.depends_on(backend, x[i : i + 1, ...]) else None
-            each.append(
-                judge(simulate_null(hypothesis, backend, n_resamples, seed, x.dtype, given), slice(i, i + 1))
-            )
+            each.append(judge(simulate_null(hypothesis, backend, n_resamples, seed, x.dtype, given), slice(i, i + 1)))
             progress.advance(1)
     return {name: _joined(backend, [outcomes[name] for outcomes in each]) for name in each[0]}
 
@@ -280,7 +252,5 @@ def only_result(results: dict[str, Result]) -> Result:
 def single(test: Any) -> list[Any]:
     """One test as a list, refusing several."""
     if isinstance(test, list | tuple) or (isinstance(test, str) and test == "all"):
-        raise ValueError(
-            "This function takes one test. For several, call it for each, or use uniformity_tests."
-        )
+        raise ValueError("This function takes one test. For several, call it for each, or use uniformity_tests.")
     return [test]

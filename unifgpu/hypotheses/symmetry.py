@@ -69,7 +69,7 @@ class Symmetry(Hypothesis):
         return x - backend.constant(np.array(self.centre), x.dtype)
 
     def reduce(self, backend: Backend, x: Array) -> Array:
-        return backend.call(_residuals, (self.centre is None, self._elliptical), self._centred(backend, x))
+        return _residuals(backend, self._centred(backend, x), self.centre is None, self._elliptical)
 
     def evaluate(self, stream: Stream, reduced: Array, simulated: bool = False) -> Array:
         backend = stream.backend
@@ -86,12 +86,10 @@ class Symmetry(Hypothesis):
 
     def draw(self, stream: Stream, count: int, given: Array | None) -> Array:
         backend, (dim,) = stream.backend, self.battery.space.point_shape
-        x = stream.xp.sqrt(squared_norms(backend, given)) * uniform_vectors(
-            stream, (count, self.battery.n), dim
-        )
+        x = stream.xp.sqrt(squared_norms(backend, given)) * uniform_vectors(stream, (count, self.battery.n), dim)
         if self.centre is None:
             x = self._centred(backend, x)
-        return backend.call(_residuals, (self.centre is None, self._elliptical), x)
+        return _residuals(backend, x, self.centre is None, self._elliptical)
 
     def replicate(self, stream: Stream, count: int, given: Array | None = None) -> Array:
         if self._estimates:
@@ -105,9 +103,9 @@ class Symmetry(Hypothesis):
         return self._of_cube(stream, stream.uniform((count, n, dim - 1)), ranks)
 
 
-def _residuals(backend: Backend, options: tuple[bool, bool], centred: Array) -> Array:
+def _residuals(backend: Backend, centred: Array, move_centre: bool, elliptical: bool) -> Array:
     """The points about their centre, sphered if the shape is free, and of order 1."""
-    xp, (move_centre, elliptical) = backend.xp, options
+    xp = backend.xp
     if elliptical:
         start = identity(backend, centred.shape[-1], centred.dtype)
         residuals, shape = centre_and_shape(
@@ -130,9 +128,7 @@ def _centre(center: Any, dim: int) -> tuple[float, ...] | None:
         return None
     point = np.full(2 * dim, np.nan) if isinstance(center, str) else on_host(as_floats(center)[1])
     if point.shape not in ((), (dim,)) or not np.isfinite(point).all():
-        raise ValueError(
-            f'center must be "estimate", a number, or a point of {dim} coordinates, not {center!r}.'
-        )
+        raise ValueError(f'center must be "estimate", a number, or a point of {dim} coordinates, not {center!r}.')
     return tuple(np.broadcast_to(point, (dim,)).tolist())
 
 
@@ -159,9 +155,7 @@ def spherical_symmetry_test(
     """
     data = checked_columns(x, nan_policy)
     hypothesis = Symmetry.of("spherical_symmetry", data.x.shape[-1], data.n, single(test), center)
-    return only_result(
-        run_tests(hypothesis, data, n_resamples=n_resamples, rng=rng, backend=backend, null=null)
-    )
+    return only_result(run_tests(hypothesis, data, n_resamples=n_resamples, rng=rng, backend=backend, null=null))
 
 
 def elliptical_symmetry_test(

@@ -35,9 +35,7 @@ def _statistic(x: Any, space: SpaceLike, test: Any, normalize: bool, rng: Any) -
             "Use unifgpu.pvalue or unifgpu.uniformity_test."
         )
     with data.backend.computing():
-        return _batched(
-            data, _columns(hypothesis, data, normalize, Seed.of(rng) if chosen.noise else None)[:, 0]
-        )
+        return _batched(data, _columns(hypothesis, data, normalize, Seed.of(rng) if chosen.noise else None)[:, 0])
 
 
 def pvalue(
@@ -64,23 +62,17 @@ def pvalue(
     backend, seed = data.backend, Seed.of(rng)
     hypothesis = Uniformity.of(data.space, data.n, single(test))
     with backend.computing():
-        nulls = null_columns(
-            hypothesis, backend, whole_number("n_resamples", n_resamples), seed, data.x.dtype, null
-        )
+        nulls = null_columns(hypothesis, backend, whole_number("n_resamples", n_resamples), seed, data.x.dtype, null)
         ((name, simulated),) = nulls.items()
         calibration = calibration_of(hypothesis, name, backend, simulated)
-        return _batched(
-            data, calibration.pvalue(calibration.statistic(_columns(hypothesis, data, normalize, seed)))
-        )
+        return _batched(data, calibration.pvalue(calibration.statistic(_columns(hypothesis, data, normalize, seed))))
 
 
 def _columns(hypothesis: Uniformity, data: Data, normalize: bool, seed: Seed | None) -> Array:
     backend, xp, x = data.backend, data.backend.xp, data.x
     if normalize and isinstance(data.space, BuiltInSpace):
         x = data.space.project(backend, x)
-    columns = hypothesis.battery.evaluate(
-        backend, x, backend.stream(seed.child("data"), x.dtype) if seed else None
-    )
+    columns = hypothesis.battery.evaluate(backend, x, backend.stream(seed.child("data"), x.dtype) if seed else None)
     # Counts, sorts and clipped cosines could otherwise turn a NaN or an infinity into a number.
     valid = xp.all(xp.isfinite(xp.reshape(x, (x.shape[0], -1))), axis=-1, keepdims=True)
     return xp.where(valid, columns, xp.nan)

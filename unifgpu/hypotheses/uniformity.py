@@ -66,9 +66,7 @@ class Uniformity(Hypothesis):
             return space.sample_up_to_rotation(stream, count, n)
         points = stream.backend.asarray(space.sample(stream, (count, n)), stream.dtype)
         if tuple(points.shape) != (count, n, *space.point_shape):
-            raise ValueError(
-                f"{type(space).__name__}.sample must return (*shape, *point_shape), not {points.shape}."
-            )
+            raise ValueError(f"{type(space).__name__}.sample must return (*shape, *point_shape), not {points.shape}.")
         return self.reduce(stream.backend, points)
 
 
@@ -81,12 +79,7 @@ _PLACES = {
 
 
 def is_all(tests: Any) -> bool:
-    return (
-        isinstance(tests, str)
-        and tests == "all"
-        or isinstance(tests, list | tuple)
-        and list(tests) == ["all"]
-    )
+    return (isinstance(tests, str) and tests == "all") or (isinstance(tests, list | tuple) and list(tests) == ["all"])
 
 
 def uniformity_tests(

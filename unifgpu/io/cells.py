@@ -26,11 +26,7 @@ _UNITS = {"°": "degrees", "d": "degrees", "deg": "degrees", "rad": "radians", "
 
 
 def tidy(cell: str) -> str:
-    return (
-        (cell if cell.isascii() else unicodedata.normalize("NFKC", cell.translate(_SPELLINGS)))
-        .strip()
-        .lower()
-    )
+    return (cell if cell.isascii() else unicodedata.normalize("NFKC", cell.translate(_SPELLINGS))).strip().lower()
 
 
 def _match(cell: str) -> re.Match[str] | None:
@@ -78,9 +74,7 @@ class NumberReader:
         if "_" in text or (self._decimal == "," and "." in text):
             return None
         try:
-            values = np.array(
-                text.replace(",", ".").split("\n") if self._decimal == "," else cells, dtype=float
-            )
+            values = np.array(text.replace(",", ".").split("\n") if self._decimal == "," else cells, dtype=float)
         except ValueError:
             return None
         return values if values.size == len(cells) else None
@@ -117,8 +111,6 @@ class NumberReader:
             if not grouped:  # It cannot be a thousands mark.
                 return float(digits.replace(",", "."))
             if len(marks) == 1 and not self._stated:
-                raise ValueError(
-                    "could hold a decimal or a thousands mark. Pass --decimal comma or --decimal point"
-                )
+                raise ValueError("could hold a decimal or a thousands mark. Pass --decimal comma or --decimal point")
             digits = digits.replace(marks[0], "")
         return float(digits.replace(",", "."))

@@ -49,9 +49,7 @@ def _matching(pattern: str, names: dict[int, str]) -> list[int]:
     units = {word for spellings in _UNIT_WORDS.values() for word in spellings}
     bare = {j: "".join([word for word in each if word not in units] or each) for j, each in words.items()}
     whole = [j for j in names if re.fullmatch(pattern, bare[j])]
-    return whole or [
-        j for j in names if any(len(word) > 1 and re.fullmatch(pattern, word) for word in words[j])
-    ]
+    return whole or [j for j in names if any(len(word) > 1 and re.fullmatch(pattern, word) for word in words[j])]
 
 
 def columns_of(system: str, names: dict[int, str]) -> Iterator[list[int]]:

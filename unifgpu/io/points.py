@@ -59,22 +59,16 @@ class Points:
 
 
 def read_points(table: Table, request: Request) -> Points:
-    group, counts = (
-        None if name is None else table.find(name) for name in (request.group_by, request.counts)
-    )
+    group, counts = (None if name is None else table.find(name) for name in (request.group_by, request.counts))
     system, columns, shape = _choose(table, request, taken={group, counts})
     read = table.read([*columns, *([] if counts is None else [counts])], group)
     keep = _complete_rows(read, table, [*columns, counts or 0], request.omit_missing)
     values, lines = read.values[keep, : len(columns)], read.lines[keep]
     titles = [table.title(j) for j in columns]
     units = _units(system, request.unit, titles, read, values)
-    x = _points(
-        system, values * [RADIANS_PER[unit] for unit in units] if units else values, lines, shape, request
-    )
+    x = _points(system, values * [RADIANS_PER[unit] for unit in units] if units else values, lines, shape, request)
 
-    meaning = _PAIRS.get(system) or {"xyz": "vectors", "angle": "angles", "axial": "axial angles"}.get(
-        system, system
-    )
+    meaning = _PAIRS.get(system) or {"xyz": "vectors", "angle": "angles", "axial": "axial angles"}.get(system, system)
     shown = ", ".join(titles if len(titles) <= 9 else [*titles[:3], "...", titles[-1]])
     in_units = f" in {' and '.join(dict.fromkeys(units))}" if units else ""
     omitted = int((~keep).sum())
@@ -124,17 +118,11 @@ def _choose(table: Table, request: Request, taken: set[int | None]) -> tuple[str
     shape = (3, 3) if space == "so3" else request.shape or table.point_shape
     if system == "matrix" and len(shape) != 2:
         raise ValueError("Give the shape of the frames, which are read row by row, as --shape P,R.")
-    wanted = (
-        math.prod(shape)
-        if system == "matrix"
-        else _WIDTHS.get((system or "").partition("-")[0], len(columns))
-    )
+    wanted = math.prod(shape) if system == "matrix" else _WIDTHS.get((system or "").partition("-")[0], len(columns))
     if system is None or len(columns) != wanted or not columns:
         listed = ", ".join(map(table.title, pool[:12])) or "none"
         need = (
-            f"{system} needs {wanted} column{'s' * (wanted != 1)}"
-            if system
-            else "The header does not say what to read"
+            f"{system} needs {wanted} column{'s' * (wanted != 1)}" if system else "The header does not say what to read"
         )
         raise ValueError(
             f"{need}; the {'chosen' if given else 'numeric'} columns are: {listed}.\n"
@@ -143,9 +131,7 @@ def _choose(table: Table, request: Request, taken: set[int | None]) -> tuple[str
     return system, columns, shape
 
 
-def _in_order_of(
-    coords: str, recognised: list[int], given: list[int] | None, names: dict[int, str]
-) -> list[int]:
+def _in_order_of(coords: str, recognised: list[int], given: list[int] | None, names: dict[int, str]) -> list[int]:
     """Names that say which axis a column belongs to decide; else the order of --columns, or of the header's names."""
     axes = coords.partition("-")[2].lower()
     if "yaw" in names[recognised[0]].lower() and sorted(axes) == ["x", "y", "z"]:
@@ -157,7 +143,7 @@ def _in_order_of(
 
 _WIDTHS = {**dict.fromkeys(_PAIRS, 2), "angle": 1, "axial": 1, "quat": 4, "euler": 3}
 _ASK = {
-    "quaternion": "The order of the quaternion in {} is not known. Pass --coords quat-wxyz (scalar first) or quat-xyzw.",
+    "quaternion": "The order of the quaternion in {} is not known. Pass --coords quat-wxyz or quat-xyzw.",
     "euler": "The convention of the Euler angles in {} is not known.\n"
     "Pass it like --coords euler-ZYX (capitals: moving axes) or euler-xyz (fixed axes).",
 }
@@ -165,9 +151,7 @@ _ASK = {
 
 def _systems_to_try(space: str, coords: str | None) -> tuple[str, ...]:
     if space == "so3":
-        return tuple(
-            s for s in ("quat-wxyz", "quaternion", "euler-ZXZ", "euler") if s[:4] == (coords or s)[:4]
-        )
+        return tuple(s for s in ("quat-wxyz", "quaternion", "euler-ZXZ", "euler") if s[:4] == (coords or s)[:4])
     return ("angle",) if space == "circle" else (coords,) if coords else COORDS[space]
 
 
@@ -193,13 +177,9 @@ def _units(system: str, flag: str | None, titles: list[str], read: Columns, valu
     if system in ("xyz", "matrix", "numbers") or system.startswith("quat"):
         return []
     if system == "latlon" and (read.hemispheres[0] & {"e", "w"} or read.hemispheres[1] & {"n", "s"}):
-        raise ValueError(
-            "The letters N, S, E and W show that the longitude comes first. Swap the two in --columns."
-        )
+        raise ValueError("The letters N, S, E and W show that the longitude comes first. Swap the two in --columns.")
     if system != "latlon" and any(read.hemispheres[: len(titles)]):
-        raise ValueError(
-            "The letters N, S, E and W are read only in latitudes and longitudes. Write plain angles."
-        )
+        raise ValueError("The letters N, S, E and W are read only in latitudes and longitudes. Write plain angles.")
     units, largest = [], np.abs(values).max(axis=0)
     for k, title in enumerate(titles):
         marked = read.units[k] or set(filter(None, [unit_in(title)]))
@@ -210,9 +190,7 @@ def _units(system: str, flag: str | None, titles: list[str], read: Columns, valu
                 f"The cells of {title} are marked as {' and '.join(sorted(marked))}. Use one unit throughout."
             )
         # These pairs are in degrees by convention, once their size rules out the other units.
-        beyond_radians = system in _PAIRS and (
-            largest.max() > 2 * math.pi + 0.01 or largest[_elevation(system)] > 1.58
-        )
+        beyond_radians = system in _PAIRS and (largest.max() > 2 * math.pi + 0.01 or largest[_elevation(system)] > 1.58)
         conventional = beyond_radians and not (system == "radec" and k == 0 and largest[0] <= 24)
         unit = stated or next(iter(marked), "degrees" if conventional or read.hemispheres[k] else None)
         if unit is None:
@@ -230,9 +208,7 @@ def _refuse(bad: np.ndarray, lines: np.ndarray, fault: str) -> None:
         raise ValueError(f"Line {lines[bad.argmax()]}: {fault}")
 
 
-def _points(
-    system: str, values: np.ndarray, lines: np.ndarray, shape: tuple[int, ...], request: Request
-) -> np.ndarray:
+def _points(system: str, values: np.ndarray, lines: np.ndarray, shape: tuple[int, ...], request: Request) -> np.ndarray:
     if system in _PAIRS:
         up, around = values[:, _elevation(system)], values[:, 1 - _elevation(system)]
         name = _PAIRS[system].split(" and ")[_elevation(system)]

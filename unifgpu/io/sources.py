@@ -43,16 +43,12 @@ def read_bytes(path: str) -> bytes:
 
 def _refuse_large(size: int) -> None:
     if size > MAX_BYTES:
-        raise ValueError(
-            "The data pass the limit of 1 GiB. Keep only the needed columns, or call unifgpu from Python."
-        )
+        raise ValueError("The data pass the limit of 1 GiB. Keep only the needed columns, or call unifgpu from Python.")
 
 
 def as_utf8(data: bytes) -> tuple[bytes, str]:
     """The text re-encoded, and the encoding that it had."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_encoding(
-        data
-    )
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_encoding(data)
     try:
         text = data.decode(encoding)
     except UnicodeError:
@@ -86,23 +82,17 @@ def text_rows(utf8: bytes, delimiter: str) -> Iterator[Row]:
     if delimiter == " ":
         lines = (" ".join(line.split()) for line in lines)
     # A quote in a comment must not swallow the lines after it.
-    lines = (
-        line.replace('"', "") if line.startswith("#") and line.count('"') % 2 else line for line in lines
-    )
+    lines = (line.replace('"', "") if line.startswith("#") and line.count('"') % 2 else line for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     start = 1
     try:
         for cells in reader:
-            if reader.line_num > start and any(
-                cell.count(delimiter) > 1 and cell.count("\n") > 1 for cell in cells
-            ):
+            if reader.line_num > start and any(cell.count(delimiter) > 1 and cell.count("\n") > 1 for cell in cells):
                 raise csv.Error("a quoted cell runs over other rows")
             yield start, cells
             start = reader.line_num + 1
     except csv.Error as error:
-        raise ValueError(
-            f"Line {start} cannot be read ({error}). Look for a quote that is not closed."
-        ) from None
+        raise ValueError(f"Line {start} cannot be read ({error}). Look for a quote that is not closed.") from None
 
 
 def workbook_sheets(data: bytes, sheet: str | None) -> dict[str, Rows]:
@@ -113,9 +103,7 @@ def workbook_sheets(data: bytes, sheet: str | None) -> dict[str, Rows]:
         with warnings.catch_warnings(action="ignore"):  # It warns about styles.
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     except (zipfile.BadZipFile, KeyError, OSError, SyntaxError):
-        raise ValueError(
-            "This archive is no .xlsx workbook, or is damaged. Save the table as .xlsx or CSV."
-        ) from None
+        raise ValueError("This archive is no .xlsx workbook, or is damaged. Save the table as .xlsx or CSV.") from None
     if sheet is not None and sheet not in book.sheetnames:
         raise unknown("sheet", sheet, book.sheetnames)
 

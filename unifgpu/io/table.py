@@ -40,9 +40,7 @@ class Table(ABC):
     point_shape: tuple[int, ...] = ()
 
     def title(self, column: int) -> str:
-        return (
-            self.names[column] if self.names and column < len(self.names) else ""
-        ) or f"column {column + 1}"
+        return (self.names[column] if self.names and column < len(self.names) else "") or f"column {column + 1}"
 
     def find(self, column: str) -> int:
         """The index of a column given by name, or by number from 1."""
@@ -84,12 +82,7 @@ class TextTable(Table):
     ) -> None:
         names, head = layout.names, [cells for _, cells in layout.head]
         counters = [j for j in layout.numeric if _counts_rows([cells[j] for cells in head if j < len(cells)])]
-        if (
-            names
-            and 0 in counters
-            and names[0]
-            and all(len(cells) == len(names) + 1 and cells[-1] for cells in head)
-        ):
+        if names and 0 in counters and names[0] and all(len(cells) == len(names) + 1 and cells[-1] for cells in head):
             names = ["", *names]  # R gives its row numbers no heading.
         labelling = [j for j in layout.numeric if names and j < len(names) and tidy(names[j]) in _INDEX_NAMES]
         measured = [j for j in layout.numeric if j not in labelling and not (j == 0 and j in counters)]
@@ -123,9 +116,7 @@ class TextTable(Table):
                 try:
                     values[k] = reader(cell)
                 except ValueError as error:
-                    raise ValueError(
-                        f"Line {chunk[k][0]}: {cell[:40]!r} in {self.title(column)} {error}."
-                    ) from None
+                    raise ValueError(f"Line {chunk[k][0]}: {cell[:40]!r} in {self.title(column)} {error}.") from None
         if self._has_hemisphere_column(column):
             letters = [tidy(cell) for cell in _column(chunk, column + 1)]
             reader.hemispheres.update(filter(None, letters))
@@ -136,11 +127,7 @@ class TextTable(Table):
         """Whether N and S, or E and W, stand in a column of their own after a latitude or a longitude."""
         letters = {tidy(cell) for cell in _column(self._layout.head, column + 1) if not is_missing(cell)}
         name = tidy(self.title(column))
-        fits = [
-            pair
-            for pair, word in (({"n", "s"}, "lat"), ({"e", "w"}, "lon"))
-            if not self.names or word in name
-        ]
+        fits = [pair for pair, word in (({"n", "s"}, "lat"), ({"e", "w"}, "lon")) if not self.names or word in name]
         return bool(letters) and any(letters <= pair for pair in fits)
 
     def _data_rows(self) -> Iterator[Row]:
@@ -153,20 +140,14 @@ class TextTable(Table):
             if not cells[0][:1].isdigit():  # Only such rows can be anything but data.
                 if is_blank(cells):
                     continue
-                if (
-                    is_comment(cells)
-                    or _SUMMARY.match(cells[0])
-                    or [cell.strip() for cell in cells] == header
-                ):
+                if is_comment(cells) or _SUMMARY.match(cells[0]) or [cell.strip() for cell in cells] == header:
                     skipped += 1
                     continue
             if len(cells) != expected:
                 self._refuse_shifted(line, cells, expected)
             yield line, cells
         if skipped:
-            self.notes.append(
-                f"skipped {skipped} comment, total or repeated header line{'s' * (skipped > 1)}"
-            )
+            self.notes.append(f"skipped {skipped} comment, total or repeated header line{'s' * (skipped > 1)}")
 
     def _refuse_shifted(self, line: int, cells: list[str], expected: int) -> None:
         """A stray or lost separator would put values under the wrong heading."""
@@ -202,9 +183,7 @@ def read_table(path: str, sheet: str | None = None, decimal: str | None = None) 
             raise ValueError(f"Several sheets hold numbers: {', '.join(layouts)}. Choose one with --sheet.")
         for name, layout in layouts.items():
             return TextTable(sheets[name], layout, None, decimal, [f"sheet {name}"])
-        raise ValueError(
-            "No sheet has a column of numbers. If they are formulas, open and save the workbook once."
-        )
+        raise ValueError("No sheet has a column of numbers. If they are formulas, open and save the workbook once.")
     return _from_text(*as_utf8(data), decimal)
 
 

@@ -15,9 +15,7 @@ def as_floats(x: Any) -> tuple[Backend, Array]:
     if backend.library == "numpy":
         x = _on_host(x)
     if "complex" in str(x.dtype):
-        raise ValueError(
-            "Complex numbers are no sample. Pass their angles, or their real and imaginary parts."
-        )
+        raise ValueError("Complex numbers are no sample. Pass their angles, or their real and imaginary parts.")
     dtype = backend.float_dtype(x.dtype)
     return backend, x if x.dtype == dtype else backend.xp.astype(x, dtype)
 

@@ -27,15 +27,9 @@ def excursion_area(x: np.ndarray) -> np.ndarray:
 
     near = np.clip(x, 0.05, 1.6)
     v = 2 * np.abs(ai_zeros(24)[0]) ** 3 / (27 * near[..., None] ** 2)
-    cdf = (
-        math.sqrt(6)
-        / near
-        * np.sum(v ** (2 / 3) * np.exp(-v) * hyperu(1 / 6, 4 / 3, v.clip(None, 800)), axis=-1)
-    )
+    cdf = math.sqrt(6) / near * np.sum(v ** (2 / 3) * np.exp(-v) * hyperu(1 / 6, 4 / 3, v.clip(None, 800)), axis=-1)
     far = np.maximum(x, 1.6)
-    tail = (
-        6 * math.sqrt(6 / math.pi) * far * np.exp(-6 * far**2) * (1 - 1 / (36 * far**2) - 1 / (648 * far**4))
-    )
+    tail = 6 * math.sqrt(6 / math.pi) * far * np.exp(-6 * far**2) * (1 - 1 / (36 * far**2) - 1 / (648 * far**4))
     return np.where(x < 1.6, 1 - cdf, tail).clip(0, 1)
 
 

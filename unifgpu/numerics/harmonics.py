@@ -113,7 +113,5 @@ def _membership(dim: int, degrees: tuple[int, ...]) -> np.ndarray:
     if dim == 2:
         of_each = np.repeat(orders, 2)[1:]
     else:
-        of_each = np.concatenate(
-            [np.repeat(orders[j:], harmonic_dimension(dim - 1, j)) for j in orders.tolist()]
-        )
+        of_each = np.concatenate([np.repeat(orders[j:], harmonic_dimension(dim - 1, j)) for j in orders.tolist()])
     return (of_each == np.array(degrees)[:, None]).astype(float)

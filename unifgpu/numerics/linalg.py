@@ -72,9 +72,7 @@ def gram_schmidt(backend: Backend, matrices: Array) -> Array:
 def polish_frames(backend: Backend, frames: Array, steps: int = 4) -> Array:
     """The nearest orthonormal frames by Newton-Schulz steps; four suffice from within a few percent."""
     for _ in range(steps):
-        frames = 1.5 * frames - 0.5 * backend.matmul(
-            frames, backend.matmul(backend.transposed(frames), frames)
-        )
+        frames = 1.5 * frames - 0.5 * backend.matmul(frames, backend.matmul(backend.transposed(frames), frames))
     return frames
 
 

@@ -164,7 +164,7 @@ def pair_sums(
         pairs = Pairs(backend, dim, tile.columns(0, features), simulated)
         products = None if weights is None else tile.columns(features, features + 1).gram()
         columns = [
-            xp.min(term(pairs), axis=-1) if term.smallest else centred_sum(term(pairs), mean, products)
+            -backend.row_maxima(-term(pairs)) if term.smallest else centred_sum(term(pairs), mean, products)
             for term, mean in means.items()
         ]
         return xp.stack(columns, axis=-1)

@@ -11,9 +11,7 @@ from ..backends import Array, Backend
 
 def harmonic_dimension(dim: int, degree: int) -> int:
     """How many independent spherical harmonics of this degree there are in R^dim."""
-    return math.comb(dim + degree - 1, degree) - (
-        math.comb(dim + degree - 3, degree - 2) if degree > 1 else 0
-    )
+    return math.comb(dim + degree - 1, degree) - (math.comb(dim + degree - 3, degree - 2) if degree > 1 else 0)
 
 
 @functools.lru_cache(maxsize=4096)

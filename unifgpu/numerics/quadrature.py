@@ -37,12 +37,7 @@ def gauss_legendre(edges: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarra
 def _angle_rule(dim: int) -> tuple[np.ndarray, np.ndarray]:
     reach = min(math.pi / 2, 40 / math.sqrt(dim))
     # Panels shrink towards both poles, where kernels have roots and logarithms.
-    edges = (
-        np.concatenate([[0], 0.25 ** np.arange(18, 0, -1), np.arange(1, _PANELS // 2 + 1)])
-        * 2
-        * reach
-        / _PANELS
-    )
+    edges = np.concatenate([[0], 0.25 ** np.arange(18, 0, -1), np.arange(1, _PANELS // 2 + 1)]) * 2 * reach / _PANELS
     nodes, weights = (part.ravel() for part in gauss_legendre(math.pi / 2 - reach + edges, 10))
     weights = weights * np.sin(nodes) ** (dim - 2)
     return np.concatenate([nodes, math.pi - nodes]), np.tile(weights, 2) / (2 * weights.sum())
@@ -73,9 +68,7 @@ def sphere_expansion(dim: int, terms: Terms, step: int = 1) -> Expansion:
     angles, weights = _angle_rule(dim)
     kernel = sum(c * (_values(dim, term, angles) - sphere_mean(dim, term)) for term, c in terms)
     pairs = Pairs.at_angles(dim, angles)
-    degrees = [
-        k for k in range(step, _MAX_DEGREE + 1, step) if k <= 4 * step or harmonic_dimension(dim, k) < 1e15
-    ]
+    degrees = [k for k in range(step, _MAX_DEGREE + 1, step) if k <= 4 * step or harmonic_dimension(dim, k) < 1e15]
     dimensions = np.array([float(harmonic_dimension(dim, k)) for k in degrees])
     weighted = weights * kernel
     coefficients = np.array([weighted @ pairs.gegenbauer(k) for k in degrees])

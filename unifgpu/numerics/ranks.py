@@ -16,7 +16,7 @@ def mid_ranks(backend: Backend, x: Array) -> Array:
 def plain_ranks(backend: Backend, x: Array) -> Array:
     """The same for values without ties, which is faster."""
     xp = backend.xp
-    order = xp.argsort(xp.argsort(x, axis=-1, stable=False), axis=-1, stable=False)
+    order = backend.argsort(backend.argsort(x))
     return xp.astype(order + 1, x.dtype) / (x.shape[-1] + 1)
 
 
@@ -27,5 +27,4 @@ def has_ties(backend: Backend, x: Array) -> bool:
 
 def shuffled(stream: Stream, x: Array) -> Array:
     """Each row of `x` in an independent random order."""
-    xp = stream.xp
-    return xp.take_along_axis(x, xp.argsort(stream.uniform(x.shape), axis=-1, stable=False), axis=-1)
+    return stream.xp.take_along_axis(x, stream.backend.argsort(stream.uniform(x.shape)), axis=-1)

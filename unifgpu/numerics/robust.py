@@ -9,9 +9,7 @@ def _squared_radii(backend: Backend, columns: Array, shape: Array | None) -> Arr
     if shape is None:
         return backend.clip(xp.sum(xp.square(columns), axis=-2, keepdims=True), eps**2, None)
     precision = xp.linalg.inv(shape + 4 * eps * identity(backend, shape.shape[-1], shape.dtype))
-    return backend.clip(
-        xp.sum(backend.matmul(precision, columns) * columns, axis=-2, keepdims=True), eps**2, None
-    )
+    return backend.clip(xp.sum(backend.matmul(precision, columns) * columns, axis=-2, keepdims=True), eps**2, None)
 
 
 def centre_and_shape(
@@ -22,15 +20,18 @@ def centre_and_shape(
     `x` (..., n, d) should be of order 1. Returns `x` less its centre, and the shape, of trace d.
     """
     xp = backend.xp
-    columns = backend.transposed(x)
-    for _ in range(iterations):
+
+    def step(_: int, state: tuple[Array, Array | None]) -> tuple[Array, Array | None]:
+        columns, shape = state
         weights = 1 / xp.sqrt(_squared_radii(backend, columns, shape))
         signs = columns * weights
         if shape is not None:
-            shape = backend.matmul(signs, backend.transposed(signs))
-            shape = shape * (x.shape[-1] / xp.linalg.trace(shape))[..., None, None]
+            scatter = backend.matmul(signs, backend.transposed(signs))
+            shape = scatter * (x.shape[-1] / xp.linalg.trace(scatter))[..., None, None]
         if move_centre:
-            columns = columns - xp.sum(signs, axis=-1, keepdims=True) / xp.sum(
-                weights, axis=-1, keepdims=True
-            )
+            columns = columns - xp.sum(signs, axis=-1, keepdims=True) / xp.sum(weights, axis=-1, keepdims=True)
+        return columns, shape
+
+    start = None if shape is None else xp.broadcast_to(shape, (*x.shape[:-2], *shape.shape))
+    columns, shape = backend.repeat(step, (backend.transposed(x), start), iterations)
     return columns.mT, shape

@@ -27,9 +27,7 @@ class _Plan:
     @classmethod
     def cutting(cls, subsets: tuple[Subset, ...], position: Callable[[Subset], int]) -> "_Plan":
         halves = [(subset[: position(subset)], subset[position(subset) :]) for subset in subsets]
-        left, right = (
-            {part: k for k, part in enumerate(dict.fromkeys(side))} for side in zip(*halves, strict=True)
-        )
+        left, right = ({part: k for k, part in enumerate(dict.fromkeys(side))} for side in zip(*halves, strict=True))
         return cls(tuple(left), tuple(right), np.array([left[a] * len(right) + right[b] for a, b in halves]))
 
     @property
@@ -44,12 +42,8 @@ class _Plan:
         for part in (*self.left, *self.right):
             for length in range(2, len(part) + 1):
                 if part[:length] not in products:
-                    products[part[:length]] = (
-                        products[part[: length - 1]] * products[part[length - 1 : length]]
-                    )
-        left, right = (
-            xp.stack([products[part] for part in parts], axis=1) for parts in (self.left, self.right)
-        )
+                    products[part[:length]] = products[part[: length - 1]] * products[part[length - 1 : length]]
+        left, right = (xp.stack([products[part] for part in parts], axis=1) for parts in (self.left, self.right))
         joined = xp.reshape(backend.matmul(left, right.mT), (factors.shape[0], -1))
         return backend.gather(joined, backend.constant(self.entries, backend.index_dtype))
 

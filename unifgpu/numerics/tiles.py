@@ -92,9 +92,7 @@ def reduce_pairs(
             spread = backend.xp.broadcast_to(rest[None, ...], (count, *rest.shape))
             joined = backend.xp.concat([blocks, spread], axis=2)
             parts.append(
-                backend.reduce_tiles(
-                    lambda both: tile(both[:, :side, :], both[:, side:, :]), joined, each, combine
-                )
+                backend.reduce_tiles(lambda both: tile(both[:, :side, :], both[:, side:, :]), joined, each, combine)
             )
         return functools.reduce(combine, parts)
 

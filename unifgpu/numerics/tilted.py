@@ -22,12 +22,13 @@ def saddle_point(backend: Backend, rates: Array, shapes: tuple[float, ...]) -> A
     """The s > 0 with Σ a_j/(s + rate_j) = 1, as (..., 1). Newton's steps on the reciprocal rise to it."""
     xp = backend.xp
     a = backend.constant(np.array(shapes), rates.dtype)
-    s = xp.full_like(rates[..., :1], min(shapes))
-    for _ in range(5 + round(math.log2(sum(shapes) + 1))):
+
+    def step(_: int, s: Array) -> Array:
         inverse = 1 / (s + rates)
         total = xp.sum(a * inverse, axis=-1, keepdims=True)
-        s = s + (total - 1) * total / xp.sum(a * inverse * inverse, axis=-1, keepdims=True)
-    return s
+        return s + (total - 1) * total / xp.sum(a * inverse * inverse, axis=-1, keepdims=True)
+
+    return backend.repeat(step, xp.full_like(rates[..., :1], min(shapes)), 5 + round(math.log2(sum(shapes) + 1)))
 
 
 class TiltedDirichlet:
@@ -43,12 +44,8 @@ class TiltedDirichlet:
         scale = (self._width / self._shifted)[..., None]
         x, y = scale * real, scale * imaginary
         self._log_moduli, self._angles = xp.log1p(x * (2 + x) + y * y) / 2, xp.atan2(y, 1 + x)
-        self._log_size = (
-            log_weight + self._width * real - xp.sum(self._a[:, None] * self._log_moduli, axis=-2)
-        )
-        self._phase = (
-            weight_angle + self._width * imaginary - xp.sum(self._a[:, None] * self._angles, axis=-2)
-        )
+        self._log_size = log_weight + self._width * real - xp.sum(self._a[:, None] * self._log_moduli, axis=-2)
+        self._phase = weight_angle + self._width * imaginary - xp.sum(self._a[:, None] * self._angles, axis=-2)
         self._mass = self._integral(self._log_size, self._phase)
 
     def _integral(self, log_size: Array, phase: Array) -> Array:
@@ -81,15 +78,14 @@ def fit_rates(backend: Backend, means: Array, shapes: tuple[float, ...]) -> Arra
     xp = backend.xp
     a = backend.constant(np.array(shapes), means.dtype)
     means = xp.maximum(means, a * backend.eps(means.dtype))
-    rates = backend.clip(a / means - (a / means)[..., -1:], 0.0, None)
-    for _ in range(5):  # Newton's method on 1/E u, which is nearly linear in the rates.
+
+    def newton(_: int, rates: Array) -> Array:
+        """A step on 1/E u, which is nearly linear in the rates."""
         fitted, covariance = TiltedDirichlet(backend, rates, shapes).means_and_relative_covariance()
         excess = fitted / means[..., :-1] - 1
-        if len(shapes) == 2:
-            step = excess / covariance[..., 0]
-        else:
-            step = xp.linalg.solve(covariance, excess[..., None])[..., 0]
-        rates = xp.concat(
-            [backend.clip(rates[..., :-1] + step / fitted, 0.0, None), rates[..., -1:]], axis=-1
+        step = (
+            excess / covariance[..., 0] if len(shapes) == 2 else xp.linalg.solve(covariance, excess[..., None])[..., 0]
         )
-    return rates
+        return xp.concat([backend.clip(rates[..., :-1] + step / fitted, 0.0, None), rates[..., -1:]], axis=-1)
+
+    return backend.repeat(newton, backend.clip(a / means - (a / means)[..., -1:], 0.0, None), 5)

@@ -11,7 +11,7 @@ def new_figure(width: float, height: float, path: Any) -> Any:
         if path is None:
             from matplotlib.pyplot import figure as Figure
         else:
-            from matplotlib.figure import Figure  # type: ignore[no-redef]
+            from matplotlib.figure import Figure
     except ImportError:
         raise ImportError("Pictures need Matplotlib. Run: pip install matplotlib") from None
     return Figure(figsize=(width, height), layout="constrained")

@@ -20,9 +20,7 @@ def plot_power(table: PowerTable, path: Any = None) -> Any:
         axes = plain_axes(figure, grid[place])
         for k, test in enumerate(tests):
             cells = sorted(
-                row[2:]
-                for row in table
-                if (row.test, row.alternative, row.significance) == (test, alternative, level)
+                row[2:] for row in table if (row.test, row.alternative, row.significance) == (test, alternative, level)
             )
             if cells:
                 n, _, power, low, high = np.transpose(cells)

@@ -23,9 +23,7 @@ def plot_results(results: Sequence[Result], path: Any = None, captions: Sequence
         x, names = on_host(result._sample), result._column_names
         if result._space == "cube" and x.shape[1] > 2:
             x, names = _most_telling_columns(result, x)
-        draw_sample(
-            figure, grid[row, 0], x, result._space, None if "symmetry" in result._hypothesis else names
-        )
+        draw_sample(figure, grid[row, 0], x, result._space, None if "symmetry" in result._hypothesis else names)
         _draw_null(plain_axes(figure, grid[row, 1]), result, captions[row] if captions else "")
         if result.components:
             _draw_components(plain_axes(figure, grid[row, 2]), result)
@@ -58,9 +56,7 @@ def _draw_null(axes: Any, result: Result, caption: str) -> None:
     span = high - low or 1.0
     place = float(np.clip(observed, low - span / 4, high + span / 4))
     beyond = "" if place == observed else ", off scale"
-    axes.axvline(
-        place, color=ORANGE, linestyle="--" if beyond else "-", label=f"observed {observed:.4g}{beyond}"
-    )
+    axes.axvline(place, color=ORANGE, linestyle="--" if beyond else "-", label=f"observed {observed:.4g}{beyond}")
     axes.set(title=literal(f"{caption}{result.test}: p = {float(result.pvalue):.3g}"), yticks=[])
     axes.set_xlabel(axes.get_xlabel() or "statistic")
     axes.set_ylim(0, 1.3 * axes.get_ylim()[1])
@@ -87,8 +83,6 @@ def _draw_components(axes: Any, result: Result) -> None:
     axes.set_yticks(range(len(labels)), [literal(result._label(label)) for label in labels])
     axes.axvline(-np.log10(0.05), color=GREY, linestyle="--")
     shown = (
-        "Components"
-        if len(labels) == len(result.components)
-        else f"Strongest of {len(result.components)} components"
+        "Components" if len(labels) == len(result.components) else f"Strongest of {len(result.components)} components"
     )
     axes.set(xlabel="−log₁₀ p (dashed: p = 0.05)", title=shown)

@@ -17,17 +17,13 @@ def draw_sample(figure: Any, place: Any, x: np.ndarray, space: str, names: Seque
     x = x[np.random.default_rng(0).permutation(len(x))[:_MAX_POINTS]]
     if space in ("sphere", "projective") and x.shape[1] == 2:
         angles = np.atan2(x[:, 1], x[:, 0])
-        return _rose(
-            figure, place, angles if space == "sphere" else np.append(angles, angles + math.pi), "Directions"
-        )
+        return _rose(figure, place, angles if space == "sphere" else np.append(angles, angles + math.pi), "Directions")
     if space == "sphere" and x.shape[1] == 3:
         return _map(figure, place, {"": x}, "Directions, equal area")
     if space == "projective" and x.shape[1] == 3:
         return _stereonet(figure, place, x)
     if space == "so3" or (space == "stiefel" and x.shape[1] == 3):
-        labels = (
-            ["x axis", "y axis", "z axis"] if space == "so3" else [f"column {j}" for j in range(x.shape[2])]
-        )
+        labels = ["x axis", "y axis", "z axis"] if space == "so3" else [f"column {j}" for j in range(x.shape[2])]
         return _map(figure, place, {label: x[:, :, j] for j, label in enumerate(labels)}, "Axes, equal area")
     if space in ("sphere", "projective", "stiefel"):
         flat = x.reshape(len(x), -1)
@@ -47,9 +43,7 @@ def _rose(figure: Any, place: Any, angles: np.ndarray, title: str) -> None:
     counts = np.bincount(np.floor(angles / width + 0.5 + 1e-9).astype(int) % sectors, minlength=sectors)
     axes = figure.add_subplot(place, projection="polar")
     axes.bar(width * np.arange(sectors), np.sqrt(counts), width, color=BLUE, edgecolor="white", alpha=0.85)
-    axes.plot(
-        np.linspace(0, 2 * math.pi, 200), np.full(200, math.sqrt(angles.size / sectors)), "--", color=ORANGE
-    )
+    axes.plot(np.linspace(0, 2 * math.pi, 200), np.full(200, math.sqrt(angles.size / sectors)), "--", color=ORANGE)
     axes.set(yticks=[], title=f"{title}: area is count, dashed is uniform")
 
 
@@ -57,9 +51,7 @@ def _map(figure: Any, place: Any, layers: dict[str, np.ndarray], title: str) -> 
     axes = figure.add_subplot(place, projection="hammer")
     for (label, x), colour in zip(layers.items(), (BLUE, ORANGE, GREEN), strict=False):
         latitude = np.asin(x[:, 2].clip(-1, 1))
-        axes.scatter(
-            np.atan2(x[:, 1], x[:, 0]), latitude, color=colour, label=label, **_dots(len(x) * len(layers))
-        )
+        axes.scatter(np.atan2(x[:, 1], x[:, 0]), latitude, color=colour, label=label, **_dots(len(x) * len(layers)))
     axes.set(title=title, xticklabels=[], yticks=np.radians([-60, -30, 0, 30, 60]))
     axes.grid(alpha=0.4)
     if len(layers) > 1:

@@ -49,9 +49,7 @@ def space_of_dim(space: SpaceLike, dim: Any) -> Space:
     sizes = tuple(dim) if isinstance(dim, tuple | list) else (dim,)
     if dim is None or len(sizes) != len(kind.sizes):
         wanted = kind.sizes[0] if len(kind.sizes) == 1 else f"({', '.join(kind.sizes)})"
-        raise ValueError(
-            f'"{space}" needs dim={wanted}, for samples of shape {kind.layout}; got dim={dim!r}.'
-        )
+        raise ValueError(f'"{space}" needs dim={wanted}, for samples of shape {kind.layout}; got dim={dim!r}.')
     return kind(*(whole_number("dim", size) for size in sizes))
 
 
@@ -69,6 +67,4 @@ def space_of_sample(space: SpaceLike, shape: tuple[int, ...]) -> Space:
             return found
     hint = " Convert quaternions or Euler angles with unifgpu.convert." if space == "so3" else ""
     hint = ' Angles go with "circle".' if space == "sphere" else hint
-    raise ValueError(
-        f"A sample on {getattr(space, 'name', space)!r} has shape {layout}, not {tuple(shape)}.{hint}"
-    )
+    raise ValueError(f"A sample on {getattr(space, 'name', space)!r} has shape {layout}, not {tuple(shape)}.{hint}")

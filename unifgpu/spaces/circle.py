@@ -27,11 +27,7 @@ class Circle(ZonalSpace):
         return wrap(backend, x)
 
     def caution(self, backend: Backend, x: Array) -> str | None:
-        if (
-            x.shape[1] == 2
-            and x.shape[0] > 2
-            and float(backend.xp.max(Sphere(2).distance(backend, x))) < 1e-2
-        ):
+        if x.shape[1] == 2 and x.shape[0] > 2 and float(backend.xp.max(Sphere(2).distance(backend, x))) < 1e-2:
             return 'Each row is read as a sample of two angles, but the rows are unit vectors: use "sphere".'
         return degrees_caution(backend, x)
 

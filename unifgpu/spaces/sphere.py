@@ -51,7 +51,7 @@ class Sphere(ZonalSpace):
 
     def project(self, backend: Backend, x: Array) -> Array:
         # Scaled first, so that the squares of very long or very short rows stay in range.
-        return unit(backend, x / backend.xp.max(backend.xp.abs(x), axis=-1, keepdims=True))
+        return unit(backend, x / backend.row_maxima(backend.xp.abs(x))[..., None])
 
 
 def sphere_to_cube(backend: Backend, x: Array) -> Array:

@@ -65,9 +65,7 @@ class Torus(EmbeddedSpace):
         xp, n = backend.xp, x.shape[1]
         if sum(map(self.eigenspace_dimension, range(1, degree + 1))) > min(n * self.dim * degree, 10**6):
             return super().spectrum(backend, x, degree)
-        frequencies, membership = (
-            backend.constant(table, x.dtype) for table in _frequencies(self.dim, degree)
-        )
+        frequencies, membership = (backend.constant(table, x.dtype) for table in _frequencies(self.dim, degree))
 
         def sums(points: Array) -> Array:
             phases = backend.matmul(frequencies, points.mT)
@@ -124,12 +122,8 @@ def _frequencies(dim: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
     for _ in range(dim):
         lengths = (found**2).sum(axis=1)
         # The first non-zero entry is positive.
-        kept = {
-            m: (lengths + m * m <= levels[-1]) & ((lengths > 0) | (m >= 0)) for m in range(-reach, reach + 1)
-        }
-        found = np.concatenate(
-            [np.insert(found[rows], found.shape[1], m, axis=1) for m, rows in kept.items()]
-        )
+        kept = {m: (lengths + m * m <= levels[-1]) & ((lengths > 0) | (m >= 0)) for m in range(-reach, reach + 1)}
+        found = np.concatenate([np.insert(found[rows], found.shape[1], m, axis=1) for m, rows in kept.items()])
     found = found[found.any(axis=1)]
     return found.astype(float), ((found**2).sum(axis=1) == levels[:, None]).astype(float)
 

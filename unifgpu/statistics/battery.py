@@ -24,7 +24,7 @@ class Battery:
         edges = [0, *itertools.accumulate(statistic.width for statistic in statistics.values())]
         self.columns = dict(zip(statistics, itertools.starmap(slice, itertools.pairwise(edges)), strict=True))
         self.invariant = all(statistic.invariant for statistic in statistics.values())
-        self._traceable = isinstance(space, BuiltInSpace) and all(s.traceable for s in statistics.values())
+        self.traceable = isinstance(space, BuiltInSpace) and all(s.traceable for s in statistics.values())
 
     def only(self, names: Iterable[str]) -> "Battery":
         return _subset(self, tuple(names))
@@ -54,7 +54,7 @@ class Battery:
             for name, statistic in self.statistics.items()
             if statistic.noise and stream
         }
-        if self._traceable:
+        if self.traceable:
             return backend.call(_evaluate, (self, simulated), x, noise, weights)
         return _evaluate(backend, (self, simulated), x, noise, weights)
 
@@ -67,9 +67,7 @@ def _evaluate(
     terms = [term for statistic in statistics.values() for term in statistic.terms]
     degree = max(statistic.degree for statistic in statistics.values())
     sample = Sample(backend, battery.space, x, terms, degree, weights, simulated)
-    values = [
-        s.compute(sample, noise[name]) if s.noise else s.compute(sample) for name, s in statistics.items()
-    ]
+    values = [s.compute(sample, noise[name]) if s.noise else s.compute(sample) for name, s in statistics.items()]
     return backend.xp.concat([value[:, None] if value.ndim == 1 else value for value in values], axis=-1)
 
 

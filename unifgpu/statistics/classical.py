@@ -104,9 +104,7 @@ def sobolev(space: Space, n: int, weights: tuple[float, ...] = (1, 1, 1)) -> Sta
     """
     if not isinstance(weights, tuple) or not any(weights):
         raise ValueError(f"weights must be a list with a positive entry, such as [1, 0.5], not {weights!r}.")
-    return SobolevKernel(
-        space, weights=tuple(number("Each weight", w, 0, ends="[)") for w in weights)
-    ).statistic()
+    return SobolevKernel(space, weights=tuple(number("Each weight", w, 0, ends="[)") for w in weights)).statistic()
 
 
 @register(*ROUND)

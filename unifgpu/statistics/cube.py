@@ -5,6 +5,8 @@ import math
 from dataclasses import replace
 from typing import Any, Literal
 
+import numpy as np
+
 from ..backends import Array
 from ..names import whole_number
 from ..numerics.subset_norms import Subset, subset_norms
@@ -28,9 +30,7 @@ def _subsets(space: Any, min_order: int, max_order: int | None) -> tuple[Subset,
         count += math.comb(columns, order)
         if count > MAX_SUBSETS:
             cure = f'a partial test such as "s(max_order={order - 1})"' if order > lowest else "fewer columns"
-            raise NotApplicable(
-                f"These {columns} columns have more than {MAX_SUBSETS:,} subsets. Use {cure}."
-            )
+            raise NotApplicable(f"These {columns} columns have more than {MAX_SUBSETS:,} subsets. Use {cure}.")
     # The norm of a single column of ranks is a constant.
     constant = {(j,) for j in getattr(space, "ranked", ())}
     orders = (itertools.combinations(range(columns), order) for order in range(lowest, highest + 1))
@@ -48,9 +48,7 @@ def _in_cube(sample: Sample, transform: str | None) -> Array:
         return sphere_to_cube(sample.backend, sample.x)
     if transform is None:
         return sample.x
-    return sample.backend.special(
-        "ndtr", sample.x / math.sqrt(sample.n) if transform == "tails" else sample.x
-    )
+    return sample.backend.special("ndtr", sample.x / math.sqrt(sample.n) if transform == "tails" else sample.x)
 
 
 def _combined(
@@ -64,10 +62,17 @@ def _combined(
         raise ValueError(f"transform must be 'shape' or 'tails', not {transform!r}.")
     subsets = _subsets(space, min_order, max_order)
 
+    # Tests that differ only in leaving out the single columns share one computation.
+    singles = tuple((j,) for j in range(max(map(max, subsets)) + 1)) if min_order <= 2 else ()
+    computed = singles + tuple(subset for subset in subsets if len(subset) > 1)
+    wanted = np.flatnonzero([len(subset) > 1 or subset in subsets[: len(singles)] for subset in computed])
+
     def compute(sample: Sample) -> Array:
-        return sample.shared(
-            (subsets, transform), lambda: subset_norms(sample.backend, _in_cube(sample, transform), subsets)
+        backend = sample.backend
+        norms = sample.shared(
+            (computed, transform), lambda: subset_norms(backend, _in_cube(sample, transform), computed)
         )
+        return backend.gather(norms, backend.constant(wanted, backend.index_dtype))
 
     return Statistic(compute, parts=subsets, combination=combination, invariant=False)
 

@@ -32,16 +32,20 @@ def data_driven(space: Space, n: int, max_degree: int = 5, corrected: bool = Fal
     """
     degree = whole_number("max_degree", max_degree)
     dimensions = [float(space.eigenspace_dimension(k)) for k in range(1, degree + 1)]
-    penalties = np.cumsum(dimensions) * math.log(n)
+    penalties = (np.cumsum(dimensions) * math.log(n)).tolist()
     correction = _CORRECTIONS.get((space.name, space.point_shape))
     if corrected and not correction:
         raise NotApplicable("The correction S* is known only on S², RP² and SO(3): drop corrected=True.")
 
     def compute(sample: Sample) -> Array:
-        xp, dtype = sample.xp, sample.x.dtype
-        scores = xp.cumulative_sum(sample.spectrum[:, :degree], axis=-1)
-        best = xp.argmax(scores - sample.backend.constant(penalties, dtype), axis=-1, keepdims=True)
-        s, k = xp.take_along_axis(scores, best, axis=-1), xp.astype(best + 1, dtype)
+        xp = sample.xp
+        s = score = sample.spectrum[:, :1]
+        k, best = xp.ones_like(s), s - penalties[0]
+        for j in range(1, degree):
+            score = score + sample.spectrum[:, j : j + 1]
+            better = score - penalties[j] > best
+            s, k = xp.where(better, score, s), xp.where(better, j + 1.0, k)
+            best = xp.where(better, score - penalties[j], best)
         if not corrected or not correction:
             return xp.concat([s, k], axis=-1)
         a, b, c = correction
@@ -63,8 +67,6 @@ def data_driven(space: Space, n: int, max_degree: int = 5, corrected: bool = Fal
 def _first_degree_is_certain_from(dimensions: list[float]) -> float:
     """The limit law assumes k = 1: this n brings Chernoff's bound on the chance of k = 2 under 1e-3."""
     n = 100.0
-    while len(dimensions) > 1 and dimensions[1] / 2 * (math.log(math.log(n)) + 1 - math.log(n)) > math.log(
-        1e-3
-    ):
+    while len(dimensions) > 1 and dimensions[1] / 2 * (math.log(math.log(n)) + 1 - math.log(n)) > math.log(1e-3):
         n *= 1.25
     return n

@@ -43,7 +43,7 @@ def max_gap(space: Any, n: int) -> Statistic:
     Cost: O(n log n). Source: Laubscher and Rudolph (1968).
     """
     law = _largest_gap_law(n, lambda value: value / (2 * math.pi))
-    return Statistic(lambda sample: 2 * math.pi * sample.xp.max(sample.gaps, axis=-1), law, ties="dominate")
+    return Statistic(lambda sample: 2 * math.pi * sample.backend.row_maxima(sample.gaps), law, ties="dominate")
 
 
 @register("circle")
@@ -55,9 +55,7 @@ def max_uncovered(space: Any, n: int) -> Statistic:
     """
     law = _largest_gap_law(n, lambda value: (value + math.log(n)) / n)
     # The largest gap is at least 1/n, so the outer maximum never binds.
-    return Statistic(
-        lambda sample: n * sample.xp.max(sample.gaps, axis=-1) - math.log(n), law, ties="dominate"
-    )
+    return Statistic(lambda sample: n * sample.backend.row_maxima(sample.gaps) - math.log(n), law, ties="dominate")
 
 
 @register("circle")
@@ -78,9 +76,7 @@ def vacancy(space: Any, n: int) -> Statistic:
     Detects: clumping at any scale. Misses: a weak, broad mode.
     Cost: O(n log n). Source: Jammalamadaka and SenGupta (2001).
     """
-    return Statistic(
-        lambda sample: _excess_vacancy(sample) / _VACANCY_SD, normal_law(1.0, 1000), ties="dominate"
-    )
+    return Statistic(lambda sample: _excess_vacancy(sample) / _VACANCY_SD, normal_law(1.0, 1000), ties="dominate")
 
 
 @register("circle")
@@ -102,9 +98,7 @@ def gini_squared(space: Any, n: int) -> Statistic:
     Cost: O(n log n). Source: Tung and Jammalamadaka (2013).
     """
     law = normal_law(4.0, 100_000)
-    return Statistic(
-        lambda sample: 2 * math.sqrt(n) * (n / (n - 1) * _dispersion(sample) - 1), law, ties="dominate"
-    )
+    return Statistic(lambda sample: 2 * math.sqrt(n) * (n / (n - 1) * _dispersion(sample) - 1), law, ties="dominate")
 
 
 @register("circle")
@@ -117,9 +111,7 @@ def gini(space: Any, n: int) -> Statistic:
 
     def compute(sample: Sample) -> Array:
         signs = 2 * sample.backend.arange(n, sample.x.dtype) - (n - 1)
-        return math.sqrt(n) * (
-            2 / (n - 1) * sample.xp.sum(signs * sample.backend.sort(sample.gaps), axis=-1) - 1
-        )
+        return math.sqrt(n) * (2 / (n - 1) * sample.xp.sum(signs * sample.backend.sort(sample.gaps), axis=-1) - 1)
 
     return Statistic(compute, normal_law(math.sqrt(1 / 3), 1000), ties="dominate")
 
@@ -134,9 +126,7 @@ def log_gaps(space: Any, n: int) -> Statistic:
 
     def compute(sample: Sample) -> Array:
         xp = sample.xp
-        return math.sqrt(n) * xp.abs(
-            xp.mean(xp.log(n * sample.positive_gaps), axis=-1) + float(np.euler_gamma)
-        )
+        return math.sqrt(n) * xp.abs(xp.mean(xp.log(n * sample.positive_gaps), axis=-1) + float(np.euler_gamma))
 
     return Statistic(compute, normal_law(math.sqrt(math.pi**2 / 6 - 1), 1000, tail="both"), ties="break")
 

@@ -145,9 +145,7 @@ def uniformity_loss(space: Any, n: int, t: float = 2.0) -> Statistic:
     uncentred = Term(_softmax, (2 * t,), mean=0.0)
     return Statistic(
         lambda sample: sample.xp.log(2 / (n * (n - 1)) * sample.pair_sums[uncentred]),
-        replace(
-            kernel.law, pvalue=lambda loss: kernel.limit.sf((n - 1) * mean * np.expm1(loss - math.log(mean)))
-        ),
+        replace(kernel.law, pvalue=lambda loss: kernel.limit.sf((n - 1) * mean * np.expm1(loss - math.log(mean)))),
         effect_size=lambda values: {"value_under_uniformity": 0 * values[:, 0] + math.log(mean)},
         terms=(uncentred,),
     )
@@ -167,12 +165,8 @@ def stereo(space: Any, n: int, a: float = 0.0) -> Statistic:
     Cost: O(n²). Source: Fernández-de-Marcos and García-Portugués (2024).
     """
     if space.ambient < 3:
-        raise NotApplicable(
-            "stereo needs at least 3 coordinates: its kernel has no mean on the circle. Use pycke."
-        )
-    kernel = SobolevKernel(
-        space, ((Term(_stereographic, (number("a", a, -1, 1, "[]"),)), 1.0),), diagonal=False
-    )
+        raise NotApplicable("stereo needs at least 3 coordinates: its kernel has no mean on the circle. Use pycke.")
+    kernel = SobolevKernel(space, ((Term(_stereographic, (number("a", a, -1, 1, "[]"),)), 1.0),), diagonal=False)
     # On S² the kernel has no variance either, and so no chi-squared limit.
     return kernel.statistic(ties="break", law=kernel.law if space.ambient > 3 else None)
 
@@ -188,9 +182,7 @@ def pycke(space: Any, n: int) -> Statistic:
     Cost: O(n²). Source: Pycke (2007, 2010).
     """
     if space.ambient > 3:
-        raise NotApplicable(
-            "pycke is defined on the circle and on S² only. Use riesz(s=0.1), which is close to it."
-        )
+        raise NotApplicable("pycke is defined on the circle and on S² only. Use riesz(s=0.1), which is close to it.")
     scale = n / (n - 1) * (1 if space.ambient == 2 else 1 / (4 * math.pi))
     return SobolevKernel(space, ((_LOG_GAP, -scale),), diagonal=False).statistic(ties="break")
 

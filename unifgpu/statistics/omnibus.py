@@ -1,7 +1,6 @@
 """The default test: a consistent kernel, split into its first eigenspace, its second, and the rest."""
 
 import functools
-
 from typing import Any
 
 import numpy as np
@@ -57,7 +56,7 @@ def omnibus(space: Any, n: int) -> Statistic:
         xp = sample.xp
         parts = [kernel(sample) for kernel in kernels]
         surprises = [_surprise(sample.backend, *pair) for pair in zip(kernels, parts, strict=True)]
-        return xp.stack([functools.reduce(xp.maximum, surprises), *parts], axis=-1)
+        return xp.stack([sample.backend.row_maxima(xp.stack(surprises, axis=-1)), *parts], axis=-1)
 
     def pvalue(value: np.ndarray) -> np.ndarray:
         smallest = np.exp(-value.clip(0))

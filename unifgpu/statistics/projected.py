@@ -47,9 +47,7 @@ def _table(dim: int, weighting: str | float) -> tuple[np.ndarray, np.ndarray]:
     """ψ as a broken line in θ, with one piece to spare for an angle that rounds past π."""
     knots = np.linspace(0, math.pi, _PIECES + 1)
     nodes, weights = gauss_legendre(knots / 2, 2)
-    values = (
-        np.append(0, np.cumsum((_contrast(dim, weighting, np.cos(nodes)) * weights).sum(axis=1))) / -math.pi
-    )
+    values = np.append(0, np.cumsum((_contrast(dim, weighting, np.cos(nodes)) * weights).sum(axis=1))) / -math.pi
     intercepts, slopes = line_table(knots, values)
     return np.append(intercepts, intercepts[-1]), np.append(slopes, slopes[-1])
 
@@ -75,9 +73,7 @@ def projected_cvm(space: Any, n: int) -> Statistic:
     if space.ambient > 3:
         return _projected(space, "cvm")
     on_circle = ((ANGLE, -1 / (2 * math.pi)), (_ANGLE_SQUARED, 1 / (4 * math.pi**2)))
-    return SobolevKernel(
-        space, on_circle if space.ambient == 2 else ((CHORD_OVER_ROOT_2, -(2**0.5) / 8),)
-    ).statistic()
+    return SobolevKernel(space, on_circle if space.ambient == 2 else ((CHORD_OVER_ROOT_2, -(2**0.5) / 8),)).statistic()
 
 
 _ANGLE_SQUARED = Term(lambda pairs: pairs.xp.square(pairs.angle))

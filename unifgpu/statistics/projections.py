@@ -23,7 +23,7 @@ _DRAWN = ("random", "shared")
 def _kolmogorov_smirnov(backend: Backend, z: Array, p: int) -> Array:
     count = z.shape[-1]
     excess = projected_cdf(backend, backend.sort(z), p) - (backend.arange(count, z.dtype) + 0.5) / count
-    return backend.xp.max(backend.xp.abs(excess), axis=-1) + 0.5 / count
+    return backend.row_maxima(backend.xp.abs(excess)) + 0.5 / count
 
 
 def _anderson_darling(backend: Backend, z: Array, p: int) -> Array:
@@ -151,11 +151,9 @@ def random_projections(space: Any, n: int, k: int = 50) -> Statistic:
         directions, points = unit(backend, draws + 1e-15), backend.transposed(sample.vectors)
         group = max(1, k // 16, backend.tile_elements(draws.dtype) // (n * draws.shape[0]))
         distances = [
-            _kolmogorov_smirnov(
-                backend, backend.matmul(directions[:, i : min(i + group, k), :], points), space.ambient
-            )
+            _kolmogorov_smirnov(backend, backend.matmul(directions[:, i : min(i + group, k), :], points), space.ambient)
             for i in range(0, k, group)
         ]
-        return math.sqrt(n) * xp.max(xp.concat(distances, axis=-1), axis=-1)
+        return math.sqrt(n) * backend.row_maxima(xp.concat(distances, axis=-1))
 
     return Statistic(compute, noise=(k, space.ambient), invariant=False, ties="distort")

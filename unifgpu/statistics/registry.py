@@ -30,16 +30,13 @@ class Entry:
     def spelling(self) -> str:
         """The name with its default options."""
         shown = {
-            key: f"{value:.4g}" if isinstance(value, float) else repr(value)
-            for key, value in self.options.items()
+            key: f"{value:.4g}" if isinstance(value, float) else repr(value) for key, value in self.options.items()
         }
         return f"{self.name}({', '.join(map('='.join, shown.items()))})" if shown else self.name
 
     def field(self, label: str) -> str:
         """What the docstring says after "Detects:", "Misses:", "Cost:" or "Source:"."""
-        found = re.search(
-            rf"\b{label}: (.*?)\.?\s*(?:\b(?:Misses|Cost|Source): |\Z)", self.factory.__doc__ or "", re.S
-        )
+        found = re.search(rf"\b{label}: (.*?)\.?\s*(?:\b(?:Misses|Cost|Source): |\Z)", self.factory.__doc__ or "", re.S)
         return " ".join(found[1].split()) if found else ""
 
 

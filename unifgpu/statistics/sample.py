@@ -74,9 +74,7 @@ class Sample:
         columns = []
         for k, term in enumerate(self._spectrum_terms, start=1):
             size = float(space.eigenspace_dimension(k))
-            columns.append(
-                size * self.mean_squared_weight + 2 * math.sqrt(size) / self.n * self.pair_sums[term]
-            )
+            columns.append(size * self.mean_squared_weight + 2 * math.sqrt(size) / self.n * self.pair_sums[term])
         return self.xp.stack(columns, axis=-1)
 
     @lazy

@@ -41,9 +41,7 @@ class SobolevKernel:
 
     def statistic(self, **traits: Any) -> Statistic:
         traits = {"law": self.law, **traits}
-        return Statistic(
-            self, terms=tuple(t for t, _ in self.terms), degree=len(self.weights), kernel=self, **traits
-        )
+        return Statistic(self, terms=tuple(t for t, _ in self.terms), degree=len(self.weights), kernel=self, **traits)
 
     def by_parity(self, sign: int) -> "SobolevKernel":
         """The part of a sphere's kernel in the even degrees (sign 1) or the odd ones (sign −1)."""
@@ -71,9 +69,7 @@ class SobolevKernel:
             )
         beyond = expansion.variance - weights**2 @ dimensions
         weights[: own.size] += own
-        return WeightedChiSquared.from_series(
-            weights, dimensions, mean, 2 * (weights**2 @ dimensions + beyond)
-        )
+        return WeightedChiSquared.from_series(weights, dimensions, mean, 2 * (weights**2 @ dimensions + beyond))
 
     def _finite_part(self) -> tuple[np.ndarray, np.ndarray]:
         dimensions = [float(self.space.eigenspace_dimension(k + 1)) for k in range(len(self.weights))]
@@ -85,9 +81,7 @@ class SobolevKernel:
         limit = self.limit
         if isinstance(self.space, ZonalSpace):
             scaled = enumerate((weights * np.sqrt(dimensions)).tolist(), start=1)
-            moments = self.space.expand(
-                (*self.terms, *((gegenbauer_term(self.space.step * k), c) for k, c in scaled))
-            )
+            moments = self.space.expand((*self.terms, *((gegenbauer_term(self.space.step * k), c) for k, c in scaled)))
             variance, third, fourth = moments.variance, abs(moments.third_moment), moments.fourth_moment
         else:  # No kernel exceeds its value on the diagonal.
             variance = limit.sd**2 / 2

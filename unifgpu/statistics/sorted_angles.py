@@ -21,13 +21,11 @@ def kuiper(space: Any, n: int) -> Statistic:
     """
 
     def compute(sample: Sample) -> Array:
-        xp, excess = sample.xp, sample.discrepancies
-        return math.sqrt(n) * (xp.max(excess, axis=-1) - xp.min(excess, axis=-1) + 1 / n)
+        largest, excess = sample.backend.row_maxima, sample.discrepancies
+        return math.sqrt(n) * (largest(excess) + largest(-excess) + 1 / n)
 
     # Sampling the bridge at n points shortens each of its two extremes by 1/(6√n).
-    law = Law(
-        "range of a Brownian bridge", lambda v: circular_laws.bridge_range(v + 1 / (3 * n**0.5)), lambda: 100
-    )
+    law = Law("range of a Brownian bridge", lambda v: circular_laws.bridge_range(v + 1 / (3 * n**0.5)), lambda: 100)
     return Statistic(compute, law, ties="distort")
 
 
@@ -56,7 +54,7 @@ def watson_1976(space: Any, n: int) -> Statistic:
 
     def compute(sample: Sample) -> Array:
         xp, excess = sample.xp, sample.discrepancies
-        return math.sqrt(n) * (xp.mean(excess, axis=-1) - xp.min(excess, axis=-1) + 1 / (2 * n))
+        return math.sqrt(n) * (xp.mean(excess, axis=-1) + sample.backend.row_maxima(-excess) + 1 / (2 * n))
 
     law = Law("Airy", lambda v: circular_laws.excursion_area(v + 1 / (6 * n**0.5)), lambda: 100)
     return Statistic(compute, law, ties="distort")

@@ -52,14 +52,10 @@ def user_statistic(test: Any, space: Space, n: int) -> tuple[str, Statistic]:
 
 def _kernel_statistic(kernel: Kernel, space: Space) -> Statistic:
     if not isinstance(space, ZonalSpace):
-        raise ValueError(
-            f"A Kernel needs the circle, a sphere, a projective space or SO(3), not {space.name}."
-        )
+        raise ValueError(f"A Kernel needs the circle, a sphere, a projective space or SO(3), not {space.name}.")
     terms = ((Term(_of_cosine, (kernel.function,)), 1.0),)
     if space.step == 2:
         odd = SobolevKernel(space, terms).by_parity(-1).terms
         if space.expand(odd).variance > 1e-20 * space.expand(terms).variance:
-            raise ValueError(
-                f"On {space.name} a point's sign means nothing, so the kernel must be even in the cosine."
-            )
+            raise ValueError(f"On {space.name} a point's sign means nothing, so the kernel must be even in the cosine.")
     return SobolevKernel(space, terms).statistic()

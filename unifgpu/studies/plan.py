@@ -80,13 +80,11 @@ def run_task(task: Task, backend: BackendLike, threads: int | None = None) -> np
 
     def replicate(stream: Stream, size: int) -> Array:
         if task.of_null and not cell.bootstrapped:
-            return hypothesis.replicate(stream, size)
-        samples = hypothesis.reduce(
-            stream.backend, draw_from(cell.law, stream.child("alternative"), (size, cell.n))
-        )
+            return hypothesis.simulate(stream, size)
+        samples = hypothesis.reduce(stream.backend, draw_from(cell.law, stream.child("alternative"), (size, cell.n)))
         if task.of_null:  # The warp-speed bootstrap: one resample from each of many samples.
-            return hypothesis.replicate(stream, size, samples)
-        return hypothesis.evaluate(stream, samples, simulated=True)
+            return hypothesis.simulate(stream, size, samples)
+        return hypothesis.observe(stream, samples, simulated=True)
 
     blocks = (hypothesis.blocks if task.of_null else hypothesis.blocks_of_points)(chosen, task.count)
     with chosen.computing():
@@ -123,17 +121,13 @@ class Plan:
         if not (self.sizes and self.levels):
             raise ValueError("n and significance each need at least one value.")
         if not isinstance(alternatives, Mapping) or not alternatives:
-            raise ValueError(
-                'alternatives must map labels to distributions or samplers, as in {"label": law}.'
-            )
+            raise ValueError('alternatives must map labels to distributions or samplers, as in {"label": law}.')
         with blaming("null"):
             space_of_null(question.null)
         self.labels = [str(label) for label in alternatives]
         if len(set(self.labels)) < len(self.labels):
             raise ValueError("alternatives: two labels read the same as text. Rename one.")
-        cells = [
-            self._cell(str(label), law, size) for label, law in alternatives.items() for size in self.sizes
-        ]
+        cells = [self._cell(str(label), law, size) for label, law in alternatives.items() for size in self.sizes]
         self.cells = sorted(cells, key=lambda cell: cell.null_key)
 
     def _cell(self, label: str, law: Any, n: int) -> Cell:
@@ -182,20 +176,14 @@ class Plan:
                 continue
             if self.method == "monte_carlo" and cell.null_key != simulated_null:
                 simulated_null = cell.null_key
-                yield from self._split(
-                    cell, True, self.n_resamples, 0, seed.child("null", repr(cell.null_key))
-                )
-            yield from self._split(
-                cell, False, self.n_samples, finished, seed.child("samples", cell.label, cell.n)
-            )
+                yield from self._split(cell, True, self.n_resamples, 0, seed.child("null", repr(cell.null_key)))
+            yield from self._split(cell, False, self.n_samples, finished, seed.child("samples", cell.label, cell.n))
 
     def _split(self, cell: Cell, of_null: bool, total: int, start: int, seed: Seed) -> Iterator[Task]:
         battery = self.hypothesis(cell).battery
         work = max(map(battery.work, battery.statistics))
         width = sum(statistic.width for statistic in battery.statistics.values())
-        largest = max(
-            2, int(min(max(_WORK_PER_TASK / work, total / _TASKS_PER_CELL), _VALUES_PER_TASK / width))
-        )
+        largest = max(2, int(min(max(_WORK_PER_TASK / work, total / _TASKS_PER_CELL), _VALUES_PER_TASK / width)))
         size = -(-total // -(-total // largest))
         task = Task(self.question, cell, of_null, size, seed, self.dtype)
         for first in range(start, total, size):

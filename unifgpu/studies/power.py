@@ -74,15 +74,11 @@ def power(
     return run_plan(plan, rng, backend, executor, checkpoint)
 
 
-def run_plan(
-    plan: Plan, rng: Any, backend: BackendLike, executor: Any, checkpoint: PathLike | None
-) -> PowerTable:
+def run_plan(plan: Plan, rng: Any, backend: BackendLike, executor: Any, checkpoint: PathLike | None) -> PowerTable:
     name = portable_name(backend)
     tally = Tally(plan, rng, name, checkpoint)
     tasks = plan.tasks(tally.seed, list(tally.done))
-    finished = (
-        _in_order(executor, tasks, name) if executor else ((task, run_task(task, backend)) for task in tasks)
-    )
+    finished = _in_order(executor, tasks, name) if executor else ((task, run_task(task, backend)) for task in tasks)
     saved = 0.0
     with (
         Progress(plan.n_samples * len(plan.cells), "Power", sum(tally.done)) as progress,
@@ -150,16 +146,12 @@ def sample_size(
 
     def power_at(n: int) -> float:
         alternatives = {"alternative": alternative}
-        (row,) = _power(
-            null, single(test), alternatives, n=n, significance=significance, rng=seed, **arguments
-        )
+        (row,) = _power(null, single(test), alternatives, n=n, significance=significance, rng=seed, **arguments)
         return row.power
 
     while (reached := power_at(high)) < power:
         if high == n_max:
-            raise ValueError(
-                f"The power is only {reached:.2f} at n_max={n_max}. Raise it, or choose another test."
-            )
+            raise ValueError(f"The power is only {reached:.2f} at n_max={n_max}. Raise it, or choose another test.")
         low, high = high, min(2 * high, n_max)
     while high - low > 1:
         middle = (low + high) // 2

@@ -25,9 +25,7 @@ _OPTIONS = ("center", "weighting", "resolution")
 _KEYS = ("version", *_REQUIRED, *_DEFAULTS, "seed", "backend", *_OPTIONS)
 
 DISTRIBUTIONS = {
-    name: kind
-    for name in distributions.__all__
-    if not inspect.isabstract(kind := getattr(distributions, name))
+    name: kind for name in distributions.__all__ if not inspect.isabstract(kind := getattr(distributions, name))
 }
 FAMILIES = {name: kind for name, kind in DISTRIBUTIONS.items() if issubclass(kind, distributions.Family)}
 
@@ -52,9 +50,7 @@ def read_study(path: PathLike, **overrides: Any) -> Study:
             if key not in keys:
                 raise ValueError(f"The key {key!r} is missing. It must stand above the [alternatives] table.")
         if not isinstance(keys["alternatives"], dict):
-            raise ValueError(
-                'alternatives must be a table of lines such as: label = "VonMises(mu=0, kappa=1)".'
-            )
+            raise ValueError('alternatives must be a table of lines such as: label = "VonMises(mu=0, kappa=1)".')
         alternatives = {}
         for label, text in keys["alternatives"].items():
             with blaming(f"alternatives[{label!r}]"):
@@ -62,12 +58,8 @@ def read_study(path: PathLike, **overrides: Any) -> Study:
         with blaming("null"):
             null = str(keys["null"])
             hypothesis = _distribution(null) if "(" in null else FAMILIES.get(null, null)
-        question = Question(
-            hypothesis, tuple(listed(keys["tests"])), {k: keys[k] for k in _OPTIONS if k in keys}
-        )
-        plan = Plan(
-            question, alternatives, n=keys["n"], **{k: keys.get(k, value) for k, value in _DEFAULTS.items()}
-        )
+        question = Question(hypothesis, tuple(listed(keys["tests"])), {k: keys[k] for k in _OPTIONS if k in keys})
+        plan = Plan(question, alternatives, n=keys["n"], **{k: keys.get(k, value) for k, value in _DEFAULTS.items()})
         with blaming("backend"):
             backend = portable_name(str(keys["backend"])) if "backend" in keys else None
         return Study(plan, whole_number("seed", keys["seed"], 0) if "seed" in keys else None, backend)

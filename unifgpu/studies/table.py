@@ -11,9 +11,7 @@ from typing import Any, NamedTuple
 from ..calibration.archive import PathLike
 
 # What a spreadsheet would run as a formula, or turn into a number, a date or a truth value.
-_NOT_KEPT_AS_TEXT = re.compile(
-    r"\s*[=+\-@]|[\t\r]|(?:[\d\s.,:/%+\-]|(?<=\d)e)+$|(?:true|false)$", re.IGNORECASE
-)
+_NOT_KEPT_AS_TEXT = re.compile(r"\s*[=+\-@]|[\t\r]|(?:[\d\s.,:/%+\-]|(?<=\d)e)+$|(?:true|false)$", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -80,8 +78,7 @@ class PowerTable:
         ]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         aligned = (
-            "  ".join(f"{cell:{'<' if k < 2 else '>'}{widths[k]}}" for k, cell in enumerate(line))
-            for line in lines
+            "  ".join(f"{cell:{'<' if k < 2 else '>'}{widths[k]}}" for k, cell in enumerate(line)) for line in lines
         )
         how = " and ".join(sorted(set(self.calibration.values())))
         return "\n".join([*aligned, f"{self.n_samples:,} samples a row; critical values: {how}."])

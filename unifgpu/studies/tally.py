@@ -31,9 +31,7 @@ class Tally:
         self._study = {**plan.description(), "backend": (backend_name or "numpy").partition(":")[0]}
         self.seed = Seed(Seed.of(rng).entropy)
         self.done = [0] * len(plan.cells)
-        self._counts = np.zeros(
-            (len(plan.cells), max(map(len, self._tests)), len(plan.levels), 3), dtype=np.int64
-        )
+        self._counts = np.zeros((len(plan.cells), max(map(len, self._tests)), len(plan.levels), 3), dtype=np.int64)
         if path is not None and Path(path).exists():
             self._resume(path, adopt_seed=rng is None)
         else:
@@ -57,9 +55,7 @@ class Tally:
     def save(self) -> None:
         if self._path is not None:
             header = {"study": self._study, "seed": str(self.seed.entropy)}
-            write_archive(
-                self._path, _KIND, _VERSION, header, {"done": np.array(self.done), "counts": self._counts}
-            )
+            write_archive(self._path, _KIND, _VERSION, header, {"done": np.array(self.done), "counts": self._counts})
 
     def add(self, task: Task, values: np.ndarray) -> None:
         """Take in a task's values. Tasks must come in the plan's order."""
@@ -75,8 +71,7 @@ class Tally:
             if self._null_parts:
                 null, self._null_parts = np.concatenate(self._null_parts), []
                 self._calibrations = {
-                    name: calibration_of(hypothesis, name, host, null[:, part])
-                    for name, part in columns.items()
+                    name: calibration_of(hypothesis, name, host, null[:, part]) for name, part in columns.items()
                 }
             counts = [
                 self._rejections(name, hypothesis.battery.statistics[name], values[:, part])
@@ -89,9 +84,7 @@ class Tally:
     def _rejections(self, name: str, statistic: Statistic, columns: np.ndarray) -> np.ndarray:
         levels = np.array(self._plan.levels)[:, None]
         if self._plan.method == "asymptotic":
-            return np.repeat(
-                [[_rejected_by_law(statistic, columns[:, 0], level)] for level in levels[:, 0]], 3, axis=1
-            )
+            return np.repeat([[_rejected_by_law(statistic, columns[:, 0], level)] for level in levels[:, 0]], 3, axis=1)
         calibration = self._calibrations[name]
         pvalues = np.sort(calibration.pvalue(calibration.statistic(columns)).astype(float))
         # The true level of a simulated critical value is uncertain by this much.

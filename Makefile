@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# The release that the tests run on. pip takes its CPU build wherever it is offered one.
+TORCH ?= torch==2.13.0
+
+.PHONY: demo test test-slow lint benchmark
+
+demo: .venv/core-installed
+	$(BIN)/unifgpu test examples/sky.csv --space sphere --test omnibus --test rayleigh --seed 0
+
+test: .venv/test-installed
+	$(BIN)/pytest -n auto --dist worksteal
+
+test-slow: .venv/test-installed
+	$(BIN)/pytest -n auto -m slow
+
+lint: .venv/test-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+benchmark: .venv/test-installed
+	JAX_ENABLE_X64=1 $(BIN)/python -m benchmarks.run
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/core-installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/test-installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet "$(TORCH)"
+	$(BIN)/pip install --quiet --editable ".[test]"
+	touch $@
