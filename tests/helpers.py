@@ -46,7 +46,9 @@ def standalone_tests(space, dim, n=20):
 
 
 def statistics(x, space, tests):
-    results = ug.uniformity_tests(x, space, tests, method="monte_carlo", n_resamples=19, rng=0)
+    """Several statistics from one pass. A one-value null spares the simulation, where a test can do without."""
+    null = None if space == "stiefel" and "omnibus" in tests else dict.fromkeys(tests, np.zeros(1))
+    results = ug.uniformity_tests(x, space, tests, n_resamples=19, rng=0, null=null)
     return {name: host(result.statistic) for name, result in results.items()}
 
 

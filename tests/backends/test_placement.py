@@ -19,7 +19,8 @@ FEW = {"n_resamples": 19, "rng": 0}
 @pytest.mark.parametrize(("space", "dim"), SPACES[:2] + SPACES[3:])
 def test_uniformity(other_device, space, dim):
     x = other_device(uniform(space, dim, (2, 12)))
-    results = ug.uniformity_tests(x, space, **FEW)
+    # JAX places a compiled program as a whole, so one test shows it.
+    results = ug.uniformity_tests(x, space, "omnibus" if other_device.backend.library == "jax" else "all", **FEW)
     null = ug.null_distribution(space, ["omnibus"], n=12, dim=dim, backend=other_device.backend, dtype="float32", **FEW)
     arrays = [null["omnibus"], ug.pvalue(x, space, null=null)]
     arrays += [array for r in results.values() for array in (r.statistic, r.pvalue, r.null_distribution)]
@@ -79,11 +80,13 @@ def test_simulation_neither_reads_nor_copies_per_block(space, dim, monkeypatch):
         return original(self, x, dtype)
 
     monkeypatch.setattr(TorchBackend, "asarray", counting)
-    monkeypatch.setattr(TorchBackend, "block_elements", 5000)
+    monkeypatch.setattr(TorchBackend, "block_elements", 12_000)
     tests = ["gine_f"] if dim == 100 else "all"
     for _ in range(2):
         copies.clear()
-        null = ug.null_distribution(space, tests, n=20, dim=dim, n_resamples=400, backend="torch:meta")
+        null = ug.null_distribution(
+            space, tests, n=20, dim=dim, n_resamples=200 if dim == 100 else 600, backend="torch:meta"
+        )
     assert not any(copies)
     assert all(values.device.type == "meta" for values in null.values())
 

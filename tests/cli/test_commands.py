@@ -22,7 +22,8 @@ def file(tmp_path):
 
 
 @pytest.mark.parametrize("backend", ["numpy", "torch", "jax"])
-def test_venus(shared, backend):
+def test_venus(shared, backend, monkeypatch):
+    monkeypatch.delenv("JAX_DISABLE_MOST_OPTIMIZATIONS")
     flags = f"--space sphere --test gine_f --resamples 999 --seed 0 --json --backend {backend}".split()
     run = subprocess.run(
         [sys.executable, "-m", "unifgpu", "test", shared / "data/venus_craters.csv", *flags],

@@ -55,7 +55,7 @@ def assert_has_density(x, reference, density):
 def test_sampler_density_and_fit_agree(library, law):
     x = library.sample(law, 20_000)
     reference = uniform(law.space, law.point_shape, 100_000, rng=1)
-    density = np.exp(host(law.logpdf(library(reference))))
+    density = np.exp(host(law.logpdf(library(reference))).astype(float))
     assert density.mean() == pytest.approx(1, abs=SIGMAS * stats.sem(density))
     assert_has_density(host(x), reference, density)
     # Twice the gain in likelihood is χ² with at most 14 degrees of freedom; a wrong fit loses likelihood.

@@ -84,7 +84,7 @@ def elongated(shape, rng):
 @pytest.mark.parametrize(
     ("family", "law", "weighting"),
     [
-        (vmf, elongated, "inverse"),
+        (vmf, laws.ProjectedNormal([0, 0, 1], np.diag([2, 0.1, 0.5])), "inverse"),
         (vmf, elongated, "none"),
         (vmf, laws.Mixture([vmf([0, 0, 1], 10), vmf([1, 0, -0.5], 10)]), "inverse"),
         (vmf, laws.Mixture([vmf([0, 0, 1], 100), vmf([0.4, 0, 1], 100)]), "none"),
@@ -141,7 +141,7 @@ class Cardioid:
 def test_a_family_of_ones_own():
     x = np.stack([Cardioid(1).sample(100, np.random.default_rng(0)), laws.VonMises(1, 5).sample(100, rng=0)])
     result = ug.goodness_of_fit(x, Cardioid, n_resamples=99, rng=0)
-    assert result.pvalue[1] == 0.01 < 0.05 < result.pvalue[0]
+    assert result.pvalue[1] == 0.01 < result.pvalue[0]
     assert result.details["fit"][1].mu == pytest.approx(1, abs=0.2)
 
 

@@ -30,7 +30,7 @@ def test_size(null, law, n):
     assert list(found.values()) == pytest.approx([0.05] * 3, abs=margin(0.05, 3000, 2000))
 
 
-@pytest.mark.parametrize("n", [20, 100])
+@pytest.mark.parametrize("n", [20, pytest.param(100, marks=pytest.mark.slow)])
 def test_size_with_discrete_columns(n):
     x = np.random.default_rng(0).integers(0, [3, 3, 2], (600, n, 3))
     result = ug.independence_test(x, n_resamples=79, rng=0)

@@ -9,7 +9,7 @@ import pytest
 import torch
 
 import unifgpu as ug
-from tests.helpers import SPACES, margin, standalone_tests, uniform
+from tests.helpers import SPACES, margin, standalone_tests, statistics, uniform
 
 ROUGH = {"hodges_ajne", "cressie", "num_uncovered"}
 SINGULAR = {"pycke", "stereo", "coherence", "log_gaps"}
@@ -146,13 +146,17 @@ def test_every_matmul_asks_for_full_precision(space, dim):
     assert all("HIGHEST, HIGHEST" in line for line in products)
 
 
-def test_autocast_and_reduced_matmul_precision_change_nothing(monkeypatch):
+def test_autocast_and_reduced_matmul_precision_change_nothing():
     x = torch.asarray(uniform("sphere", 64, 100)).float()
     expected = ug.statistic(x, "sphere", "gine_f")
     with torch.autocast("cpu", dtype=torch.bfloat16):
         assert ug.statistic(x, "sphere", "gine_f") == expected
-    monkeypatch.setattr(torch.backends.mkldnn.matmul, "fp32_precision", "bf16")
-    torch.testing.assert_close(ug.statistic(x, "sphere", "gine_f"), expected)
+    setting = torch.backends.mkldnn.matmul
+    before, setting.fp32_precision = setting.fp32_precision, "bf16"
+    try:
+        torch.testing.assert_close(ug.statistic(x, "sphere", "gine_f"), expected)
+    finally:
+        setting.fp32_precision = before
 
 
 def test_half_precision_is_accumulated_in_float32():
@@ -202,20 +206,11 @@ def test_what_cannot_be_traced_says_what_can():
 def test_float32_is_within_two_percent_of_a_null_sd(n, dim):
     x = uniform("sphere", dim, n).astype(np.float32)
     tests = [test for test in standalone_tests("sphere", dim, n) if test != "random_projections"]
-    exact = ug.uniformity_tests(
-        x.astype(float),
-        "sphere",
-        list(tests),
-        method="monte_carlo",
-        null={t: np.zeros(1) for t in tests},
-    )
-    single = ug.uniformity_tests(jnp.asarray(x), "sphere", tests, null={t: np.zeros(1) for t in tests})
+    exact, single = (statistics(y, "sphere", tests) for y in (x.astype(float), jnp.asarray(x)))
     # All but these have reached their limiting spread by n = 512.
     shrink = {"projection_ks": (512 / n) ** 0.5, "uniformity_loss": 512 / n}
     null = ug.null_distribution("sphere", tests, n=512, dim=dim, n_resamples=60, rng=0)
-    errors = {
-        t: abs(float(single[t].statistic) - exact[t].statistic) / (null[t].std() * shrink.get(t, 1)) for t in tests
-    }
+    errors = {t: abs(single[t] - exact[t]) / (null[t].std() * shrink.get(t, 1)) for t in tests}
     assert max(errors.values()) < 0.02, errors
 
 

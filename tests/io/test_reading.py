@@ -26,6 +26,7 @@ SAME = {
     "windows": CLEAN.replace("\n", "\r\n"),
     "old mac": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
+    "tabs and numbered names": CLEAN.replace(",", "\t").replace("a\t", "a 1999 2000\t").replace("e\t6", "e 12\t6"),
     "aligned": CLEAN.replace(",", "   "),
     "padded": CLEAN.replace(",", " , "),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
@@ -38,6 +39,8 @@ SAME = {
     "total": CLEAN + "Total,19.5,51.25\n",
     "twice the header": CLEAN.replace("Perth", "site,lat,lon\nPerth"),
     "units row": CLEAN.replace("lon\n", "lon\n,deg,deg\n"),
+    "dashes for units": CLEAN.replace("lon\n", "lon\n,-,-\n"),
+    "fenced": f"```csv\n{CLEAN}```\n",
     "other order and case": "LONGITUDE (°),Latitude_deg\n13.25,63.5\n-77.5,-12.25\n115.5,-31.75\n",
     "commented header": "# lat lon\n63.5 13.25\n-12.25 -77.5\n-31.75 115.5\n",
     "row numbers of R": '"lat" "lon"\n"1" 63.5 13.25\n"2" -12.25 -77.5\n"3" -31.75 115.5\n',
@@ -128,6 +131,12 @@ def test_missing_values_are_dropped_and_counted(read):
         ("10E,20N\n30W,40S\n", {"coords": "latlon"}, "longitude comes first"),
         ('a,b\n"1,234",2\n3,4\n', {"space": "cube"}, "--decimal"),
         (CLEAN, {"columns": "lat,long"}, "Did you mean 'lon'"),
+        *(
+            (f"bird,angle\na,{cell}\nb,10\nc,20\nd,30\n", {"space": "circle", "unit": "degrees"}, "Line 2")
+            for cell in ("", "inf", "#DIV/0!", "about 5", "north")
+        ),
+        ("angle\n#DIV/0!\n10\n20\n", {"space": "circle", "unit": "degrees"}, "Line 2"),
+        ("lat,lon\n(10.5),(20.5)\n(30.5),(5.5)\n40,50\n", {}, r"Line 2: '\(10.5\)'"),
         ("", {}, "empty"),
         ("lat,lon\n", {}, "no column of numbers"),
         (bytes(range(256)), {}, "no text table"),

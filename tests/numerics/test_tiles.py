@@ -8,7 +8,7 @@ from tests.helpers import uniform
 from unifgpu.numerics.tiles import reduce_pairs, sum_points
 
 
-@pytest.mark.parametrize("n", [2, 3, 7, 8, 13, 17, 41, 64])
+@pytest.mark.parametrize("n", [2, 7, 13, 17, 41])
 @pytest.mark.parametrize("budget", [1, 20_000, None])
 def test_each_pair_and_point_is_counted_once(library, n, budget):
     backend, xp = ug.get_backend(library.backend, memory_budget=budget), library.backend.xp

@@ -21,16 +21,18 @@ STUDY = {
     "null": "sphere",
     "tests": ["rayleigh", "gine_f"],
     "alternatives": {"vMF": VMF},
-    "n": [20, 200],
+    "n": [20, 140],
     "n_samples": 30_000,
+    "n_resamples": 999,
     "rng": 5,
 }
 SMALL = {**STUDY, "n": 10, "n_samples": 100, "n_resamples": 99}
 STUDY_FILE = """
 null = "sphere"
 tests = ["rayleigh", "gine_f"]
-n = [20, 200]
+n = [20, 140]
 n_samples = 30000
+n_resamples = 999
 seed = 5
 [alternatives]
 vMF = "VonMisesFisher(mu=[0, 0, 1], kappa=0.3)"
@@ -229,7 +231,7 @@ def test_sample_size_matches_the_noncentral_limit():
         ('null = "sphere"', "", "'null' is missing"),
         ('"sphere"', '"spere"', "null: Unknown space"),
         ('"gine_f"', '"gine_h"', "tests: Unknown test"),
-        ("[20, 200]", "[20, 1]", "n must be"),
+        ("[20, 140]", "[20, 1]", "n must be"),
         ("30000", '"many"', "n_samples must be"),
         ("seed = 5", "significance = 5", "significance must"),
         ("seed = 5", 'backend = "gpu"', "backend: Unknown"),
@@ -238,7 +240,7 @@ def test_sample_size_matches_the_noncentral_limit():
         ("kappa=0.3", "kappa=-1", "alternatives['vMF']: kappa must"),
         ("VonMisesFisher(mu=[0, 0, 1], kappa=0.3)", "Normal(mean=[0, 0, 0])", "alternatives['vMF']: Row 0"),
         ("VonMisesFisher(mu=[0, 0, 1], kappa=0.3)", "open(file='x')", "Unknown distribution"),
-        ("seed = 5", "seed =", "line 6"),
+        ("seed = 5", "seed =", "line 7"),
     ],
 )
 def test_a_mistake_in_a_study_file_is_named_before_any_work(command, tmp_path, old, new, message):

@@ -1,7 +1,10 @@
 """NumPy: tiles that fit the cache, on all cores."""
 
 import contextlib
+import ctypes
 import functools
+import os
+import platform
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -10,6 +13,8 @@ import numpy as np
 from .base import Array, Backend, T
 from .streams import Shape, Stream
 from .threads import core_count, stop_if_cancelled, thread_map
+
+_LARGEST_TILE_BYTES = 30 * 2**20
 
 
 class NumpyStream(Stream):
@@ -75,7 +80,12 @@ class NumpyBackend(Backend):
 def _keep_tiles_on_the_heap() -> None:
     # glibc hands freed arrays back to the kernel, and pays page faults for the next tile, until it has seen
     # a larger array freed. This one is never touched, so it costs nothing.
-    np.empty(30 * 2**20, dtype=np.uint8)
+    np.empty(_LARGEST_TILE_BYTES, dtype=np.uint8)
+    if "MALLOC_TRIM_THRESHOLD_" in os.environ and platform.libc_ver()[0] == "glibc":
+        # Dask sets this for its workers, which turns that learning off and triples our time. Set what it would learn.
+        mallopt, trim_threshold, mmap_threshold = ctypes.CDLL(None).mallopt, -1, -3
+        mallopt(mmap_threshold, _LARGEST_TILE_BYTES)
+        mallopt(trim_threshold, 2 * _LARGEST_TILE_BYTES)
 
 
 def create(device: str | None) -> Backend:

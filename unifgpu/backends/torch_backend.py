@@ -1,10 +1,11 @@
 """PyTorch on CPU, CUDA, MPS or any other device it knows."""
 
 import contextlib
+import types
 from collections.abc import Callable, Iterator
 from typing import Any
 
-import array_api_compat.torch as xp
+import array_api_compat.torch
 import numpy as np
 import torch
 
@@ -12,6 +13,10 @@ from .base import Array, Backend, budget_from_free_memory
 from .streams import Seed, Shape, Stream
 
 _FULL_PRECISION = ("none", "ieee")
+
+# A copy of the namespace, since its own `unstack` uses an operation that `torch.vmap` cannot batch.
+xp: Any = types.ModuleType("torch_array_api")
+vars(xp).update(vars(array_api_compat.torch), unstack=lambda x, axis=0: torch.unbind(x, axis))
 
 
 class TorchStream(Stream):

@@ -10,8 +10,10 @@ from .sources import Row, Rows
 
 HEAD_ROWS = 300
 
-_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)")
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)")
 _UNIT = re.compile(r"[(\[]?(|°|deg|degrees?|rad|radians?|h|hours?|k?m|mm|cm|s|-+)[)\]]?")
+# Not readable, but meant as a number: (3.5), 12%, inf, #DIV/0!, about 7.
+_BOTCHED = re.compile(r"([a-z]+ )?[($€£<>~]* ?[+-]?\d[\d.,]* ?[-)%$€£*?]*|[+-]?inf(inity)?|#[a-z/0]+[!?]")
 _RULE = re.compile(r"[-=:+| ]{3,}")
 
 
@@ -23,11 +25,10 @@ class Layout:
     head: list[Row]  # The first rows of data.
 
     @property
-    def coverage(self) -> float:
-        """The share of the text in the first rows that is numbers; the right delimiter makes it largest."""
-        cells = [cell for _, row in self.head for cell in row]
-        total = sum(len("".join(cell.split())) for cell in cells)
-        return round(sum(len("".join(cell.split())) for cell in cells if is_number(cell)) / total, 2)
+    def digits(self) -> int:
+        """How many digits in the first rows belong to numbers; the right delimiter makes it largest."""
+        cells = (cell for _, row in self.head for cell in row if is_number(cell) or _is_botched(cell))
+        return sum(map(str.isdigit, "".join(cells)))
 
 
 def is_blank(cells: list[str]) -> bool:
@@ -58,8 +59,7 @@ def find_layout(rows: Rows) -> Layout | None:
 
     typical = Counter(filter(None, (numbers(cells) for _, cells in body))).most_common(1)[0][0]
     start = next(k for k, (_, cells) in enumerate(body) if numbers(cells) >= typical)
-    # Rows just above with some numbers, or only missing values, are faulty data and must not vanish as a title.
-    while start and (numbers(body[start - 1][1]) or _all_missing(body[start - 1][1], numeric)):
+    while start and (numbers(body[start - 1][1]) or _is_faulty_data([cells for _, cells in body[:start]], numeric)):
         start -= 1
     if _numbers_the_columns(body[start:], numeric):
         start += 1
@@ -76,13 +76,36 @@ def _numeric_columns(rows: list[list[str]]) -> list[int]:
     balance: Counter[int] = Counter()
     for cells in with_numbers:
         for j, cell in enumerate(cells):
-            balance[j] += 1 if is_number(cell) else 0 if is_missing(cell) else -1
+            balance[j] += (
+                1
+                if is_number(cell) or (_is_botched(cell) and not cell.strip()[0].isalpha())
+                else 0
+                if is_missing(cell)
+                else -1
+            )
     return sorted(j for j, excess in balance.items() if excess > 0)
 
 
-def _all_missing(cells: list[str], numeric: list[int]) -> bool:
+def _is_botched(cell: str) -> bool:
+    return bool(_BOTCHED.fullmatch(tidy(cell)))
+
+
+def _is_units(cells: list[str]) -> bool:
+    return all(_UNIT.fullmatch(tidy(cell)) for cell in cells)
+
+
+def _is_faulty_data(above: list[list[str]], numeric: list[int]) -> bool:
+    """Whether the last of these rows without numbers is a row of data, which must not vanish as a header."""
+    *earlier, cells = above
     wanted = [cells[j] for j in numeric if j < len(cells)]
-    return len(wanted) == len(numeric) and all(map(is_missing, wanted)) and any(map(str.strip, wanted))
+    if len(wanted) < len(numeric) or (earlier and _is_units(cells)):
+        return False
+    under_a_header = bool(earlier) and len(earlier[-1]) == len(cells) and all(earlier[-1][j].strip() for j in numeric)
+    if under_a_header and len(numeric) == 1 < len(cells):
+        return True
+    # "Sample 1" could be either, and is a heading unless it has one above it.
+    doubtful = not under_a_header and any(re.fullmatch(r"[a-z]+ \d+", tidy(cell)) for cell in wanted)
+    return not doubtful and all(is_missing(cell) or _is_botched(cell) for cell in wanted)
 
 
 def _numbers_the_columns(rows: list[Row], numeric: list[int]) -> bool:
@@ -99,7 +122,7 @@ def _uncommented(cells: list[str]) -> list[str]:
 
 
 def _header(above: list[list[str]], numeric: list[int]) -> list[str] | None:
-    if len(above) > 1 and all(_UNIT.fullmatch(tidy(cell)) for cell in above[-1]):
+    if len(above) > 1 and _is_units(above[-1]):
         return [f"{name} {unit}" for name, unit in itertools.zip_longest(above[-2], above[-1], fillvalue="")]
     # R leaves out the name of its column of row numbers; anything narrower is a title.
     named = sum(bool(cell.strip()) for cell in above[-1]) if above else 0

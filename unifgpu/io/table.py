@@ -188,8 +188,11 @@ def read_table(path: str, sheet: str | None = None, decimal: str | None = None) 
 
 
 def _from_text(utf8: bytes, encoding: str, decimal: str | None) -> Table:
-    candidates, errors = [], []
+    candidates: list[tuple[tuple[int, ...], str, Rows, Layout]] = []
+    errors = []
     for delimiter in DELIMITERS:
+        if delimiter == " " and any(found != "," and len(layout.head[0][1]) > 1 for _, found, _, layout in candidates):
+            break  # Spaces inside cells, as in "Site 12", separate nothing then.
         rows = functools.partial(text_rows, utf8, delimiter)
         try:
             layout = None if delimiter == decimal and b'"' not in utf8 else find_layout(rows)
@@ -198,7 +201,7 @@ def _from_text(utf8: bytes, encoding: str, decimal: str | None) -> Table:
             continue
         if layout:
             fits_header = len(layout.names or ()) == len(layout.head[0][1])
-            candidates.append(((layout.coverage, fits_header, len(layout.numeric)), delimiter, rows, layout))
+            candidates.append(((layout.digits, fits_header, len(layout.numeric)), delimiter, rows, layout))
     if not candidates:
         raise (
             errors[0]
