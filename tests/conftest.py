@@ -24,8 +24,7 @@ from tests.helpers import host
 SHARED = Path(__file__).parents[2] / "shared"
 
 ug.register_backend(
-    "strict",
-    lambda device: ug.Backend("strict", array_api_strict, array_api_strict.Device(device or "CPU_DEVICE")),
+    "strict", lambda device: ug.Backend("strict", array_api_strict, array_api_strict.Device(device or "CPU_DEVICE"))
 )
 
 

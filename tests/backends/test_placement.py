@@ -49,14 +49,7 @@ def test_samplers_and_power(other_device):
     assert all(other_device.holds(other_device.sample(law, (2, 5))) for law in LAWS)
     law = VonMisesFisher([0, 0, 1], 50)
     (row,) = ug.power(
-        "sphere",
-        "gine_f",
-        {"": law},
-        n=10,
-        n_samples=20,
-        backend=other_device.backend,
-        dtype="float32",
-        **FEW,
+        "sphere", "gine_f", {"": law}, n=10, n_samples=20, backend=other_device.backend, dtype="float32", **FEW
     )
     assert row.power == 1
 
@@ -110,6 +103,5 @@ def test_results_return_to_the_library_of_the_input():
     x = uniform("sphere", 3, 20)
     assert isinstance(ug.uniformity_test(x, "sphere", backend="torch", **FEW).pvalue, np.floating)
     assert isinstance(
-        ug.uniformity_test(torch.asarray(x).requires_grad_(), "sphere", backend="jax", **FEW).pvalue,
-        torch.Tensor,
+        ug.uniformity_test(torch.asarray(x).requires_grad_(), "sphere", backend="jax", **FEW).pvalue, torch.Tensor
     )

@@ -70,11 +70,7 @@ def test_global_state_is_left_alone():
 
     def state():
         blas = [pool["num_threads"] for pool in threadpoolctl.threadpool_info()]
-        torch_state = (
-            torch.get_rng_state().tolist(),
-            torch.get_default_dtype(),
-            torch.get_float32_matmul_precision(),
-        )
+        torch_state = (torch.get_rng_state().tolist(), torch.get_default_dtype(), torch.get_float32_matmul_precision())
         return jax.config.jax_enable_x64, torch.get_num_threads(), torch_state, np.geterr(), blas
 
     x = uniform("sphere", 3, 100)

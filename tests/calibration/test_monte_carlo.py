@@ -59,9 +59,7 @@ def test_interpolated_p_values_follow_the_paper():
     edges, r = guide.cdf([0, *reference, np.inf]), np.searchsorted(reference, y)
     psi = (r + (guide.cdf(y) - edges[r]) / (edges[r + 1] - edges[r])) / 10
     np.testing.assert_allclose(
-        Tail.of(ug.get_backend(), reference[:, None]).pvalues(ug.get_backend(), y[:, None])[:, 0],
-        1 - psi,
-        atol=1e-12,
+        Tail.of(ug.get_backend(), reference[:, None]).pvalues(ug.get_backend(), y[:, None])[:, 0], 1 - psi, atol=1e-12
     )
 
 
@@ -108,11 +106,7 @@ def write_null(path, version):
         "setting": {"null": "circle", "point_shape": [], "n": 3},
         "tests": {"rayleigh": None},
     }
-    np.savez(
-        path,
-        header=np.frombuffer(json.dumps(header).encode(), np.uint8),
-        test_0=np.array([[1.0], [2.0], [7.0]]),
-    )
+    np.savez(path, header=np.frombuffer(json.dumps(header).encode(), np.uint8), test_0=np.array([[1.0], [2.0], [7.0]]))
 
 
 def test_format_versions_and_damage(tmp_path):

@@ -26,8 +26,7 @@ def test_venus(shared, backend, monkeypatch):
     monkeypatch.delenv("JAX_DISABLE_MOST_OPTIMIZATIONS")
     flags = f"--space sphere --test gine_f --resamples 999 --seed 0 --json --backend {backend}".split()
     run = subprocess.run(
-        [sys.executable, "-m", "unifgpu", "test", shared / "data/venus_craters.csv", *flags],
-        capture_output=True,
+        [sys.executable, "-m", "unifgpu", "test", shared / "data/venus_craters.csv", *flags], capture_output=True
     )
     result = {
         "test": "gine_f",
@@ -52,19 +51,7 @@ def test_the_other_real_files(shared, command):
 
 def test_standard_input():
     run = subprocess.run(
-        [
-            sys.executable,
-            "-m",
-            "unifgpu",
-            "test",
-            "-",
-            "--space",
-            "circle",
-            "--unit",
-            "degrees",
-            "--test",
-            "rayleigh",
-        ],
+        [sys.executable, "-m", "unifgpu", "test", "-", "--space", "circle", "--unit", "degrees", "--test", "rayleigh"],
         input=b"90\n90\n90\n",
         capture_output=True,
     )
@@ -75,10 +62,7 @@ def test_standard_input():
 @pytest.mark.parametrize(
     ("flags", "expected"),
     [
-        (
-            ["--space", "sphere", "--normalize"],
-            lambda x, **k: ug.uniformity_test(x, "sphere", normalize=True, **k),
-        ),
+        (["--space", "sphere", "--normalize"], lambda x, **k: ug.uniformity_test(x, "sphere", normalize=True, **k)),
         (["--space", "cube", "--test", "m"], lambda x, **k: ug.uniformity_test(x, "cube", "m", **k)),
         (["--space", "torus", "--unit", "radians"], lambda x, **k: ug.uniformity_test(x, "torus", **k)),
         (

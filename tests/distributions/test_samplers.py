@@ -100,10 +100,7 @@ def test_von_mises_fisher_agrees_with_scipy():
 
 @pytest.mark.parametrize("F", [TILT, 1.5 * TILT[:, :2], np.full((4, 2), 0.5)], ids=["square", "tall", "rank one"])
 def test_matrix_von_mises_fisher_has_its_density(F):
-    x, reference = (
-        laws.MatrixVonMisesFisher(F).sample(20_000, rng=0),
-        uniform("stiefel", F.shape, 200_000, rng=1),
-    )
+    x, reference = (laws.MatrixVonMisesFisher(F).sample(20_000, rng=0), uniform("stiefel", F.shape, 200_000, rng=1))
     density = np.exp((F * reference).sum(axis=(1, 2)))
     np.testing.assert_allclose(
         x.mT @ x, np.broadcast_to(np.eye(F.shape[1]), (20_000, F.shape[1], F.shape[1])), atol=1e-10

@@ -40,8 +40,7 @@ def test_the_weighted_statistic_and_its_split(place):
     place.assert_close(result.components["symmetric"].statistic, weights @ (same + opposite) @ weights / 40)
     place.assert_close(result.components["asymmetric"].statistic, weights @ (same - opposite) @ weights / 40)
     place.assert_close(
-        ug.goodness_of_fit(place(x), vmf, "rayleigh", n_resamples=19).statistic,
-        3 * np.sum((weights @ x) ** 2) / 20,
+        ug.goodness_of_fit(place(x), vmf, "rayleigh", n_resamples=19).statistic, 3 * np.sum((weights @ x) ** 2) / 20
     )
 
 

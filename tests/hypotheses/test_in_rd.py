@@ -137,9 +137,7 @@ def test_a_null_that_depends_on_the_data_is_not():
         ug.independence_test(X.round(), null=ug.null_distribution("independence", ["s"], n=30, dim=3, n_resamples=19))
     with pytest.raises(ValueError, match="depends on the data"):
         ug.spherical_symmetry_test(
-            X,
-            center="estimate",
-            null=ug.null_distribution("spherical_symmetry", ["s"], n=30, dim=3, n_resamples=19),
+            X, center="estimate", null=ug.null_distribution("spherical_symmetry", ["s"], n=30, dim=3, n_resamples=19)
         )
 
 

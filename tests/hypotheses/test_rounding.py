@@ -29,8 +29,7 @@ def test_rounded_angles_hold_their_size(library, degrees, n, offset, tests):
 
 
 @pytest.mark.parametrize(
-    ("test", "reason"),
-    [("rao", "missing"), ("greenwood", "missing"), ("log_gaps", "infinite"), ("pycke", "infinite")],
+    ("test", "reason"), [("rao", "missing"), ("greenwood", "missing"), ("log_gaps", "infinite"), ("pycke", "infinite")]
 )
 def test_tests_that_rounding_ruins_refuse(test, reason):
     x = rounded(200, 10)

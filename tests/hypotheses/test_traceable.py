@@ -60,10 +60,7 @@ def test_vmap_equals_a_batch(space, dim):
         jax.jit(jax.vmap(all_statistics(space, dim, jnp.stack, leaving)))(x), expected, rtol=2e-4, atol=2e-4
     )
     np.testing.assert_allclose(
-        torch.vmap(all_statistics(space, dim, torch.stack, leaving))(torch.asarray(x)),
-        expected,
-        rtol=2e-4,
-        atol=2e-4,
+        torch.vmap(all_statistics(space, dim, torch.stack, leaving))(torch.asarray(x)), expected, rtol=2e-4, atol=2e-4
     )
 
 
@@ -119,11 +116,7 @@ def test_jax_neither_unrolls_nor_stores_tiles():
 def test_jax_compiles_once_per_shape(caplog):
     def run(seed):
         ug.uniformity_tests(
-            jnp.asarray(uniform("sphere", 3, 17, rng=seed)),
-            "sphere",
-            ["omnibus", "s"],
-            n_resamples=99,
-            rng=seed,
+            jnp.asarray(uniform("sphere", 3, 17, rng=seed)), "sphere", ["omnibus", "s"], n_resamples=99, rng=seed
         )
 
     run(0)
@@ -182,9 +175,7 @@ def test_p_values_inside_jit(space, dim, test):
     expected = ug.uniformity_test(x, space, test, n_resamples=1999, rng=key).pvalue
     null = ug.null_distribution(space, [test], n=200, dim=dim, n_resamples=1999, rng=key, backend="jax")
     np.testing.assert_allclose(
-        jax.jit(lambda x, key: ug.pvalue(x, space, test, rng=key, n_resamples=1999))(x, key),
-        expected,
-        rtol=1e-5,
+        jax.jit(lambda x, key: ug.pvalue(x, space, test, rng=key, n_resamples=1999))(x, key), expected, rtol=1e-5
     )
     np.testing.assert_allclose(jax.jit(lambda x: ug.pvalue(x, space, test, null=null))(x), expected, rtol=1e-5)
     assert np.isnan(ug.pvalue(x.at[0, 0, 0].set(np.nan), space, test, null=null)).tolist() == [
@@ -196,6 +187,8 @@ def test_p_values_inside_jit(space, dim, test):
 
 
 def test_what_cannot_be_traced_says_what_can():
+    with pytest.raises(ValueError, match="traced JAX key"):
+        jax.jit(lambda key: ug.pvalue(np.arange(5.0), "circle", rng=key))(jax.random.key(0))
     with pytest.raises(TypeError, match=r"unifgpu\.pvalue"):
         jax.jit(lambda x: ug.uniformity_test(x, "circle").pvalue)(jnp.arange(5.0))
     with pytest.raises(ValueError, match=r"unifgpu\.pvalue"):

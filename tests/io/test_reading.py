@@ -97,11 +97,7 @@ def test_rotations(read, header, values, flags):
 def test_angles_and_plain_numbers(read):
     np.testing.assert_allclose(read("time\n06:00\n18:00\n", "circle", unit="hours").x, [np.pi / 2, 1.5 * np.pi])
     np.testing.assert_allclose(read("strike (deg)\n45,0\n100,5\n", "circle", coords="axial").x, np.radians([90, 201]))
-    assert read(",0,1\n0,0.5,0.25\n1,0.1,0.2\n2,0.3,0.4\n", "cube").x.tolist() == [
-        [0.5, 0.25],
-        [0.1, 0.2],
-        [0.3, 0.4],
-    ]
+    assert read(",0,1\n0,0.5,0.25\n1,0.1,0.2\n2,0.3,0.4\n", "cube").x.tolist() == [[0.5, 0.25], [0.1, 0.2], [0.3, 0.4]]
     assert read('a,b\n"1,234.5",2\n3.25,4\n', "cube").x.tolist() == [[1234.5, 2], [3.25, 4]]
     assert read('a,b\n"1,234",2\n3,4\n', "cube", decimal=".").x.tolist() == [[1234, 2], [3, 4]]
 

@@ -49,8 +49,7 @@ def test_projected_law_in_both_tails(place, p):
     place.assert_close(above, np.log(special.betainc((p - 1) / 2, (p - 1) / 2, (1 - z) / 2)))
     u = np.linspace(0.001, 0.999, 51)
     place.assert_close(
-        projected_quantile(place.backend, place(u), p),
-        2 * special.betaincinv((p - 1) / 2, (p - 1) / 2, u) - 1,
+        projected_quantile(place.backend, place(u), p), 2 * special.betaincinv((p - 1) / 2, (p - 1) / 2, u) - 1
     )
 
 
@@ -99,7 +98,5 @@ def test_subset_norms_match_a_plain_loop(place, dim, orders, budget):
     kernel = (u * u + v * v) / 2 - np.maximum(u, v) + 1 / 3
     expected = np.stack([kernel[..., list(s)].prod(-1).sum((1, 2)) / 23 for s in subsets], -1)
     place.assert_close(
-        subset_norms(ug.get_backend(place.backend, memory_budget=budget), place(x), subsets),
-        expected,
-        scale=0,
+        subset_norms(ug.get_backend(place.backend, memory_budget=budget), place(x), subsets), expected, scale=0
     )

@@ -19,6 +19,14 @@ def test_each_pair_and_point_is_counted_once(library, n, budget):
     library.assert_close(sum_points(backend, library(x), lambda p: xp.sum(p, axis=1), width=8), x.sum(axis=1))
 
 
+@pytest.mark.parametrize(("batch", "n"), [(1, 2501), (2, 4099), (17, 100)])
+def test_an_accelerators_large_tiles_give_the_same_sums(batch, n, monkeypatch):
+    x = uniform("sphere", 3, (batch, n))
+    expected = [ug.statistic(sample, "sphere", "gine_f") for sample in x]
+    monkeypatch.setattr(type(ug.get_backend()), "cpu_tile_elements", 2**22)
+    np.testing.assert_allclose(ug.statistic(x, "sphere", "gine_f"), expected, rtol=1e-10)
+
+
 def peak_megabytes(work):
     tracemalloc.start()
     try:

@@ -17,12 +17,7 @@ def test_every_space_gets_three_panels(tmp_path, space, dim):
 
 @pytest.mark.parametrize(
     ("space", "dim", "test"),
-    [
-        ("sphere", 3, "gine_f"),
-        ("sphere", 4, "coherence"),
-        ("circle", None, "kuiper"),
-        ("circle", None, "max_gap"),
-    ],
+    [("sphere", 3, "gine_f"), ("sphere", 4, "coherence"), ("circle", None, "kuiper"), ("circle", None, "max_gap")],
 )
 def test_a_limit_law_is_drawn_as_a_density(tmp_path, space, dim, test):
     figure = ug.uniformity_test(uniform(space, dim, 30), space, test, method="asymptotic").plot(
@@ -39,12 +34,7 @@ def test_a_batch_is_refused():
 
 def test_power_curves(tmp_path):
     table = ug.power(
-        "circle",
-        ["rayleigh", "rao"],
-        {"$a": ug.distributions.VonMises(0, 1)},
-        n=[10, 40],
-        n_samples=200,
-        rng=0,
+        "circle", ["rayleigh", "rao"], {"$a": ug.distributions.VonMises(0, 1)}, n=[10, 40], n_samples=200, rng=0
     )
     curve = table.plot(tmp_path / "power.png").axes[0].lines[0]
     assert curve.get_ydata().tolist() == [row.power for row in table if row.test == "rayleigh"]

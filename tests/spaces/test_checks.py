@@ -87,17 +87,7 @@ def test_near_points_are_projected_and_the_input_is_kept():
 
 
 def test_duplicate_and_antipodal_points_give_finite_results(place):
-    tests = [
-        "omnibus",
-        "rayleigh",
-        "bingham",
-        "ajne",
-        "gine_g",
-        "gine_f",
-        "bakshaev",
-        "riesz(s=0.1)",
-        "projected_ad",
-    ]
+    tests = ["omnibus", "rayleigh", "bingham", "ajne", "gine_g", "gine_f", "bakshaev", "riesz(s=0.1)", "projected_ad"]
     assert np.isfinite(list(statistics(place(np.concatenate([X, X, -X])), "sphere", tests).values())).all()
 
 

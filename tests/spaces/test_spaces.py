@@ -56,12 +56,7 @@ def test_spectrum_is_the_double_sum_of_the_paper(library, space, dim, n):
 
 @pytest.mark.parametrize(
     ("space", "dim", "expected"),
-    [
-        ("sphere", 3, [3, 8, 15]),
-        ("projective", 3, [5, 14, 27]),
-        ("so3", None, [9, 34, 83]),
-        ("torus", 2, [4, 8, 12]),
-    ],
+    [("sphere", 3, [3, 8, 15]), ("projective", 3, [5, 14, 27]), ("so3", None, [9, 34, 83]), ("torus", 2, [4, 8, 12])],
 )
 def test_cumulative_dimensions(space, dim, expected):
     assert np.cumsum([space_of_dim(space, dim).eigenspace_dimension(k) for k in (1, 2, 3)]).tolist() == expected
@@ -98,10 +93,7 @@ def test_statistics_ignore_isometries_and_order(space, dim):
     rng, x = np.random.default_rng(0), uniform(space, dim, 25)
     with_a_direction = {"v_test", "projection_ks", "projection_ad", "random_projections"}
     tests = sorted({"omnibus", *standalone_tests(space, dim)} - with_a_direction)
-    before, after = (
-        statistics(x, space, tests),
-        statistics(rng.permutation(isometry(space, x, rng)), space, tests),
-    )
+    before, after = (statistics(x, space, tests), statistics(rng.permutation(isometry(space, x, rng)), space, tests))
     assert after == pytest.approx(before, rel=1e-8, abs=1e-9)
 
 

@@ -79,13 +79,7 @@ def test_each_law_has_the_right_size_from_where_auto_may_use_it(space, dim):
     tests = [name for name, s in statistics.items() if s.law and s.law.accurate_from() <= 300]
     samples = 600 if dim == 500 else 3000
     table = ug.power(
-        space,
-        tests,
-        {"": ug.distributions.Uniform(space, dim)},
-        n=300,
-        n_samples=samples,
-        method="asymptotic",
-        rng=0,
+        space, tests, {"": ug.distributions.Uniform(space, dim)}, n=300, n_samples=samples, method="asymptotic", rng=0
     )
     for row in table:
         assert row.power < 0.05 + margin(0.05, samples), row
@@ -93,20 +87,13 @@ def test_each_law_has_the_right_size_from_where_auto_may_use_it(space, dim):
 
 
 @pytest.mark.parametrize(
-    "test",
-    ["rao", "vacancy", "gini", "log_gaps", "data_driven", "num_uncovered", "greenwood", "gini_squared"],
+    "test", ["rao", "vacancy", "gini", "log_gaps", "data_driven", "num_uncovered", "greenwood", "gini_squared"]
 )
 def test_slow_limits_have_the_right_size_from_where_auto_may_use_them(test):
     n = int(law("circle", None, test).accurate_from()) + 1
     samples = min(4000, 5 * 10**7 // n)
     (row,) = ug.power(
-        "circle",
-        test,
-        {"": ug.distributions.Uniform("circle")},
-        n=n,
-        n_samples=samples,
-        method="asymptotic",
-        rng=0,
+        "circle", test, {"": ug.distributions.Uniform("circle")}, n=n, n_samples=samples, method="asymptotic", rng=0
     )
     assert row.power == pytest.approx(0.05, abs=margin(0.05, samples))
 

@@ -82,10 +82,7 @@ def corners(points, kappa):
         (laws.ProjectedNormal(covariance=np.diag([1, 1, 0.49])), 0.50),
         (corners([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]], 5), 0.98),
         (
-            corners(
-                [np.roll([0, a, b * (1 + 5**0.5) / 2], k) for a in (1, -1) for b in (1, -1) for k in range(3)],
-                25,
-            ),
+            corners([np.roll([0, a, b * (1 + 5**0.5) / 2], k) for a in (1, -1) for b in (1, -1) for k in range(3)], 25),
             0.73,
         ),
         (laws.Mixture([vmf([0, 0, 1], 50), laws.Uniform("sphere", 3)], [0.1, 0.9]), 0.56),
@@ -113,8 +110,7 @@ def quaternions_from_a_cube(shape, rng):
 
 
 @pytest.mark.parametrize(
-    ("sampler", "n"),
-    [(uniform_euler_angles, 500), (uniform_angle_and_axis, 500), (quaternions_from_a_cube, 2000)],
+    ("sampler", "n"), [(uniform_euler_angles, 500), (uniform_angle_and_axis, 500), (quaternions_from_a_cube, 2000)]
 )
 def test_omnibus_rejects_wrong_samplers_of_rotations(sampler, n):
     assert rejection_rate(ug.uniformity_test(sampler((20, n), np.random.default_rng(0)), "so3")) >= 0.95
@@ -137,12 +133,7 @@ def test_omnibus_of_frames_needs_no_direction():
         (laws.OrthonormalisedEntries("chi2", 7, 3, 1), 20, "a='shared', b='shared'", (0.0840, 0.0897)),
         (laws.OrthonormalisedEntries("weibull", 5, 2, 0.5), 20, "a='shared'", (0.5515, 0.7290)),
         (laws.OrthonormalisedEntries("weibull", 5, 2, 0.5), 20, "b='shared'", (0.3490, 0.3628)),
-        (
-            laws.OrthonormalisedEntries("weibull", 9, 4, 0.5),
-            20,
-            "a='alternating', b='alternating'",
-            (0.0485, 0.0449),
-        ),
+        (laws.OrthonormalisedEntries("weibull", 9, 4, 0.5), 20, "a='alternating', b='alternating'", (0.0485, 0.0449)),
         (laws.MatrixVonMisesFisher(np.full((5, 2), 0.4)), 20, "", (0.6038, 0.6757, 0.3059)),
         (laws.MatrixVonMisesFisher(2 * np.eye(7, 3)), 20, "", (0.4730, 0.5505, 0.9571)),
     ],

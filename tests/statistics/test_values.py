@@ -21,10 +21,7 @@ def test_statistics_match_sphunif(peer_values, place):
 
 @pytest.mark.parametrize(("space", "dim"), SPACES[:-1])
 def test_every_backend_agrees_and_batch_equals_loop(place, space, dim):
-    x, tests = (
-        uniform(space, dim, (2, 3, 20)),
-        [t for t in standalone_tests(space, dim) if t != "random_projections"],
-    )
+    x, tests = (uniform(space, dim, (2, 3, 20)), [t for t in standalone_tests(space, dim) if t != "random_projections"])
     found = statistics(place(x), space, tests)
     for test in tests:
         loop = [[ug.statistic(sample, space, test) for sample in row] for row in x]
@@ -107,12 +104,7 @@ def test_v_test_and_uniformity_loss():
 
 @pytest.mark.parametrize(
     ("space", "dim", "whole"),
-    [
-        ("circle", None, "bakshaev"),
-        ("sphere", 4, "bakshaev"),
-        ("so3", None, "gine"),
-        ("torus", 2, "bakshaev"),
-    ],
+    [("circle", None, "bakshaev"), ("sphere", 4, "bakshaev"), ("so3", None, "gine"), ("torus", 2, "bakshaev")],
 )
 def test_omnibus_is_the_smallest_p_value_of_three_parts(space, dim, whole):
     x = uniform(space, dim, (20, 30))

@@ -144,11 +144,7 @@ def test_the_checkpoint_format(tmp_path):
     ug.power(**SMALL, checkpoint=tmp_path / "run")
     with np.load(tmp_path / "run", allow_pickle=False) as stored:
         header = json.loads(stored["header"].tobytes())
-        assert (header["format"], header["version"], stored["done"].tolist()) == (
-            "unifgpu checkpoint",
-            1,
-            [100],
-        )
+        assert (header["format"], header["version"], stored["done"].tolist()) == ("unifgpu checkpoint", 1, [100])
 
 
 def test_intervals_cover_the_level_and_allow_for_the_critical_value():
@@ -169,13 +165,7 @@ def test_all_tests_see_the_same_samples_and_each_null_is_simulated_once():
         return VMF.sample(shape, rng=rng)
 
     table = ug.power(
-        "sphere",
-        ["rayleigh", first_coordinate],
-        {"a": VMF, "b": sampler},
-        n=30,
-        n_samples=400,
-        n_resamples=200,
-        rng=0,
+        "sphere", ["rayleigh", first_coordinate], {"a": VMF, "b": sampler}, n=30, n_samples=400, n_resamples=200, rng=0
     )
     assert sum(seen) == 200 + 2 * 400
     assert table.rows[0].power == table.rows[1].power
@@ -197,15 +187,7 @@ def test_the_table_says_when_it_bootstrapped():
     table = ug.power("independence", "s", alternatives, n=20, n_samples=50, n_resamples=99, rng=0)
     assert table.calibration == {"normal": "monte_carlo", "dice": "warp-speed bootstrap"}
     assert "warp-speed" in str(table)
-    assert list(table.to_pandas()) == [
-        "test",
-        "alternative",
-        "n",
-        "significance",
-        "power",
-        "ci_low",
-        "ci_high",
-    ]
+    assert list(table.to_pandas()) == ["test", "alternative", "n", "significance", "power", "ci_low", "ci_high"]
 
 
 def test_labels_stay_text_in_a_spreadsheet():

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -13,6 +12,7 @@ import jax.scipy.special
 import numpy as np
 
 from .base import Array, Backend, T, budget_from_free_memory
+from .jax_operations import polynomial_acos, row_maxima, sorting_network
 from .streams import Seed, Shape, Stream
 
 
@@ -49,7 +49,7 @@ def _fold(key: Array, path: list[Array]) -> Array:
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 2, 3))
 def _call_with_key(function: Any, backend: Backend, dtype: Any, options: Any, key: Array, *arrays: Any) -> Array:
-    return function(backend.stream(Seed(0, key=key), dtype), options, *arrays)
+    return function(backend.stream(Seed(None, key=key), dtype), options, *arrays)
 
 
 def _placed(x: Any, device: Any) -> Array:
@@ -116,23 +116,16 @@ class JaxBackend(Backend):
         return x if high is None else jnp.where(x > high, high, x)
 
     def row_maxima(self, x: Array) -> Array:
-        return _row_maxima(x)
+        return row_maxima(x)
 
     def acos(self, x: Array) -> Array:
-        if self.is_accelerator:
-            return jnp.acos(x)
-        # XLA's own is a scalar call on the CPU, several times slower than this polynomial.
-        sign = jnp.where(x < 0, -1, 1).astype(x.dtype)
-        size = sign * x
-        series = functools.reduce(lambda total, c: total * (2 * size - 1) + c, _acos_series(x.dtype.itemsize))
-        angle = jnp.sqrt(1 - size) * series
-        return jnp.where(x < 0, math.pi - angle, angle)
+        return jnp.acos(x) if self.is_accelerator else polynomial_acos(x)
 
     def sort(self, x: Array) -> Array:
         n = x.shape[-1]
         if self.is_accelerator or not 2 <= n <= 512 or x.size < 256 * n:
             return jnp.sort(x, stable=False)
-        return _sorting_network(x.reshape(-1, n).T).T.reshape(x.shape)
+        return sorting_network(x.reshape(-1, n).T).T.reshape(x.shape)
 
     def gather(self, x: Array, indices: Array, axis: int = -1) -> Array:
         return jnp.take(x, indices, axis=axis, mode="clip")
@@ -191,41 +184,6 @@ class JaxBackend(Backend):
         return jax.lax.scan(lambda total, row: (combine(total, tile(row)), None), tile(rows[0]), rows[1:])[0]
 
 
-@jax.jit
-def _sorting_network(x: Array) -> Array:
-    """A bitonic sort of each column. On the CPU, XLA's own calls a comparator per pair and is ten times slower."""
-    n = x.shape[0]
-    size = 1 << (n - 1).bit_length()
-    partners = [
-        np.arange(size) ^ (span - 1 if step == span // 2 else step)
-        for span in _powers(2, size)
-        for step in _powers(1, span // 2)[::-1]
-    ]
-
-    def exchange(x: Array, partner: Array) -> tuple[Array, None]:
-        other = x.at[partner].get(mode="promise_in_bounds")
-        return jnp.where(jnp.where((jnp.arange(n) < partner)[:, None], other < x, other > x), other, x), None
-
-    # A partner past the end would be infinite and change nothing, so that row meets itself.
-    within = np.array(partners)[:, :n]
-    return jax.lax.scan(exchange, x, np.where(within < n, within, np.arange(n)).astype(np.int32))[0]
-
-
-@jax.custom_jvp
-def _row_maxima(x: Array) -> Array:
-    return jnp.max(x, axis=-1)
-
-
-@_row_maxima.defjvp
-def _row_maxima_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    place = jnp.argmax(primals[0], axis=-1, keepdims=True)
-    return _row_maxima(*primals), jnp.take_along_axis(tangents[0], place, axis=-1)[..., 0]
-
-
-def _powers(low: int, high: int) -> list[int]:
-    return [1 << k for k in range(low.bit_length() - 1, high.bit_length())]
-
-
 def _checkpoint(function: Callable[..., Array]) -> Callable[..., Array]:
     return jax.checkpoint(function, prevent_cse=False)
 
@@ -239,15 +197,6 @@ def _compiled(function: Callable[..., Array]) -> Callable[..., Array]:
     return jax.jit(function, static_argnums=(0, 1))
 
 
-@functools.cache
-def _acos_series(itemsize: int) -> list[float]:
-    """acos(a) / √(1 − a) on [0, 1] in powers of 2a − 1, highest first, to the precision of the dtype."""
-    fit = np.polynomial.Chebyshev.interpolate(
-        lambda u: np.acos((1 + u) / 2) / np.sqrt((1 - u) / 2), 8 if itemsize == 4 else 17
-    )
-    return np.polynomial.chebyshev.cheb2poly(fit.coef)[::-1].tolist()
-
-
 def _default_place() -> tuple[str, int]:
     device = jax.local_devices()[0]
     return device.platform, device.id
@@ -257,7 +206,7 @@ def seed_from_key(key: Array) -> Seed:
     if not jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
         key = jax.random.wrap_key_data(key)
     if isinstance(key, jax.core.Tracer):
-        return Seed(0, key=key)
+        return Seed(None, key=key)
     with jax.ensure_compile_time_eval():
         return Seed(int.from_bytes(np.asarray(jax.random.key_data(key)).tobytes(), "little"), key=key)
 

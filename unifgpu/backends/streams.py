@@ -20,9 +20,9 @@ _GAMMA_ROUNDS = 12
 
 @dataclass(frozen=True)
 class Seed:
-    """A root of entropy and a path below it. `key` is the caller's JAX key, which may be traced."""
+    """A root of entropy and a path below it. `key` is the caller's JAX key, which has no entropy if traced."""
 
-    entropy: int
+    entropy: int | None
     path: tuple[Any, ...] = ()
     key: Any = field(default=None, compare=False)
 
@@ -54,6 +54,8 @@ class Seed:
         return replace(self, path=(*self.path, *steps))
 
     def sequence(self) -> np.random.SeedSequence:
+        if self.entropy is None:
+            raise ValueError("A traced JAX key can only drive JAX arrays. Convert the sample with jax.numpy.asarray.")
         return np.random.SeedSequence(self.entropy, spawn_key=self.path)
 
     def integer(self) -> int:

@@ -25,11 +25,7 @@ class Progress:
                 from tqdm.auto import tqdm
 
                 self._bar = tqdm(
-                    total=self._total,
-                    initial=self._done,
-                    desc=self._description,
-                    unit=" samples",
-                    leave=False,
+                    total=self._total, initial=self._done, desc=self._description, unit=" samples", leave=False
                 )
 
     def __enter__(self) -> Self:

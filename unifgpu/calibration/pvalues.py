@@ -29,12 +29,7 @@ class Calibration:
     """One test's simulated columns (B, width), ready to judge observed ones."""
 
     def __init__(
-        self,
-        backend: Backend,
-        simulated: Array,
-        combination: Any,
-        small_rejects: bool = False,
-        discrete: bool = False,
+        self, backend: Backend, simulated: Array, combination: Any, small_rejects: bool = False, discrete: bool = False
     ) -> None:
         self._backend, self._simulated = backend, simulated
         self._sign = -1 if small_rejects else 1

@@ -100,7 +100,7 @@ class Result:
         rows |= {
             key.replace("_", " "): shown(value, 4)
             for key, value in self.details.items()
-            if key not in ("law", "n_resamples", "log_statistic")
+            if key not in ("law", "n_resamples")
         }
         if self.components and self.statistic.ndim == 0:
             parts = (f"{self._label(label)} (p = {p:.3g})" for label, p in strongest(self.components, 3))

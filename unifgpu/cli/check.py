@@ -24,15 +24,7 @@ _FAMILIES: list[Family] = [
     laws.IsotropicMatrixFisher(np.eye(3), 0.5),
     laws.MatrixFisher(np.diag([1, 0.5, 0.2])),
 ]
-_SPACES = {
-    "circle": None,
-    "sphere": 3,
-    "projective": 3,
-    "so3": None,
-    "torus": 2,
-    "stiefel": (4, 2),
-    "cube": 3,
-}
+_SPACES = {"circle": None, "sphere": 3, "projective": 3, "so3": None, "torus": 2, "stiefel": (4, 2), "cube": 3}
 # In null standard deviations. Ranks make a few statistics jump when float32 reorders two near-equal values.
 _TOLERANCE = {4: 0.02, 8: 1e-5}
 _SMALLEST_P = 1e-6

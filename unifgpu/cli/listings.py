@@ -39,10 +39,7 @@ def tests(space: str | None) -> None:
         for field in _FIELDS[:3]:
             click.echo(
                 textwrap.fill(
-                    entry.field(field),
-                    100,
-                    initial_indent=f"    {field + ':':<9}",
-                    subsequent_indent=" " * 13,
+                    entry.field(field), 100, initial_indent=f"    {field + ':':<9}", subsequent_indent=" " * 13
                 )
             )
 

@@ -53,9 +53,7 @@ _TESTS_IN_RD: dict[str, Any] = {
 @click.option("--counts", metavar="COLUMN", help="How often each angle was seen.")
 @click.option("--center", help='For symmetry: coordinates separated by commas, or "estimate".')
 @click.option(
-    "--weighting",
-    type=click.Choice(list(WEIGHTINGS)),
-    help="For --family: 1/f, 1/√f, or none for tight clusters.",
+    "--weighting", type=click.Choice(list(WEIGHTINGS)), help="For --family: 1/f, 1/√f, or none for tight clusters."
 )
 @click.option("--sheet", help="The sheet of a workbook.")
 @click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, where a file leaves doubt.")
@@ -134,11 +132,7 @@ def _run(points: Points, rows: Any, space: str, flags: dict[str, Any]) -> list[R
         x = x.view(_Named)
         x.columns = points.titles
     options = {"rng": flags["seed"], "backend": flags["backend"], "n_resamples": flags["resamples"]}
-    options |= {
-        "method": flags["method"],
-        "weighting": flags["weighting"],
-        "normalize": flags["normalize"] or None,
-    }
+    options |= {"method": flags["method"], "weighting": flags["weighting"], "normalize": flags["normalize"] or None}
     if flags["center"]:
         center = "estimate" if flags["center"] == "estimate" else _numbers("--center", flags["center"])
         options["center"] = center[0] if len(center) == 1 else center
@@ -159,12 +153,7 @@ def _run(points: Points, rows: Any, space: str, flags: dict[str, Any]) -> list[R
 def _as_json(results: dict[str | None, list[Result]], points: Points) -> str:
     def entry(result: Result) -> dict[str, Any]:
         statistic = float(result.statistic) if math.isfinite(result.statistic) else None
-        return {
-            "test": result.test,
-            "statistic": statistic,
-            "pvalue": float(result.pvalue),
-            "method": result.method,
-        }
+        return {"test": result.test, "statistic": statistic, "pvalue": float(result.pvalue), "method": result.method}
 
     groups = [{"group": label, "n": each[0].n, "results": list(map(entry, each))} for label, each in results.items()]
     whole: dict[str, Any] = {"n": sum(each[0].n for each in results.values())}

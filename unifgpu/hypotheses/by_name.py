@@ -76,11 +76,7 @@ def null_distribution(
     chosen = choose_backend(backend)
     with chosen.computing():
         columns = simulate_null(
-            hypothesis,
-            chosen,
-            whole_number("n_resamples", n_resamples),
-            Seed.of(rng),
-            chosen.float_dtype(dtype),
+            hypothesis, chosen, whole_number("n_resamples", n_resamples), Seed.of(rng), chosen.float_dtype(dtype)
         )
     combinations = {name: statistic.combination for name, statistic in hypothesis.battery.statistics.items()}
     return NullDistribution(hypothesis.setting, columns, combinations)

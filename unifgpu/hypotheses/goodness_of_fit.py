@@ -141,12 +141,7 @@ def _weighted(kernel: Any, space: ZonalSpace) -> Statistic:
 
 
 def space_of_family(family: Any, space: Any = None) -> Any:
-    needed = (
-        "logpdf",
-        "sample",
-        *(["fit"] if isinstance(family, type) else []),
-        *([] if space else ["space"]),
-    )
+    needed = ("logpdf", "sample", *(["fit"] if isinstance(family, type) else []), *([] if space else ["space"]))
     if missing := [name for name in needed if not hasattr(family, name)]:
         raise TypeError(
             f"{family!r} has no {' or '.join(missing)}. Pass a family such as unifgpu.distributions.VonMisesFisher."

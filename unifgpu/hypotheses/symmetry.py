@@ -109,11 +109,7 @@ def _residuals(backend: Backend, centred: Array, move_centre: bool, elliptical: 
     if elliptical:
         start = identity(backend, centred.shape[-1], centred.dtype)
         residuals, shape = centre_and_shape(
-            backend,
-            of_unit_scale(backend, centred),
-            move_centre=move_centre,
-            shape=start,
-            iterations=_ITERATIONS,
+            backend, of_unit_scale(backend, centred), move_centre=move_centre, shape=start, iterations=_ITERATIONS
         )
         return whitened(backend, residuals, shape)
     # A power of two keeps equal radii equal.

@@ -70,12 +70,7 @@ class Uniformity(Hypothesis):
         return self.reduce(stream.backend, points)
 
 
-_PLACES = {
-    "so3": "rotations SO(3)",
-    "projective": "axes",
-    "stiefel": "Stiefel manifold",
-    "custom": "given space",
-}
+_PLACES = {"so3": "rotations SO(3)", "projective": "axes", "stiefel": "Stiefel manifold", "custom": "given space"}
 
 
 def is_all(tests: Any) -> bool:

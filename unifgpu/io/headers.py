@@ -22,10 +22,7 @@ SYSTEMS: dict[str, list[tuple[str, ...]]] = {
     "angle": [("angles?|directions?|dir|bearing|azimuth|heading|theta|phase|orientation|strike|time|hour",)],
     "quat-wxyz": [tuple(f"(q|quat)?{axis}" for axis in "wxyz"), tuple(f"q{k}" for k in range(4))],
     "quaternion": [tuple(f"(q|quat){k}" for k in range(1, 5))],
-    "euler-ZXZ": [
-        ("node|ascendingnode", "inc|incl|inclination", "peri|perihelion|periapsis"),
-        ("phi1", "phi", "phi2"),
-    ],
+    "euler-ZXZ": [("node|ascendingnode", "inc|incl|inclination", "peri|perihelion|periapsis"), ("phi1", "phi", "phi2")],
     "euler": [
         ("yaw", "pitch", "roll"),
         ("alpha", "beta", "gamma"),

@@ -212,16 +212,8 @@ def _points(system: str, values: np.ndarray, lines: np.ndarray, shape: tuple[int
     if system in _PAIRS:
         up, around = values[:, _elevation(system)], values[:, 1 - _elevation(system)]
         name = _PAIRS[system].split(" and ")[_elevation(system)]
-        _refuse(
-            np.abs(up) > math.pi / 2 + 1e-3,
-            lines,
-            f"the {name} is beyond ±90°. Check it, --columns and --unit.",
-        )
-        _refuse(
-            np.abs(around) > 4 * math.pi,
-            lines,
-            "an angle is beyond two turns. Check it, --columns and --unit.",
-        )
+        _refuse(np.abs(up) > math.pi / 2 + 1e-3, lines, f"the {name} is beyond ±90°. Check it, --columns and --unit.")
+        _refuse(np.abs(around) > 4 * math.pi, lines, "an angle is beyond two turns. Check it, --columns and --unit.")
         return convert.from_latlon(up, around, degrees=False)
     if system.startswith("quat"):
         length = np.linalg.norm(values, axis=1)

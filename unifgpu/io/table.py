@@ -68,11 +68,7 @@ class ArrayTable(Table):
         labels = [] if label_column is None else [f"{value:g}" for value in self.array[:, label_column]]
         unmarked: list[set[str]] = [set() for _ in columns]
         return Columns(
-            self.array[:, columns].astype(float),
-            np.arange(1, len(self.array) + 1),
-            labels,
-            unmarked,
-            unmarked,
+            self.array[:, columns].astype(float), np.arange(1, len(self.array) + 1), labels, unmarked, unmarked
         )
 
 
@@ -193,7 +189,7 @@ def _from_text(utf8: bytes, encoding: str, decimal: str | None) -> Table:
     for delimiter in DELIMITERS:
         if delimiter == " " and any(found != "," and len(layout.head[0][1]) > 1 for _, found, _, layout in candidates):
             break  # Spaces inside cells, as in "Site 12", separate nothing then.
-        rows = functools.partial(text_rows, utf8, delimiter)
+        rows: Rows = functools.partial(text_rows, utf8, delimiter)
         try:
             layout = None if delimiter == decimal and b'"' not in utf8 else find_layout(rows)
         except ValueError as error:

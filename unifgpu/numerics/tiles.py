@@ -10,6 +10,10 @@ import numpy as np
 
 from ..backends import Array, Backend
 
+Combine = Callable[[Array, Array], Array]
+
+_LARGEST_TRIANGLE = 1024
+
 
 @dataclass(frozen=True)
 class Tile:
@@ -62,7 +66,7 @@ def reduce_pairs(
     function: Callable[[Tile], Array],
     *,
     width: int = 1,
-    combine: Callable[[Array, Array], Array] = operator.add,
+    combine: Combine = operator.add,
 ) -> Array:
     """Combine `function(tile)`, of shape (batch, k), over tiles that hold each pair of `points` once.
 
@@ -76,7 +80,7 @@ def reduce_pairs(
         return _reduce_whole_samples(backend, points, function, capacity, combine)
 
     def tile(*sides: Array) -> Array:
-        return function(Tile(backend, *sides))
+        return function(Tile(backend, *sides)) if sides[1:] else _within(backend, sides[0], function, combine)
 
     def one_sample(sample: Array) -> Array:
         blocks, rest = _split(backend, sample, math.isqrt(capacity), smallest_rest=2)
@@ -99,22 +103,25 @@ def reduce_pairs(
     return backend.map_rows(one_sample, points, 1)
 
 
+def _within(backend: Backend, points: Array, function: Callable[[Tile], Array], combine: Combine) -> Array:
+    """The pairs within `points`. An accelerator's large triangles are halved, to keep their index tables small."""
+    n = points.shape[1]
+    if n <= _LARGEST_TRIANGLE:
+        return function(Tile(backend, points))
+    halves = points[:, : n // 2, :], points[:, n // 2 :, :]
+    return combine(function(Tile(backend, *halves)), combine(*(_within(backend, x, function, combine) for x in halves)))
+
+
 def _reduce_whole_samples(
-    backend: Backend,
-    points: Array,
-    function: Callable[[Tile], Array],
-    capacity: int,
-    combine: Callable[[Array, Array], Array],
+    backend: Backend, points: Array, function: Callable[[Tile], Array], capacity: int, combine: Combine
 ) -> Array:
     xp, (batch, n, features) = backend.xp, points.shape
     if n % 2 or n < 48 or batch < 16:
-        return backend.map_rows(lambda rows: function(Tile(backend, rows)), points, 2 * capacity // n**2)
+        return backend.map_rows(lambda rows: _within(backend, rows, function, combine), points, 2 * capacity // n**2)
     # The pairs across two halves fill a rectangle, of which nothing is wasted and nothing has to be picked out.
     half = n // 2
     across = backend.map_rows(
-        lambda rows: function(Tile(backend, rows[:, :half, :], rows[:, half:, :])),
-        points,
-        capacity // half**2,
+        lambda rows: function(Tile(backend, rows[:, :half, :], rows[:, half:, :])), points, capacity // half**2
     )
     within = _reduce_whole_samples(
         backend, xp.reshape(points, (2 * batch, half, features)), function, capacity, combine

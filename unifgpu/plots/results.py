@@ -56,7 +56,9 @@ def _draw_null(axes: Any, result: Result, caption: str) -> None:
     span = high - low or 1.0
     place = float(np.clip(observed, low - span / 4, high + span / 4))
     beyond = "" if place == observed else ", off scale"
-    axes.axvline(place, color=ORANGE, linestyle="--" if beyond else "-", label=f"observed {observed:.4g}{beyond}")
+    axes.axvline(
+        place, color=ORANGE, linestyle="--" if beyond else "-", label=f"observed {float(result.statistic):.4g}{beyond}"
+    )
     axes.set(title=literal(f"{caption}{result.test}: p = {float(result.pvalue):.3g}"), yticks=[])
     axes.set_xlabel(axes.get_xlabel() or "statistic")
     axes.set_ylim(0, 1.3 * axes.get_ylim()[1])

@@ -12,17 +12,7 @@ from .sphere import Sphere
 from .stiefel import Stiefel
 from .torus import Torus
 
-__all__ = [
-    "SO3",
-    "Circle",
-    "Coordinates",
-    "Cube",
-    "EmbeddedSpace",
-    "Projective",
-    "Space",
-    "Sphere",
-    "Stiefel",
-]
+__all__ = ["SO3", "Circle", "Coordinates", "Cube", "EmbeddedSpace", "Projective", "Space", "Sphere", "Stiefel"]
 
 SpaceLike: TypeAlias = str | Space
 

@@ -51,12 +51,7 @@ def determinants(backend: Backend, x: Array) -> Array:
 def _form_rows(backend: Backend, x: Array) -> list[list[Array]]:
     a, b, c, d, e, f, g, h, i = _entries(backend, x)
     wx, wy, wz, xy, xz, yz = h - f, c - g, d - b, b + d, c + g, f + h
-    return [
-        [a + e + i, wx, wy, wz],
-        [wx, a - e - i, xy, xz],
-        [wy, xy, e - a - i, yz],
-        [wz, xz, yz, i - a - e],
-    ]
+    return [[a + e + i, wx, wy, wz], [wx, a - e - i, xy, xz], [wy, xy, e - a - i, yz], [wz, xz, yz, i - a - e]]
 
 
 def trace_form(backend: Backend, x: Array) -> Array:

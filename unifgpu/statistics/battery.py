@@ -41,12 +41,7 @@ class Battery:
         return self.n * (30 + coordinates)
 
     def evaluate(
-        self,
-        backend: Backend,
-        x: Array,
-        stream: Stream | None,
-        simulated: bool = False,
-        weights: Array = None,
+        self, backend: Backend, x: Array, stream: Stream | None, simulated: bool = False, weights: Array = None
     ) -> Array:
         """(batch, columns) from `x` (batch, n, *point_shape). Only randomised statistics need `stream`."""
         noise = {

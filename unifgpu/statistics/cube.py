@@ -52,11 +52,7 @@ def _in_cube(sample: Sample, transform: str | None) -> Array:
 
 
 def _combined(
-    space: Any,
-    combination: Literal["min", "sum"],
-    min_order: int,
-    max_order: int | None,
-    transform: str | None = None,
+    space: Any, combination: Literal["min", "sum"], min_order: int, max_order: int | None, transform: str | None = None
 ) -> Statistic:
     if space.name == "normality" and transform not in _TRANSFORMS:
         raise ValueError(f"transform must be 'shape' or 'tails', not {transform!r}.")

@@ -64,11 +64,7 @@ def omnibus(space: Any, n: int) -> Statistic:
 
     return Statistic(
         compute,
-        Law(
-            "smallest of three independent p-values",
-            pvalue,
-            lambda: max(k.law.accurate_from() for k in kernels),
-        ),
+        Law("smallest of three independent p-values", pvalue, lambda: max(k.law.accurate_from() for k in kernels)),
         effect_size=resultant_length(space, n * kernels[0].weights[0], column=1),
         terms=(kernels[2].terms[0][0],),
         degree=2,

@@ -16,6 +16,7 @@ from ..hypotheses.base import Hypothesis
 from ..hypotheses.by_name import hypothesis_of, space_of_null
 from ..hypotheses.runner import uses_law
 from ..names import unknown, whole_number
+from ..spaces import EmbeddedSpace
 from ..spaces.checks import checked, finite, shaped
 
 # A task takes about half a second of one core, or more in a huge study, and returns at most 16 MB.
@@ -77,11 +78,15 @@ def run_task(task: Task, backend: BackendLike, threads: int | None = None) -> np
     chosen = get_backend(choose_backend(backend), threads=threads)
     cell = task.cell
     hypothesis = task.question.hypothesis(cell.point_shape, cell.n)
+    space = hypothesis.battery.space
 
     def replicate(stream: Stream, size: int) -> Array:
         if task.of_null and not cell.bootstrapped:
             return hypothesis.simulate(stream, size)
-        samples = hypothesis.reduce(stream.backend, draw_from(cell.law, stream.child("alternative"), (size, cell.n)))
+        points = draw_from(cell.law, stream.child("alternative"), (size, cell.n))
+        if isinstance(space, EmbeddedSpace) and not isinstance(cell.law, Distribution):
+            points = space.polish(stream.backend, points)  # As the test itself would.
+        samples = hypothesis.reduce(stream.backend, points)
         if task.of_null:  # The warp-speed bootstrap: one resample from each of many samples.
             return hypothesis.simulate(stream, size, samples)
         return hypothesis.observe(stream, samples, simulated=True)

@@ -80,10 +80,7 @@ def run_plan(plan: Plan, rng: Any, backend: BackendLike, executor: Any, checkpoi
     tasks = plan.tasks(tally.seed, list(tally.done))
     finished = _in_order(executor, tasks, name) if executor else ((task, run_task(task, backend)) for task in tasks)
     saved = 0.0
-    with (
-        Progress(plan.n_samples * len(plan.cells), "Power", sum(tally.done)) as progress,
-        contextlib.closing(finished),
-    ):
+    with Progress(plan.n_samples * len(plan.cells), "Power", sum(tally.done)) as progress, contextlib.closing(finished):
         for task, values in finished:
             tally.add(task, values)
             if not task.of_null:

@@ -14,13 +14,7 @@ from .plan import Plan, Question, blaming, listed
 
 _VERSION = 1
 _REQUIRED = ("null", "tests", "n", "alternatives")
-_DEFAULTS = {
-    "significance": 0.05,
-    "n_samples": 10_000,
-    "n_resamples": 9999,
-    "method": "monte_carlo",
-    "dtype": None,
-}
+_DEFAULTS = {"significance": 0.05, "n_samples": 10_000, "n_resamples": 9999, "method": "monte_carlo", "dtype": None}
 _OPTIONS = ("center", "weighting", "resolution")
 _KEYS = ("version", *_REQUIRED, *_DEFAULTS, "seed", "backend", *_OPTIONS)
 

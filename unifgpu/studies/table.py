@@ -67,13 +67,7 @@ class PowerTable:
 
     def __repr__(self) -> str:
         lines = [Row._fields] + [
-            (
-                row.test,
-                row.alternative,
-                str(row.n),
-                f"{row.significance:g}",
-                *(f"{value:.4f}" for value in row[4:]),
-            )
+            (row.test, row.alternative, str(row.n), f"{row.significance:g}", *(f"{value:.4f}" for value in row[4:]))
             for row in self.rows
         ]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]

@@ -1,0 +1,63 @@
+"""Replacements for operations that XLA runs slowly on the CPU, or differentiates unreliably."""
+
+import functools
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from .base import Array
+
+
+@jax.jit
+def sorting_network(x: Array) -> Array:
+    """A bitonic sort of each column. On the CPU, XLA's own calls a comparator per pair and is ten times slower."""
+    n = x.shape[0]
+    size = 1 << (n - 1).bit_length()
+    partners = [
+        np.arange(size) ^ (span - 1 if step == span // 2 else step)
+        for span in _powers(2, size)
+        for step in _powers(1, span // 2)[::-1]
+    ]
+
+    def exchange(x: Array, partner: Array) -> tuple[Array, None]:
+        other = x.at[partner].get(mode="promise_in_bounds")
+        return jnp.where(jnp.where((jnp.arange(n) < partner)[:, None], other < x, other > x), other, x), None
+
+    # A partner past the end would be infinite and change nothing, so that row meets itself.
+    within = np.array(partners)[:, :n]
+    return jax.lax.scan(exchange, x, np.where(within < n, within, np.arange(n)).astype(np.int32))[0]
+
+
+@jax.custom_jvp
+def row_maxima(x: Array) -> Array:
+    return jnp.max(x, axis=-1)
+
+
+@row_maxima.defjvp
+def _row_maxima_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    place = jnp.argmax(primals[0], axis=-1, keepdims=True)
+    return row_maxima(*primals), jnp.take_along_axis(tangents[0], place, axis=-1)[..., 0]
+
+
+def _powers(low: int, high: int) -> list[int]:
+    return [1 << k for k in range(low.bit_length() - 1, high.bit_length())]
+
+
+@functools.cache
+def _acos_series(itemsize: int) -> list[float]:
+    """acos(a) / √(1 − a) on [0, 1] in powers of 2a − 1, highest first, to the precision of the dtype."""
+    fit = np.polynomial.Chebyshev.interpolate(
+        lambda u: np.acos((1 + u) / 2) / np.sqrt((1 - u) / 2), 8 if itemsize == 4 else 17
+    )
+    return np.polynomial.chebyshev.cheb2poly(fit.coef)[::-1].tolist()
+
+
+def polynomial_acos(x: Array) -> Array:
+    """XLA's own is a scalar call on the CPU, several times slower."""
+    sign = jnp.where(x < 0, -1, 1).astype(x.dtype)
+    size = sign * x
+    series = functools.reduce(lambda total, c: total * (2 * size - 1) + c, _acos_series(x.dtype.itemsize))
+    angle = jnp.sqrt(1 - size) * series
+    return jnp.where(x < 0, math.pi - angle, angle)
