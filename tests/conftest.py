@@ -28,6 +28,16 @@ ug.register_backend(
 )
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """JAX spends seconds compiling each case, so some of its cases wait for `make test-slow`."""
+    for item in items:
+        case = item.name.partition("[")[2]
+        second_precision = "jax-64" in case and not item.get_closest_marker("jax_float64")
+        if second_precision or ("jax" in case and item.get_closest_marker("slow_on_jax")):
+            item.add_marker(pytest.mark.slow)
+
+
 @dataclass
 class Place:
     """A backend and a precision."""

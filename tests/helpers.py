@@ -49,7 +49,7 @@ def statistics(x, space, tests):
     """Several statistics from one pass. A one-value null spares the simulation, where a test can do without."""
     null = None if space == "stiefel" and "omnibus" in tests else dict.fromkeys(tests, np.zeros(1))
     results = ug.uniformity_tests(x, space, tests, n_resamples=19, rng=0, null=null)
-    return {name: host(result.statistic) for name, result in results.items()}
+    return {name: host(result.statistic)[()] for name, result in results.items()}
 
 
 def powers(*arguments, **options):

@@ -33,6 +33,7 @@ def test_uniformity(other_device, space, dim):
     assert all(map(other_device.holds, arrays))
 
 
+@pytest.mark.slow_on_jax
 def test_other_hypotheses_and_converters(other_device):
     x = other_device.sample(Normal([0, 0, 0]), 15)
     directions = other_device.sample(VonMisesFisher([0, 0, 1], 2), 15)
@@ -45,6 +46,7 @@ def test_other_hypotheses_and_converters(other_device):
     assert all(map(other_device.holds, arrays))
 
 
+@pytest.mark.slow_on_jax
 def test_samplers_and_power(other_device):
     assert all(other_device.holds(other_device.sample(law, (2, 5))) for law in LAWS)
     law = VonMisesFisher([0, 0, 1], 50)

@@ -9,6 +9,7 @@ from tests.helpers import host
 from unifgpu.backends import Seed
 
 
+@pytest.mark.jax_float64
 def test_draws_have_their_laws(place):
     stream = place.backend.stream(Seed(1), place.dtype)
     for draws, law in [

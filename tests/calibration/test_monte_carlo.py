@@ -72,6 +72,7 @@ def test_the_m_test_is_exact_with_few_replicates():
 @pytest.mark.parametrize(
     ("space", "dim", "test"), [("sphere", 3, "omnibus"), ("cube", 3, "s"), ("circle", None, "num_uncovered")]
 )
+@pytest.mark.slow_on_jax
 def test_a_stored_null_gives_the_same_result(tmp_path, library, space, dim, test):
     x = library(uniform(space, dim, (5, 20)))
     null = ug.null_distribution(

@@ -120,6 +120,7 @@ def test_matrix_von_mises_fisher_has_its_density(F):
     ],
     ids=str,
 )
+@pytest.mark.slow_on_jax
 def test_copulas_have_uniform_margins_and_their_tau(library, copula, tau):
     u = host(library.sample(copula, 10_000))
     assert all(stats.kstest(column, "uniform").pvalue > 1e-4 for column in u.T)

@@ -10,6 +10,7 @@ from unifgpu import distributions as laws
 vmf = laws.VonMisesFisher
 
 
+@pytest.mark.slow_on_jax
 def test_the_vectorcardiogram_example(vectorcardiograms, library):
     x = library(np.concatenate([vectorcardiograms, np.cross(*vectorcardiograms.T.swapaxes(1, 2))[..., None]], axis=-1))
     assert host(ug.uniformity_test(x, "so3", "rayleigh", method="asymptotic").statistic) == pytest.approx(

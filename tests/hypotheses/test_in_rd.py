@@ -76,6 +76,7 @@ def test_power_at_n_50(null, test, law, at_least):
 
 
 @pytest.mark.parametrize("test", TESTS)
+@pytest.mark.slow_on_jax
 def test_backends_agree_on_components_and_batch_equals_loop(place, test):
     x = NORMAL.sample((2, 25), rng=1)
     batch = test(place(x), "s", n_resamples=39, rng=0)

@@ -20,6 +20,7 @@ def rounded(shape, degrees, offset=0):
         (1, 100, 0, ["rao", "greenwood", "gini"]),
     ],
 )
+@pytest.mark.slow_on_jax
 def test_rounded_angles_hold_their_size(library, degrees, n, offset, tests):
     x = library(rounded((2000, n), degrees, offset))
     for test, result in ug.uniformity_tests(

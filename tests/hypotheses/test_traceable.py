@@ -14,6 +14,7 @@ from tests.helpers import SPACES, margin, standalone_tests, statistics, uniform
 ROUGH = {"hodges_ajne", "cressie", "num_uncovered"}
 SINGULAR = {"pycke", "stereo", "coherence", "log_gaps"}
 SPACES = [SPACES[k] for k in (0, 1, 3, 4, 5, 6)]
+MATRICES_LATER = [pytest.param(*case, marks=[pytest.mark.slow] * (case[0] in ("so3", "stiefel"))) for case in SPACES]
 
 
 def all_statistics(space, dim, stack, leaving=ROUGH, **options):
@@ -22,7 +23,7 @@ def all_statistics(space, dim, stack, leaving=ROUGH, **options):
     return lambda x: stack([ug.statistic(x, space, test, **options) for test in tests])
 
 
-@pytest.mark.parametrize(("space", "dim"), SPACES)
+@pytest.mark.parametrize(("space", "dim"), MATRICES_LATER)
 def test_gradients_match_finite_differences(space, dim):
     x = uniform(space, dim, 20)
     direction = np.random.default_rng(1).normal(size=x.shape)
@@ -125,7 +126,7 @@ def test_jax_compiles_once_per_shape(caplog):
     assert "Compiling" not in caplog.text
 
 
-@pytest.mark.parametrize(("space", "dim"), SPACES)
+@pytest.mark.parametrize(("space", "dim"), MATRICES_LATER)
 def test_every_matmul_asks_for_full_precision(space, dim):
     function = all_statistics(space, dim, jnp.stack, normalize=True)
     lines = (
@@ -169,7 +170,9 @@ def test_half_precision_is_accumulated_in_float32():
         )
 
 
-@pytest.mark.parametrize(("space", "dim", "test"), [("sphere", 3, "omnibus"), ("cube", 2, "s")])
+@pytest.mark.parametrize(
+    ("space", "dim", "test"), [("sphere", 3, "omnibus"), pytest.param("cube", 2, "s", marks=pytest.mark.slow)]
+)
 def test_p_values_inside_jit(space, dim, test):
     x, key = jnp.asarray(uniform(space, dim, (4, 200))), jax.random.key(0)
     expected = ug.uniformity_test(x, space, test, n_resamples=1999, rng=key).pvalue

@@ -48,6 +48,7 @@ def eigenspace_kernel(space, x, k):
         ("torus", 5),
     ],
 )
+@pytest.mark.slow_on_jax
 def test_spectrum_is_the_double_sum_of_the_paper(library, space, dim, n):
     x, weights = uniform(space, dim, n), [1, 0.5, 0, 2, 0.25]
     expected = sum(w * eigenspace_kernel(space, x, k).sum() / n for k, w in enumerate(weights, 1))

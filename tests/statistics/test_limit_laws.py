@@ -73,7 +73,9 @@ def test_far_tails_against_exact_cases():
     assert tail[-1] > 0
 
 
-@pytest.mark.parametrize(("space", "dim"), [*SPACES[:-1], ("sphere", 500)])
+@pytest.mark.parametrize(
+    ("space", "dim"), [*SPACES[:2], pytest.param(*SPACES[2], marks=pytest.mark.slow), *SPACES[3:-1], ("sphere", 500)]
+)
 def test_each_law_has_the_right_size_from_where_auto_may_use_it(space, dim):
     statistics = hypothesis_of(space, dim, 300, "all").battery.statistics
     tests = [name for name, s in statistics.items() if s.law and s.law.accurate_from() <= 300]

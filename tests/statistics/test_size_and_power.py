@@ -33,6 +33,7 @@ VARIANTS = [
 
 @pytest.mark.filterwarnings("ignore:With a new b")
 @pytest.mark.parametrize("r", [1, 2, 3])
+@pytest.mark.slow_on_jax
 def test_every_variant_on_frames_holds_its_size_at_n_5(library, r):
     tests = [f"projection_{kind}({variant})" for kind in ("ks", "ad") for variant in VARIANTS] + [
         "rayleigh_modified",

@@ -10,6 +10,7 @@ import unifgpu as ug
 from tests.helpers import SPACES, host, standalone_tests, statistics, uniform
 
 
+@pytest.mark.jax_float64
 def test_statistics_match_sphunif(peer_values, place):
     for case in peer_values["uniformity"]:
         found = statistics(place(case["x"]), case["space"], list(case["statistic"]))
@@ -134,6 +135,7 @@ def test_a_users_kernel_and_function():
 
 
 @pytest.mark.parametrize("dim", [768, 2048])
+@pytest.mark.slow_on_jax
 def test_high_dimension_is_finite_or_refused(library, dim):
     x = library(uniform("sphere", dim, 20))
     results = ug.uniformity_tests(x, "sphere", n_resamples=19, rng=0)
@@ -156,6 +158,7 @@ def test_high_dimension_is_finite_or_refused(library, dim):
         ("sphere", 9, "coherence"),
     ],
 )
+@pytest.mark.slow_on_jax
 def test_singular_kernels_say_when_they_meet_duplicates(library, space, dim, test):
     x = uniform(space, dim, 150)
     x[7] = x[3]

@@ -13,8 +13,10 @@ from ..backends import Backend, Seed, available_backends, get_backend
 from ..distributions.base import Family
 from ..hypotheses.by_name import hypothesis_of, null_distribution
 from ..numerics.arrays import moved
+from ..spaces.checks import checked
 
-_N = 60
+# Large enough for compilers to take the paths that they take in real work.
+_SAMPLES, _N = 200, 60
 _FAMILIES: list[Family] = [
     laws.VonMises(1, 2),
     laws.VonMisesFisher([0, 0, 0, 1], 3),
@@ -51,7 +53,9 @@ def _values(backend: Backend, hypothesis: Any, x: np.ndarray) -> np.ndarray:
 
 def _disagreement(backend: Backend, hypothesis: Any, law: Any) -> tuple[float, float]:
     """The largest, over the statistics, of the median error on samples that the device drew; and its tolerance."""
-    x = backend.to_numpy(law.sample((25, _N), rng=0, backend=backend))
+    x = backend.to_numpy(law.sample((_SAMPLES, _N), rng=0, backend=backend))
+    if isinstance(law, Family):
+        checked(x, law.space)
     expected = _values(get_backend("numpy"), hypothesis, x.astype(float))
     errors = np.median(np.abs(_values(backend, hypothesis, x) - expected), axis=0)
     return float(np.max(errors / np.maximum(expected.std(axis=0), 1e-3 * np.abs(expected).mean(axis=0)))), _TOLERANCE[

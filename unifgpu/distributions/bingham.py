@@ -3,7 +3,7 @@
 from typing import Any, Self
 
 from ..backends import Array, Backend, Stream
-from ..numerics.linalg import eigh, from_eigenpairs, squared_norms
+from ..numerics.linalg import along, eigh, from_eigenpairs, squared_norms
 from ..numerics.tilted import TiltedDirichlet, fit_rates
 from . import parameters
 from .base import Family, Shape, per_point
@@ -56,7 +56,7 @@ class Watson(Family):
     def log_density(self, backend: Backend, x: Array) -> Array:
         xp = backend.xp
         mu, rates, shapes = self._tilt(backend, x.dtype)
-        cosine = xp.sum(mu * x, axis=-1, keepdims=True)
+        cosine = along(backend, x, mu)
         squares = xp.concat([cosine * cosine, squared_norms(backend, x - cosine * mu)], axis=-1)
         return -xp.sum(rates * squares, axis=-1) - TiltedDirichlet(backend, rates, shapes).log_normaliser()
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..backends import Array, Stream
-from ..numerics.linalg import unit
+from ..numerics.linalg import along, unit
 from ..numerics.tilted import saddle_point
 from ..spaces.zonal import uniform_vectors
 from .base import Shape
@@ -86,4 +86,4 @@ def around(stream: Stream, mu: Array, cosine: Array, sine: Array) -> Array:
     side = xp.where(mu[..., :1] < 0, -xp.ones_like(mu[..., :1]), 1.0)
     mirror = math.sqrt(2) * unit(stream.backend, mu + side * pole)
     y = xp.concat([-side * cosine, sine * uniform_vectors(stream, cosine.shape[:-1], dim - 1)], axis=-1)
-    return y - mirror * xp.sum(mirror * y, axis=-1, keepdims=True)
+    return y - mirror * along(stream.backend, y, mirror)

@@ -52,10 +52,16 @@ def inverse_root(backend: Backend, matrices: Array) -> Array:
     return matrix_function(backend, matrices, lambda v: 1 / xp.sqrt(xp.maximum(v, eps * v[..., -1:])))
 
 
+def along(backend: Backend, x: Array, axis: Array) -> Array:
+    """The coordinates (..., n, 1) of `x` along one `axis` (d,), or one for each sample (..., 1, d)."""
+    # Not a sum of products: on the CPU, jaxlib 0.10 miscompiles `axis * sum(axis * x)` for large x.
+    return backend.matmul(x, axis[:, None] if axis.ndim == 1 else axis.mT)
+
+
 def without(backend: Backend, x: Array, basis: Array) -> Array:
     """Vectors `x` (..., p) less their part along the orthonormal rows of `basis` (..., k, p)."""
-    along = backend.xp.sum(basis * x[..., None, :], axis=-1, keepdims=True)
-    return x - backend.xp.sum(along * basis, axis=-2)
+    coordinates = backend.xp.sum(basis * x[..., None, :], axis=-1, keepdims=True)
+    return x - backend.xp.sum(coordinates * basis, axis=-2)
 
 
 def gram_schmidt(backend: Backend, matrices: Array) -> Array:
