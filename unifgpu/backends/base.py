@@ -37,7 +37,7 @@ class Backend:
     threads: int | None = None
 
     stream_type: ClassVar[type[Stream]] = Stream
-    cpu_tile_elements: ClassVar[int] = 2**17
+    cpu_tile_elements: ClassVar[int] = 2**18
     cpu_block_elements: ClassVar[int] = 2**17
 
     def __repr__(self) -> str:
@@ -129,6 +129,14 @@ class Backend:
     def row_sums(self, x: Array) -> Array:
         """Sums along the last axis."""
         return self.xp.sum(x, axis=-1)
+
+    def outer_sums(self, a: Array, b: Array) -> Array:
+        """a_i + b_j, from (..., i) and (..., j) to (..., i, j)."""
+        return a[..., :, None] + b[..., None, :]
+
+    def stacked_products(self, pairs: Sequence[tuple[Array, Array | float]]) -> Array:
+        """a * b for each pair, stacked along a new first axis. Every a has the shape of its product."""
+        return self.xp.stack([a * b for a, b in pairs])
 
     def row_maxima(self, x: Array) -> Array:
         """Maxima along the last axis, with a gradient that can be trusted."""

@@ -60,7 +60,6 @@ class JaxBackend(Backend):
     """`device` is None for traced and sharded arrays, which JAX places by itself."""
 
     stream_type = JaxStream
-    cpu_tile_elements = 2**18
     cpu_block_elements = 2**18
 
     @property

@@ -15,6 +15,7 @@ from .streams import Shape, Stream
 from .threads import core_count, stop_if_cancelled, thread_map
 
 _LARGEST_TILE_BYTES = 30 * 2**20
+_LONGEST_ROW_FOR_BLAS = 2**14  # It sums fastest, while a row of ones stays in the cache.
 
 
 class NumpyStream(Stream):
@@ -47,8 +48,23 @@ class NumpyBackend(Backend):
         return function(temporary, *arguments, out=temporary)
 
     def row_sums(self, x: Array) -> Array:
-        # einsum is vectorised and twice as fast as sum, whose pairwise order only float32 needs.
+        if x.shape[-1] <= _LONGEST_ROW_FOR_BLAS:
+            return x.dot(_ones(x.shape[-1], x.dtype))
+        # einsum is twice as fast as sum, whose pairwise order only float32 needs.
         return np.einsum("...i->...", x) if x.dtype == np.float64 else x.sum(axis=-1)
+
+    def outer_sums(self, a: Array, b: Array) -> Array:
+        # Broadcasting over short rows is twice as slow, and rounds alike.
+        left, right = np.ones((*a.shape, 2), a.dtype), np.ones((*b.shape[:-1], 2, b.shape[-1]), b.dtype)
+        left[..., 0], right[..., 1, :] = a, b
+        return left @ right
+
+    def stacked_products(self, pairs: Sequence[tuple[Array, Array | float]]) -> Array:
+        first = pairs[0][0]
+        table = np.empty((len(pairs), *first.shape), first.dtype)
+        for k, (a, b) in enumerate(pairs):
+            np.multiply(a, b, out=table[k])
+        return table
 
     def gather(self, x: Array, indices: Array, axis: int = -1) -> Array:
         # Twice as fast as the default mode, which checks every index.
@@ -65,15 +81,14 @@ class NumpyBackend(Backend):
             yield
 
     def run(self, function: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
-        def in_thread(item: Any) -> T:
-            with self.computing():
-                return function(item)
-
-        return thread_map(in_thread, items, self.threads or core_count())
+        return thread_map(function, items, self.threads or core_count())
 
     def recomputed(self, function: Callable[..., Array], *arrays: Array) -> Array:
         stop_if_cancelled()
         return function(*arrays)
+
+
+_ones = functools.lru_cache(maxsize=16)(np.ones)
 
 
 @functools.cache

@@ -1,6 +1,7 @@
 """Tiles on all cores: NumPy releases the GIL, so plain threads do, with BLAS held to one thread each."""
 
 import contextlib
+import contextvars
 import functools
 import os
 import threading
@@ -36,8 +37,9 @@ def thread_map(function: Callable[[Any], T], items: Sequence[Any], threads: int)
             return [function(item) for item in items]
         cancelled = threading.Event()
         pool = ThreadPoolExecutor(threads, initializer=lambda: setattr(_worker, "cancelled", cancelled))
+        context = contextvars.copy_context()  # It holds NumPy's error state.
         try:
-            return list(pool.map(function, items))
+            return list(pool.map(lambda item: context.copy().run(function, item), items))
         finally:
             cancelled.set()
             pool.shutdown(cancel_futures=True)

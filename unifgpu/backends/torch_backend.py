@@ -42,7 +42,6 @@ class TorchStream(Stream):
 
 class TorchBackend(Backend):
     stream_type = TorchStream
-    cpu_tile_elements = 2**18
     cpu_block_elements = 2**19
 
     @property

@@ -13,6 +13,7 @@ from ..backends import Backend, Seed, available_backends, get_backend
 from ..distributions.base import Family
 from ..hypotheses.by_name import hypothesis_of, null_distribution
 from ..numerics.arrays import moved
+from ..numerics.origin import Origin
 from ..spaces.checks import checked
 
 # Large enough for compilers to take the paths that they take in real work.
@@ -48,7 +49,7 @@ def _values(backend: Backend, hypothesis: Any, x: np.ndarray) -> np.ndarray:
     with backend.computing():
         on_device = moved(x, backend)
         stream = backend.stream(Seed(0), on_device.dtype)
-        return backend.to_numpy(hypothesis.observe(stream, hypothesis.reduce(backend, on_device), simulated=True))
+        return backend.to_numpy(hypothesis.observe(stream, hypothesis.reduce(backend, on_device), Origin.SIMULATED))
 
 
 def _disagreement(backend: Backend, hypothesis: Any, law: Any) -> tuple[float, float]:

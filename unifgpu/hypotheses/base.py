@@ -1,11 +1,13 @@
 """What the runner and the power studies need of a hypothesis."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from ..backends import Array, Backend, Stream
 from ..calibration.monte_carlo import Blocks
+from ..numerics.origin import Origin
 from ..spaces.checks import Data
 from ..statistics import Battery
 
@@ -36,15 +38,20 @@ class Hypothesis(ABC):
         """Whether a backend may compile the methods below; code that users bring may not allow it."""
         return self.battery.traceable
 
-    def observe(self, stream: Stream, reduced: Array, simulated: bool = False) -> Array:
+    @property
+    def origin_of_draws(self) -> Origin:
+        return Origin.SIMULATED
+
+    def observe(self, stream: Stream, reduced: Array, origin: Origin = Origin.OBSERVED) -> Array:
         """`evaluate`, compiled where the backend does that."""
-        if self.traceable:
-            return stream.call(_evaluate, (self, simulated), reduced)
-        return self.evaluate(stream, reduced, simulated)
+        return self._call(stream, _evaluate, (self, origin), reduced)
 
     def simulate(self, stream: Stream, count: int, given: Array | None = None) -> Array:
         """`replicate`, likewise."""
-        return stream.call(_replicate, (self, count), given) if self.traceable else self.replicate(stream, count, given)
+        return self._call(stream, _replicate, (self, count), given)
+
+    def _call(self, caller: Backend | Stream, function: Callable[..., Array], options: Any, x: Array) -> Array:
+        return caller.call(function, options, x) if self.traceable else function(caller, options, x)
 
     def only(self, names: list[str]) -> Self:
         return replace(self, battery=self.battery.only(names))
@@ -62,15 +69,15 @@ class Hypothesis(ABC):
 
     def prepare(self, data: Data) -> Array:
         """Check the caller's samples and `reduce` them, in their own library and precision."""
-        return data.backend.call(_reduce, self, data.x) if self.traceable else self.reduce(data.backend, data.x)
+        return self._call(data.backend, _reduce, self, data.x)
 
     def reduce(self, backend: Backend, x: Array) -> Array:
         """Take out what the hypothesis leaves free, such as a mean and a covariance."""
         return x
 
-    def evaluate(self, stream: Stream, reduced: Array, simulated: bool = False) -> Array:
+    def evaluate(self, stream: Stream, reduced: Array, origin: Origin) -> Array:
         """The battery's columns."""
-        return self.battery.evaluate(stream.backend, reduced, stream, simulated)
+        return self.battery.evaluate(stream.backend, reduced, stream, origin)
 
     def depends_on(self, backend: Backend, reduced: Array) -> bool:
         """Whether these samples each need a null distribution of their own."""
@@ -81,7 +88,7 @@ class Hypothesis(ABC):
         """`count` reduced null samples. Where the null depends on data, `given` has 1 or `count` reduced ones."""
 
     def replicate(self, stream: Stream, count: int, given: Array | None = None) -> Array:
-        return self.evaluate(stream, self.draw(stream, count, given), simulated=True)
+        return self.evaluate(stream, self.draw(stream, count, given), self.origin_of_draws)
 
     def reported(self, backend: Backend, values: Array) -> Array:
         """Statistics as users see them, from the scale on which they are compared."""
@@ -92,7 +99,7 @@ def _reduce(backend: Backend, hypothesis: Hypothesis, x: Array) -> Array:
     return hypothesis.reduce(backend, x)
 
 
-def _evaluate(stream: Stream, options: tuple[Hypothesis, bool], reduced: Array) -> Array:
+def _evaluate(stream: Stream, options: tuple[Hypothesis, Origin], reduced: Array) -> Array:
     return options[0].evaluate(stream, reduced, options[1])
 
 

@@ -10,6 +10,7 @@ from ..calibration.result import Result
 from ..distributions.base import Family, draw_from, fitted_without_checks
 from ..names import unknown
 from ..numerics.arrays import as_floats, moved
+from ..numerics.origin import Origin
 from ..spaces import Space
 from ..spaces.checks import checked
 from ..spaces.zonal import ZonalSpace
@@ -76,7 +77,7 @@ class GoodnessOfFit(Hypothesis):
         laws = (self._law(backend, sample) for sample in stream.xp.unstack(given))
         return stream.xp.stack([draw_from(law, stream.child(i), (n,)) for i, law in enumerate(laws)])
 
-    def evaluate(self, stream: Stream, reduced: Array, simulated: bool = False) -> Array:
+    def evaluate(self, stream: Stream, reduced: Array, origin: Origin) -> Array:
         backend, xp, n = stream.backend, stream.xp, self.battery.n
         if self._batched:
             points, log_weights = self._weighted(stream.child("integral"), reduced)
@@ -88,7 +89,7 @@ class GoodnessOfFit(Hypothesis):
         size = points.shape[1]
         if size > n:
             weights = xp.concat([weights[:, :n], -weights[:, n:]], axis=-1)
-        scaled = self.battery.evaluate(backend, points, None, simulated, weights) * (size / n)
+        scaled = self.battery.evaluate(backend, points, None, origin, weights) * (size / n)
         return xp.log(backend.clip(scaled, backend.tiny(scaled.dtype), None)) + 2 * largest
 
     def _weighted(self, stream: Stream, x: Array) -> tuple[Array, Array]:
@@ -134,10 +135,11 @@ def _weighted(kernel: Any, space: ZonalSpace) -> Statistic:
     even, odd = kernel.by_parity(1), kernel.by_parity(-1)
 
     def compute(sample: Sample) -> Array:
-        total = kernel(sample)
+        total = kernel(sample)  # It gives its shape to a part that is the constant 0.
         return sample.xp.stack([total, 0 * total + even(sample), 0 * total + odd(sample)], axis=-1)
 
-    return replace(even.statistic(law=None), compute=compute, parts=("symmetric", "asymmetric"))
+    terms = tuple(term for term, _ in (*even.terms, *odd.terms))
+    return Statistic(compute, terms=terms, degree=len(kernel.weights), parts=("symmetric", "asymmetric"))
 
 
 def space_of_family(family: Any, space: Any = None) -> Any:

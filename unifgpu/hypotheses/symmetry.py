@@ -9,6 +9,7 @@ from ..backends import Array, Backend, BackendLike, Stream
 from ..calibration.result import Result, on_host
 from ..numerics.arrays import as_floats
 from ..numerics.linalg import identity, squared_norms
+from ..numerics.origin import Origin
 from ..numerics.ranks import has_ties, mid_ranks, plain_ranks
 from ..numerics.robust import centre_and_shape
 from ..spaces import Coordinates
@@ -71,15 +72,15 @@ class Symmetry(Hypothesis):
     def reduce(self, backend: Backend, x: Array) -> Array:
         return _residuals(backend, self._centred(backend, x), self.centre is None, self._elliptical)
 
-    def evaluate(self, stream: Stream, reduced: Array, simulated: bool = False) -> Array:
+    def evaluate(self, stream: Stream, reduced: Array, origin: Origin) -> Array:
         backend = stream.backend
-        rank = plain_ranks if simulated and self._estimates else mid_ranks
+        rank = plain_ranks if self._estimates and origin is not Origin.OBSERVED else mid_ranks
         ranks = rank(backend, squared_norms(backend, reduced)[..., 0])
         return self._of_cube(stream, sphere_to_cube(backend, reduced), ranks)
 
     def _of_cube(self, stream: Stream, angles: Array, ranks: Array) -> Array:
         ranks = stream.xp.broadcast_to(ranks, angles.shape[:2])[..., None]
-        return super().evaluate(stream, stream.xp.concat([angles, ranks], axis=-1))
+        return super().evaluate(stream, stream.xp.concat([angles, ranks], axis=-1), Origin.SIMULATED)
 
     def depends_on(self, backend: Backend, reduced: Array) -> bool:
         return self._estimates or has_ties(backend, squared_norms(backend, reduced)[..., 0])

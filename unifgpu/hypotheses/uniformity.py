@@ -6,6 +6,7 @@ from typing import Any
 from ..backends import Array, Backend, BackendLike, Stream
 from ..calibration.monte_carlo import Blocks
 from ..calibration.result import Result
+from ..numerics.origin import Origin
 from ..spaces import BuiltInSpace, Space, SpaceLike, Sphere
 from ..spaces.checks import Data, checked
 from ..statistics import battery_for
@@ -41,6 +42,11 @@ class Uniformity(Hypothesis):
     @property
     def discrete(self) -> bool:
         return self.grid is not None
+
+    @property
+    def origin_of_draws(self) -> Origin:
+        # Rounded angles repeat, and must tie exactly with the observed ones.
+        return Origin.UNIFORM if isinstance(self.battery.space, BuiltInSpace) and not self.grid else Origin.SIMULATED
 
     @property
     def _gram_suffices(self) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..backends import Array, Backend, get_backend
 from .lazy import lazy
+from .origin import Origin
 from .polynomials import gegenbauer_step
 from .tiles import Tile, reduce_pairs
 
@@ -20,12 +21,12 @@ SAME_POINT = 8 * float(np.finfo(float).eps)
 class Pairs:
     """What is known of some pairs of unit vectors in R^dim. Each quantity is computed once, if it is needed."""
 
-    def __init__(self, backend: Backend, dim: int, tile: Tile | None = None, simulated: bool = False) -> None:
+    def __init__(self, backend: Backend, dim: int, tile: Tile | None = None, origin: Origin = Origin.OBSERVED) -> None:
         self.backend = backend
         self.xp = backend.xp
         self.dim = dim
         self._tile: Any = tile
-        self._simulated = simulated
+        self._origin = origin
         self._reflection = 1
         self._polynomials: list[Array] = []
 
@@ -36,7 +37,6 @@ class Pairs:
         pairs.__dict__.update(
             angle=angles,
             cos=np.cos(angles),
-            sin=np.sin(angles),
             versine=2 * np.sin(angles / 2) ** 2,
             gap_squared=4 * np.sin(angles / 2) ** 2,
             antipodal_gap_squared=4 * np.cos(angles / 2) ** 2,
@@ -45,18 +45,16 @@ class Pairs:
 
     @lazy
     def cos(self) -> Array:
-        # Strictly inside [−1, 1], so that values and gradients are finite at duplicate and antipodal points.
-        limit = 1 - self.backend.eps(self._tile.left.dtype) / 2
-        return self.backend.in_place(self.backend.clip, self._tile.gram(), -limit, limit)
+        """Strictly inside [−1, 1], so that values and gradients are finite at duplicate and antipodal points."""
+        gram = -self._tile.gram() if self._reflection < 0 else self._tile.gram()
+        if self._origin is Origin.UNIFORM:  # `pair_sums` has shortened the vectors.
+            return gram
+        limit = 1 - self.backend.eps(gram.dtype) / 2
+        return self.backend.in_place(self.backend.clip, gram, -limit, limit)
 
     @lazy
     def angle(self) -> Array:
         return self.backend.acos(self.cos)
-
-    @lazy
-    def sin(self) -> Array:
-        in_place, xp = self.backend.in_place, self.xp
-        return in_place(xp.sqrt, in_place(functools.partial(xp.subtract, 1.0), xp.square(self.cos)))
 
     @lazy
     def versine(self) -> Array:
@@ -78,9 +76,14 @@ class Pairs:
         """The same pairs with one end replaced by its antipode."""
         if self._tile is None:
             return Pairs.at_angles(self.dim, math.pi - self.angle)
-        pairs = Pairs(self.backend, self.dim, self._tile, self._simulated)
+        pairs = Pairs(self.backend, self.dim, self._tile, self._origin)
         pairs.__dict__.update(cos=-self.cos, _reflection=-self._reflection)
         return pairs
+
+    def consume(self, quantity: str) -> Array:
+        """A quantity to overwrite, which keeps a tile in the cache. A later term would compute it again."""
+        getattr(self, quantity)
+        return self.__dict__.pop(quantity)
 
     def gegenbauer(self, degree: int) -> Array:
         """The Gegenbauer polynomial of cos θ, with unit variance under uniformity."""
@@ -104,9 +107,9 @@ class Pairs:
             squared, unresolved, floor = xp.sum(squares, axis=1), SAME_POINT**2, eps**2
         else:
             squared, unresolved, floor = 2 + 2 * sign * self.cos, 32 * eps, eps
-        if self._simulated:  # These coincide only by rounding.
-            return self.backend.clip(squared, floor, None)
-        return xp.where(squared <= unresolved, 0.0, squared)
+        if self._origin is Origin.OBSERVED:
+            return xp.where(squared <= unresolved, 0.0, squared)
+        return self.backend.clip(squared, floor, None)
 
 
 @dataclass(frozen=True)
@@ -117,6 +120,7 @@ class Term:
     arguments: tuple[Any, ...] = ()
     smallest: bool = False  # Keep the minimum over pairs instead of the sum.
     mean: float | None = None  # The mean under uniformity, if it is known; else quadrature finds it.
+    parity: int | None = None  # 1 if θ → π − θ leaves the centred term as it is, and −1 if it flips its sign.
 
     def __call__(self, pairs: Pairs) -> Array:
         return self.function(pairs, *self.arguments)
@@ -129,9 +133,15 @@ def _reflected(pairs: Pairs, term: Term) -> Array:
     return term(pairs.reflected)
 
 
-ANGLE = Term(lambda pairs: pairs.angle)
-SINE = Term(lambda pairs: pairs.sin)
-CHORD_OVER_ROOT_2 = Term(lambda pairs: pairs.xp.sqrt(pairs.versine))
+def _sine(pairs: Pairs) -> Array:
+    in_place, xp = pairs.backend.in_place, pairs.xp
+    squared = in_place(functools.partial(xp.subtract, 1.0), in_place(xp.square, pairs.consume("cos")))
+    return in_place(xp.sqrt, squared)
+
+
+ANGLE = Term(lambda pairs: pairs.angle, parity=-1)
+SINE = Term(_sine, parity=1)
+CHORD_OVER_ROOT_2 = Term(lambda pairs: pairs.backend.in_place(pairs.xp.sqrt, pairs.consume("versine")))
 
 
 def gegenbauer_term(degree: int) -> Term:
@@ -144,37 +154,48 @@ def pair_sums(
     dim: int,
     means: Mapping[Term, float],
     weights: Array | None = None,
-    simulated: bool = False,
+    origin: Origin = Origin.OBSERVED,
 ) -> dict[Term, Array]:
     """Σ_{i<j} w_i w_j (term − mean) for each term, over `vectors` (batch, n, f): arrays (batch,)."""
     xp = backend.xp
-    features = vectors.shape[-1]
+    n, features = vectors.shape[1:]
+    terms = sorted(means, key=SINE.__eq__)  # It consumes the cosines, so it comes last.
     single = vectors.dtype == xp.float32
+    if origin is Origin.UNIFORM and single:
+        origin = Origin.SIMULATED  # Shortening would bias float32.
+    elif origin is Origin.UNIFORM:
+        # Shorter by more than a norm and a dot product can round up, which spares clipping every cosine.
+        vectors = vectors * (1 - (features / 2 + 4) * backend.eps(vectors.dtype))
 
-    def centred_sum(values: Array, mean: float, products: Array | None) -> Array:
-        if products is not None:
-            return xp.sum((values - mean) * products, axis=-1)
-        if not single or mean == 0:
-            return backend.row_sums(values) - mean * values.shape[-1]
-        # In float32 a raw sum would drown the statistic, and so would the rounding of the mean itself.
-        rounded = float(np.float32(mean))
-        return xp.sum(values - rounded, axis=-1) - (mean - rounded) * values.shape[-1]
+    # What to take from each pair; the rest of the mean goes at the end. In float32 a raw sum would drown the
+    # statistic, and so would the rounding of the mean itself.
+    offsets = [
+        mean if weights is not None else float(np.float32(mean)) if single else 0.0
+        for mean in map(means.__getitem__, terms)
+    ]
+
+    def column(term: Term, offset: float, pairs: Pairs, products: Array | None) -> Array:
+        values = term(pairs) - offset if offset else term(pairs)
+        if term.smallest:
+            return -backend.row_maxima(-values)
+        return backend.row_sums(values if products is None else values * products)
 
     def sums(tile: Tile) -> Array:
-        pairs = Pairs(backend, dim, tile.columns(0, features), simulated)
-        products = None if weights is None else tile.columns(features, features + 1).gram()
-        columns = [
-            -backend.row_maxima(-term(pairs)) if term.smallest else centred_sum(term(pairs), mean, products)
-            for term, mean in means.items()
-        ]
-        return xp.stack(columns, axis=-1)
+        products = None
+        if weights is not None:
+            tile, products = tile.columns(0, features), tile.columns(features, features + 1).gram()
+        pairs = Pairs(backend, dim, tile, origin)
+        return xp.concat(
+            [column(term, offset, pairs, products)[:, None] for term, offset in zip(terms, offsets, strict=True)],
+            axis=1,
+        )
 
     def combine(a: Array, b: Array) -> Array:
-        if not any(term.smallest for term in means):
+        if not any(term.smallest for term in terms):
             return a + b
-        smallest = backend.constant(np.array([term.smallest for term in means]), xp.bool)
+        smallest = backend.constant(np.array([term.smallest for term in terms]), xp.bool)
         return xp.where(smallest, xp.minimum(a, b), a + b)
 
     points = vectors if weights is None else xp.concat([vectors, weights[..., None]], axis=-1)
     totals = reduce_pairs(backend, points, sums, combine=combine)
-    return {term: totals[:, column] for column, term in enumerate(means)}
+    return {term: totals[:, k] - math.comb(n, 2) * (means[term] - offsets[k]) for k, term in enumerate(terms)}

@@ -35,16 +35,21 @@ class _Plan:
         return len(self.left) + len(self.right)
 
     def sums(self, backend: Backend, factors: Array) -> Array:
-        """Σ over the last axis of `factors` (batch, d, m) of their product over each subset."""
+        """Σ over the last axis of `factors` (d, batch, m) of their product over each subset."""
         xp = backend.xp
-        products: dict[Subset, Array] = {(j,): column for j, column in enumerate(xp.unstack(factors, axis=1))}
-        products[()] = xp.broadcast_to(xp.ones_like(factors[:1, 0, :]), products[0,].shape)
+        columns = xp.unstack(factors)
+        ones = xp.broadcast_to(xp.ones_like(factors[0, :1, :]), columns[0].shape)
+        products: dict[Subset, Array] = {(): 1.0} | {(j,): column for j, column in enumerate(columns)}
         for part in (*self.left, *self.right):
-            for length in range(2, len(part) + 1):
+            for length in range(2, len(part)):
                 if part[:length] not in products:
-                    products[part[:length]] = products[part[: length - 1]] * products[part[length - 1 : length]]
-        left, right = (xp.stack([products[part] for part in parts], axis=1) for parts in (self.left, self.right))
-        joined = xp.reshape(backend.matmul(left, right.mT), (factors.shape[0], -1))
+                    products[part[:length]] = products[part[: length - 1]] * columns[part[length - 1]]
+
+        def table(parts: tuple[Subset, ...]) -> Array:
+            rows = [(columns[part[-1]] if part else ones, products[part[:-1]]) for part in parts]
+            return xp.permute_dims(backend.stacked_products(rows), (1, 0, 2))
+
+        joined = xp.reshape(backend.matmul(table(self.left), table(self.right).mT), (factors.shape[1], -1))
         return backend.gather(joined, backend.constant(self.entries, backend.index_dtype))
 
 
@@ -61,15 +66,16 @@ def subset_norms(backend: Backend, x: Array, subsets: tuple[Subset, ...]) -> Arr
     n, dim = x.shape[1:]
     plan = _plan(subsets, dim)
 
+    # Columns come first, because NumPy copies operands that are not contiguous.
     def between(tile: Tile) -> Array:
-        left, right = (backend.transposed(side) for side in tile.sides())
-        first = left[:, :dim, :, None] + right[:, dim:, None, :]
-        second = left[:, dim:, :, None] + right[:, :dim, None, :]
+        left, right = (xp.permute_dims(side, (2, 0, 1)) for side in tile.sides())
+        first = backend.outer_sums(left[:dim, ...], right[dim:, ...])
+        second = backend.outer_sums(left[dim:, ...], right[:dim, ...])
         return plan.sums(backend, tile.flatten(backend.in_place(xp.minimum, first, second)))
 
     def with_itself(points: Array) -> Array:
-        columns = backend.transposed(points)
-        return plan.sums(backend, columns[:, :dim, :] + columns[:, dim:, :])
+        columns = xp.permute_dims(points, (2, 0, 1))
+        return plan.sums(backend, columns[:dim, ...] + columns[dim:, ...])
 
     # k(u, v) = g(u) + g(v) − max(u, v) for g(u) = u²/2 + 1/6, which is the smaller of two outer sums.
     g = x * x / 2 + 1 / 6

@@ -72,10 +72,8 @@ def reduce_pairs(
 
     `points` is (batch, n, f) with n ≥ 2; `width` is how many numbers `function` keeps per pair.
     """
-    n, features = points.shape[1:]
+    n = points.shape[1]
     capacity = max(16, backend.tile_elements(points.dtype) // width)
-    if features >= 64 and backend.memory_budget is None:
-        capacity = max(capacity, 2**18)  # Here the matmul dominates, and it prefers large tiles.
     if n * n <= 2 * capacity:
         return _reduce_whole_samples(backend, points, function, capacity, combine)
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..backends import Array, Backend, Stream
+from ..numerics.origin import Origin
 from ..spaces import BuiltInSpace, Space
 from .base import NotApplicable, Statistic
 from .registry import available_tests, build
@@ -41,7 +42,7 @@ class Battery:
         return self.n * (30 + coordinates)
 
     def evaluate(
-        self, backend: Backend, x: Array, stream: Stream | None, simulated: bool = False, weights: Array = None
+        self, backend: Backend, x: Array, stream: Stream | None, origin: Origin = Origin.OBSERVED, weights: Array = None
     ) -> Array:
         """(batch, columns) from `x` (batch, n, *point_shape). Only randomised statistics need `stream`."""
         noise = {
@@ -50,18 +51,18 @@ class Battery:
             if statistic.noise and stream
         }
         if self.traceable:
-            return backend.call(_evaluate, (self, simulated), x, noise, weights)
-        return _evaluate(backend, (self, simulated), x, noise, weights)
+            return backend.call(_evaluate, (self, origin), x, noise, weights)
+        return _evaluate(backend, (self, origin), x, noise, weights)
 
 
 def _evaluate(
-    backend: Backend, options: tuple[Battery, bool], x: Array, noise: dict[str, Array], weights: Array
+    backend: Backend, options: tuple[Battery, Origin], x: Array, noise: dict[str, Array], weights: Array
 ) -> Array:
-    battery, simulated = options
+    battery, origin = options
     statistics = battery.statistics
     terms = [term for statistic in statistics.values() for term in statistic.terms]
     degree = max(statistic.degree for statistic in statistics.values())
-    sample = Sample(backend, battery.space, x, terms, degree, weights, simulated)
+    sample = Sample(backend, battery.space, x, terms, degree, weights, origin)
     values = [s.compute(sample, noise[name]) if s.noise else s.compute(sample) for name, s in statistics.items()]
     return backend.xp.concat([value[:, None] if value.ndim == 1 else value for value in values], axis=-1)
 

@@ -55,8 +55,9 @@ def _table(dim: int, weighting: str | float) -> tuple[np.ndarray, np.ndarray]:
 def _tabulated(pairs: Pairs, weighting: str | float) -> Array:
     backend, xp, angle = pairs.backend, pairs.xp, pairs.angle
     piece = xp.astype(angle * (_PIECES / math.pi), backend.index_dtype)
-    intercept, slope = (look_up(backend, table, piece, angle.dtype) for table in _table(pairs.dim, weighting))
-    return backend.in_place(xp.add, backend.in_place(xp.multiply, slope, angle), intercept)
+    intercepts, slopes = _table(pairs.dim, weighting)
+    rise = backend.in_place(xp.multiply, look_up(backend, slopes, piece, angle.dtype), angle)
+    return backend.in_place(xp.add, rise, look_up(backend, intercepts, piece, angle.dtype))
 
 
 def _projected(space: Any, weighting: str | float) -> Statistic:

@@ -7,6 +7,7 @@ from typing import Any
 from ..backends import Array, Backend
 from ..numerics.harmonics import harmonics_pay, sphere_spectrum
 from ..numerics.lazy import lazy
+from ..numerics.origin import Origin
 from ..numerics.pairs import SAME_POINT, Term, gegenbauer_term, pair_sums
 from ..spaces.zonal import ZonalSpace, wrap
 
@@ -29,7 +30,7 @@ class Sample:
         terms: Iterable[Term] = (),
         degree: int = 0,
         weights: Array | None = None,
-        simulated: bool = False,
+        origin: Origin = Origin.OBSERVED,
     ) -> None:
         self.backend = backend
         self.xp = backend.xp
@@ -37,7 +38,7 @@ class Sample:
         self.x = x
         self.n: int = x.shape[1]
         self.weights = weights
-        self.simulated = simulated
+        self.origin = origin
         self._degree = degree
         self._spectrum_terms = spectrum_terms(space, degree, self.n)
         self._terms = (*terms, *self._spectrum_terms)
@@ -56,7 +57,7 @@ class Sample:
     def pair_sums(self) -> dict[Term, Array]:
         """Σ_{i<j} w_i w_j (term − its mean under uniformity), from one pass over the Gram matrix."""
         means = {term: 0.0 if term.smallest else self.space.mean(term) for term in self._terms}
-        return pair_sums(self.backend, self.vectors, self.space.ambient, means, self.weights, self.simulated)
+        return pair_sums(self.backend, self.vectors, self.space.ambient, means, self.weights, self.origin)
 
     @lazy
     def mean_squared_weight(self) -> Array:
@@ -79,7 +80,7 @@ class Sample:
 
     @lazy
     def sorted_angles(self) -> Array:
-        return self.backend.sort(wrap(self.backend, self.x))
+        return self.backend.sort(self.x if self.origin is Origin.UNIFORM else wrap(self.backend, self.x))
 
     @lazy
     def discrepancies(self) -> Array:
@@ -97,6 +98,6 @@ class Sample:
     @lazy
     def positive_gaps(self) -> Array:
         """The gaps, exactly 0 between observed duplicates and never between simulated points."""
-        if self.simulated:
-            return self.backend.clip(self.gaps, self.backend.eps(self.x.dtype) / 8, None)
-        return self.xp.where(self.gaps <= SAME_POINT / 2, 0.0, self.gaps)
+        if self.origin is Origin.OBSERVED:
+            return self.xp.where(self.gaps <= SAME_POINT / 2, 0.0, self.gaps)
+        return self.backend.clip(self.gaps, self.backend.eps(self.x.dtype) / 8, None)

@@ -45,7 +45,10 @@ class SobolevKernel:
 
     def by_parity(self, sign: int) -> "SobolevKernel":
         """The part of a sphere's kernel in the even degrees (sign 1) or the odd ones (sign −1)."""
-        terms = [pair for term, c in self.terms for pair in ((term, c / 2), (term.reflected(), sign * c / 2))]
+        terms = [(term, c) for term, c in self.terms if term.parity == sign]
+        for term, c in self.terms:
+            if term.parity is None:
+                terms += [(term, c / 2), (term.reflected(), sign * c / 2)]
         weights = [weight if (-1) ** k == sign else 0.0 for k, weight in enumerate(self.weights, start=1)]
         return replace(self, terms=tuple(terms), weights=tuple(weights))
 
