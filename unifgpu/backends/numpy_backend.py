@@ -42,7 +42,8 @@ class NumpyBackend(Backend):
         return np.ascontiguousarray(x.mT)
 
     def clip(self, x: Array, low: float | None, high: float | None, out: Array = None) -> Array:
-        return x.clip(low, high, out=out)
+        # With one bound NumPy calls `maximum` or `minimum`, which are three times slower against a scalar.
+        return x.clip(-np.inf if low is None else low, np.inf if high is None else high, out=out)
 
     def in_place(self, function: Callable[..., Array], temporary: Array, *arguments: Any) -> Array:
         return function(temporary, *arguments, out=temporary)

@@ -99,17 +99,17 @@ class Pairs:
 
     def _squared_distance(self, sign: int) -> Array:
         xp, tile = self.xp, self._tile
-        eps = self.backend.eps(tile.left.dtype)
-        if tile.left.shape[-1] <= 4:
-            # In low dimension close pairs are common, and cosines cannot resolve them.
-            u, v = tile.ends()
-            squares = xp.square(u + v if sign == self._reflection else u - v)
-            squared, unresolved, floor = xp.sum(squares, axis=1), SAME_POINT**2, eps**2
+        eps, features = self.backend.eps(tile.left.dtype), tile.left.shape[-1]
+        # Cosines cannot resolve close pairs, which are common in low dimension; in uniform draws, only on the circle.
+        if self._origin is Origin.UNIFORM and features > 2:
+            return 2 + 2 * sign * self.cos
+        if features <= 4:
+            squared, unresolved, floor = tile.squared_distances(sign * self._reflection), SAME_POINT**2, eps**2
         else:
             squared, unresolved, floor = 2 + 2 * sign * self.cos, 32 * eps, eps
         if self._origin is Origin.OBSERVED:
             return xp.where(squared <= unresolved, 0.0, squared)
-        return self.backend.clip(squared, floor, None)
+        return self.backend.in_place(self.backend.clip, squared, floor, None)
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ class Term:
 
     function: Callable[..., Array]
     arguments: tuple[Any, ...] = ()
-    smallest: bool = False  # Keep the minimum over pairs instead of the sum.
+    largest: bool = False  # Keep the maximum over pairs instead of the sum.
     mean: float | None = None  # The mean under uniformity, if it is known; else quadrature finds it.
     parity: int | None = None  # 1 if θ → π − θ leaves the centred term as it is, and −1 if it flips its sign.
 
@@ -176,8 +176,8 @@ def pair_sums(
 
     def column(term: Term, offset: float, pairs: Pairs, products: Array | None) -> Array:
         values = term(pairs) - offset if offset else term(pairs)
-        if term.smallest:
-            return -backend.row_maxima(-values)
+        if term.largest:
+            return backend.row_maxima(values)
         return backend.row_sums(values if products is None else values * products)
 
     def sums(tile: Tile) -> Array:
@@ -191,10 +191,10 @@ def pair_sums(
         )
 
     def combine(a: Array, b: Array) -> Array:
-        if not any(term.smallest for term in terms):
+        if not any(term.largest for term in terms):
             return a + b
-        smallest = backend.constant(np.array([term.smallest for term in terms]), xp.bool)
-        return xp.where(smallest, xp.minimum(a, b), a + b)
+        largest = backend.constant(np.array([term.largest for term in terms]), xp.bool)
+        return xp.where(largest, xp.maximum(a, b), a + b)
 
     points = vectors if weights is None else xp.concat([vectors, weights[..., None]], axis=-1)
     totals = reduce_pairs(backend, points, sums, combine=combine)

@@ -52,6 +52,9 @@ def _log_tail(backend: Backend, size: Array, p: int) -> Array:
 
 def projected_cdf(backend: Backend, z: Array, p: int) -> Array:
     xp = backend.xp
+    if p == 2:
+        limit = 1 - backend.eps(z.dtype) / 2
+        return backend.acos(backend.clip(-z, -limit, limit)) / math.pi
     if p == 3:
         return backend.clip((1 + z) / 2, 0.0, 1.0)
     tail = xp.exp(_log_tail(backend, xp.where(z < 0, -z, z), p))

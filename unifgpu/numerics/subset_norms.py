@@ -66,9 +66,8 @@ def subset_norms(backend: Backend, x: Array, subsets: tuple[Subset, ...]) -> Arr
     n, dim = x.shape[1:]
     plan = _plan(subsets, dim)
 
-    # Columns come first, because NumPy copies operands that are not contiguous.
     def between(tile: Tile) -> Array:
-        left, right = (xp.permute_dims(side, (2, 0, 1)) for side in tile.sides())
+        left, right = tile.coordinates()
         first = backend.outer_sums(left[:dim, ...], right[dim:, ...])
         second = backend.outer_sums(left[dim:, ...], right[:dim, ...])
         return plan.sums(backend, tile.flatten(backend.in_place(xp.minimum, first, second)))

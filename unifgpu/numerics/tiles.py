@@ -49,15 +49,16 @@ class Tile:
         left, right = self.sides()
         return self.flatten(self.backend.matmul(left, self.backend.transposed(right)))
 
-    def ends(self) -> tuple[Array, Array]:
-        """The coordinates of the two ends of each pair, each (batch, f, size)."""
-        backend, xp = self.backend, self.backend.xp
-        left, right = (backend.transposed(side) for side in self.sides())
-        if self.right is None:
-            first, second = (backend.constant(i, backend.index_dtype) for i in _pair_indices(left.shape[-1]))
-            return backend.gather(left, first), backend.gather(left, second)
-        u, v = xp.broadcast_arrays(left[..., :, None], right[..., None, :])
-        return self.flatten(u), self.flatten(v)
+    def coordinates(self) -> tuple[Array, Array]:
+        """The sides as (f, batch, a) and (f, batch, b). What is made of them is contiguous in each coordinate."""
+        left, right = (self.backend.xp.permute_dims(side, (2, 0, 1)) for side in self.sides())
+        return left, right
+
+    def squared_distances(self, sign: int) -> Array:
+        """‖x + sign · y‖² from the coordinates, (batch, size)."""
+        backend, xp, (left, right) = self.backend, self.backend.xp, self.coordinates()
+        squares = backend.in_place(xp.square, backend.outer_sums(left, sign * right))
+        return self.flatten(functools.reduce(functools.partial(backend.in_place, xp.add), xp.unstack(squares)))
 
 
 def reduce_pairs(
@@ -158,8 +159,3 @@ def _split(backend: Backend, sample: Array, side: int, smallest_rest: int) -> tu
 @functools.lru_cache(maxsize=16)
 def _upper_triangle(side: int) -> np.ndarray:
     return np.flatnonzero(~np.tri(side, dtype=bool))
-
-
-@functools.lru_cache(maxsize=16)
-def _pair_indices(side: int) -> tuple[np.ndarray, ...]:
-    return np.divmod(_upper_triangle(side), side)

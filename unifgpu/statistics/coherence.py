@@ -13,13 +13,14 @@ from .registry import register
 from .sample import Sample
 
 
-def _log_sine_squared(pairs: Pairs) -> Array:
-    xp = pairs.xp
-    close = xp.log(pairs.gap_squared * pairs.antipodal_gap_squared / 4)
-    return xp.where(xp.abs(pairs.cos) < 0.5, xp.log1p(-xp.square(pairs.cos)), close)
+def _cotangent_squared(pairs: Pairs) -> Array:
+    """Over 4. Unlike the sine or the cosine, it keeps its digits both near the poles and near a right angle."""
+    in_place, xp = pairs.backend.in_place, pairs.xp
+    gaps = in_place(xp.multiply, pairs.consume("gap_squared"), pairs.antipodal_gap_squared)
+    return in_place(xp.divide, xp.square(pairs.cos), gaps)
 
 
-_CLOSEST = Term(_log_sine_squared, smallest=True)
+_CLOSEST = Term(_cotangent_squared, largest=True)
 
 
 @register("sphere")
@@ -35,7 +36,7 @@ def coherence(space: Any, n: int) -> Statistic:
     shift = 4 * d / (d - 2) * math.log(n) - math.log(d)
 
     def compute(sample: Sample) -> Array:
-        return d * sample.pair_sums[_CLOSEST] + shift
+        return shift - d * sample.xp.log1p(4 * sample.pair_sums[_CLOSEST])
 
     def pvalue(value: np.ndarray) -> np.ndarray:
         # The angles are pairwise independent, so the number of close pairs is nearly Poisson in every dimension.

@@ -115,7 +115,7 @@ def poisson(space: Any, n: int, rho: float = 0.5) -> Statistic:
 
 
 def _softmax(pairs: Pairs, kappa: float) -> Array:
-    return pairs.xp.exp(-kappa * pairs.versine)
+    return pairs.backend.in_place(pairs.xp.exp, -kappa * pairs.versine)
 
 
 @register(*ROUND)
@@ -153,7 +153,7 @@ def uniformity_loss(space: Any, n: int, t: float = 2.0) -> Statistic:
 
 def _stereographic(pairs: Pairs, a: float) -> Array:
     far = pairs.antipodal_gap_squared
-    cotangent = pairs.xp.sqrt((far if a else pairs.backend.clip(far, 1e-30, None)) / pairs.gap_squared)
+    cotangent = pairs.backend.in_place(pairs.xp.sqrt, (far if a else far + 1e-30) / pairs.gap_squared)
     return cotangent + a / cotangent if a else cotangent
 
 

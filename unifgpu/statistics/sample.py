@@ -56,7 +56,7 @@ class Sample:
     @lazy
     def pair_sums(self) -> dict[Term, Array]:
         """Σ_{i<j} w_i w_j (term − its mean under uniformity), from one pass over the Gram matrix."""
-        means = {term: 0.0 if term.smallest else self.space.mean(term) for term in self._terms}
+        means = {term: 0.0 if term.largest else self.space.mean(term) for term in self._terms}
         return pair_sums(self.backend, self.vectors, self.space.ambient, means, self.weights, self.origin)
 
     @lazy
