@@ -2,7 +2,6 @@
 
 import argparse
 import functools
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import unifgpu as ug
 
 from . import baselines, peers
+from .timing import best_seconds
 
 EIGHT = ["rayleigh", "bingham", "ajne", "gine_g", "gine_f", "bakshaev", "projected_cvm", "projected_ad"]
 
@@ -93,16 +93,11 @@ CASES = [
 ]
 
 
-def seconds(work: Callable[[], Any], backend: ug.Backend | None = None, repeats: int = 1) -> float:
-    """The best of `repeats` runs, each until the device has finished."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        result = work()
-        if backend is not None:
-            backend.synchronize(result)
-        times.append(time.perf_counter() - start)
-    return min(times)
+def peer_seconds(case: Case) -> float | None:
+    """The better of one core and two; None without the package."""
+    if not peers.installed(case.package):
+        return None
+    return min(peers.seconds(case.package, case.peer, cores) for cores in ((1, 2) if "cores" in case.peer else (1,)))
 
 
 def plot(times: dict[str, dict[str, float | None]], path: str) -> None:
@@ -138,10 +133,10 @@ def main() -> None:
     print("|---" * (len(names) + 5) + "|")
     times = {}
     for case in (case for case in CASES if arguments.only in case.name):
-        peer = None if arguments.ours_only else peers.seconds(case.package, case.peer)
-        plain = None if arguments.ours_only or not case.baseline else seconds(case.baseline)
+        peer = None if arguments.ours_only else peer_seconds(case)
+        plain = None if arguments.ours_only or not case.baseline else best_seconds(case.baseline)
         # The first of the runs compiles and builds tables; the best leaves that out.
-        ours = [seconds(case.ours(backend), backend, repeats=6) for backend in backends]
+        ours = [best_seconds(case.ours(backend), backend.synchronize) for backend in backends]
         times[case.name] = {"R peer": peer, "plain NumPy": plain, **dict(zip(names, ours, strict=True))}
         cells = [f"{value:.3g} s" if value else "" for value in times[case.name].values()]
         ratios = [f"{other / ours[0]:.1f}×" if other else "" for other in (peer, plain)]

@@ -19,7 +19,14 @@ def test_each_pair_and_point_is_counted_once(library, n, budget):
     library.assert_close(sum_points(backend, library(x), lambda p: xp.sum(p, axis=1), width=8), x.sum(axis=1))
 
 
-@pytest.mark.parametrize(("batch", "n"), [(1, 2501), (2, 4099), (17, 100)])
+@pytest.mark.parametrize("n", [48, 49, 98, 99, 199])
+def test_batches_that_are_cut_into_rectangles_count_each_pair_once(n):
+    x = np.random.default_rng(n).normal(size=(70, n, 2))
+    sums = reduce_pairs(ug.get_backend(), x, lambda tile: np.sum(tile.gram() ** 2, axis=-1, keepdims=True))
+    np.testing.assert_allclose(sums[:, 0], (np.triu(x @ x.mT, 1) ** 2).sum(axis=(1, 2)), rtol=1e-12)
+
+
+@pytest.mark.parametrize(("batch", "n"), [(1, 2501), (2, 4099), (17, 100), (17, 99)])
 def test_an_accelerators_large_tiles_give_the_same_sums(batch, n, monkeypatch):
     x = uniform("sphere", 3, (batch, n))
     expected = [ug.statistic(sample, "sphere", "gine_f") for sample in x]

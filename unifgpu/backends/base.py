@@ -237,8 +237,9 @@ class Backend:
         rows = x.shape[0]
         if rows <= size:
             return function(x)
+        size = -(-rows // -(-rows // size))  # Equal slices, as a small last one costs as many calls as any.
         slices = [x[start : min(start + size, rows), ...] for start in range(0, rows, size)]
-        return self.xp.concat(self.run(lambda part: self.recomputed(function, part), slices))
+        return self.xp.concat(self.run(functools.partial(self.recomputed, function), slices))
 
     def reduce_tiles(
         self,

@@ -25,6 +25,7 @@ class NumpyStream(Stream):
 
 class NumpyBackend(Backend):
     stream_type = NumpyStream
+    cpu_tile_elements = 2**17
 
     @property
     def default_dtype(self) -> Any:

@@ -135,8 +135,8 @@ def _reflected(pairs: Pairs, term: Term) -> Array:
 
 def _sine(pairs: Pairs) -> Array:
     in_place, xp = pairs.backend.in_place, pairs.xp
-    squared = in_place(functools.partial(xp.subtract, 1.0), in_place(xp.square, pairs.consume("cos")))
-    return in_place(xp.sqrt, squared)
+    cos = pairs.consume("cos")
+    return in_place(xp.sqrt, in_place(functools.partial(xp.subtract, 1.0), in_place(xp.multiply, cos, cos)))
 
 
 ANGLE = Term(lambda pairs: pairs.angle, parity=-1)

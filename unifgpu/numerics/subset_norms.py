@@ -79,5 +79,5 @@ def subset_norms(backend: Backend, x: Array, subsets: tuple[Subset, ...]) -> Arr
     # k(u, v) = g(u) + g(v) − max(u, v) for g(u) = u²/2 + 1/6, which is the smaller of two outer sums.
     g = x * x / 2 + 1 / 6
     points = xp.concat([g, g - x], axis=-1)
-    pairs = reduce_pairs(backend, points, between, width=max(dim // 2, plan.width // 6, 1))
+    pairs = reduce_pairs(backend, points, between, width=max(dim // 3, plan.width // 8, 1))
     return (2 * pairs + sum_points(backend, points, with_itself, width=2 * plan.width)) / n

@@ -12,10 +12,11 @@ from ..backends import Array, Backend
 
 Combine = Callable[[Array, Array], Array]
 
+_SMALLEST_TO_SPLIT = 48
 _LARGEST_TRIANGLE = 1024
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Tile:
     """The pairs between points `left` (batch, a, f) and `right` (batch, b, f), or within `left`, each once."""
 
@@ -73,8 +74,10 @@ def reduce_pairs(
 
     `points` is (batch, n, f) with n ≥ 2; `width` is how many numbers `function` keeps per pair.
     """
-    n = points.shape[1]
+    n, features = points.shape[1:]
     capacity = max(16, backend.tile_elements(points.dtype) // width)
+    if features >= 64 and width == 1 and backend.memory_budget is None:
+        capacity = max(capacity, 2**18)  # Here the matmul dominates, and it prefers large tiles.
     if n * n <= 2 * capacity:
         return _reduce_whole_samples(backend, points, function, capacity, combine)
 
@@ -115,17 +118,19 @@ def _reduce_whole_samples(
     backend: Backend, points: Array, function: Callable[[Tile], Array], capacity: int, combine: Combine
 ) -> Array:
     xp, (batch, n, features) = backend.xp, points.shape
-    if n % 2 or n < 48 or batch < 16:
-        return backend.map_rows(lambda rows: _within(backend, rows, function, combine), points, 2 * capacity // n**2)
-    # The pairs across two halves fill a rectangle, of which nothing is wasted and nothing has to be picked out.
-    half = n // 2
+    if n < _SMALLEST_TO_SPLIT or batch < 16:
+        size = max(1, capacity // n**2)
+        return backend.map_rows(lambda rows: _within(backend, rows, function, combine), points, size)
+
+    # The pairs across a cut fill a rectangle, of which nothing is wasted and nothing has to be picked out.
+    cut = 1 if n % 2 else n // 2
     across = backend.map_rows(
-        lambda rows: function(Tile(backend, rows[:, :half, :], rows[:, half:, :])), points, capacity // half**2
+        lambda rows: function(Tile(backend, rows[:, :cut, :], rows[:, cut:, :])), points, capacity // (cut * (n - cut))
     )
-    within = _reduce_whole_samples(
-        backend, xp.reshape(points, (2 * batch, half, features)), function, capacity, combine
-    )
-    return combine(across, combine(within[0::2, ...], within[1::2, ...]))
+    if n % 2:
+        return combine(across, _reduce_whole_samples(backend, points[:, 1:, :], function, capacity, combine))
+    halves = _reduce_whole_samples(backend, xp.reshape(points, (2 * batch, cut, features)), function, capacity, combine)
+    return combine(across, combine(halves[0::2, ...], halves[1::2, ...]))
 
 
 def sum_points(backend: Backend, points: Array, function: Callable[[Array], Array], *, width: int) -> Array:
