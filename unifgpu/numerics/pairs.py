@@ -99,11 +99,9 @@ class Pairs:
 
     def _squared_distance(self, sign: int) -> Array:
         xp, tile = self.xp, self._tile
-        eps, features = self.backend.eps(tile.left.dtype), tile.left.shape[-1]
-        # Cosines cannot resolve close pairs, which are common in low dimension; in uniform draws, only on the circle.
-        if self._origin is Origin.UNIFORM and features > 2:
-            return 2 + 2 * sign * self.cos
-        if features <= 4:
+        eps = self.backend.eps(tile.left.dtype)
+        if tile.left.shape[-1] <= 4:
+            # In low dimension close pairs are common, and cosines cannot resolve them.
             squared, unresolved, floor = tile.squared_distances(sign * self._reflection), SAME_POINT**2, eps**2
         else:
             squared, unresolved, floor = 2 + 2 * sign * self.cos, 32 * eps, eps
