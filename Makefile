@@ -12,7 +12,7 @@ test: .venv/test-installed
 	$(BIN)/pytest -n auto --dist worksteal
 
 test-slow: .venv/test-installed
-	$(BIN)/pytest -n auto -m slow
+	$(BIN)/pytest -n auto --dist worksteal -m slow
 
 lint: .venv/test-installed
 	$(BIN)/ruff check .
@@ -31,6 +31,6 @@ $(BIN)/pip:
 	touch $@
 
 .venv/test-installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet "$(TORCH)"
-	$(BIN)/pip install --quiet --editable ".[test]"
+	$(BIN)/pip install --quiet --no-compile "$(TORCH)"
+	$(BIN)/pip install --quiet --no-compile --editable ".[test]"
 	touch $@

@@ -1,6 +1,7 @@
 import math
 
 import numpy as np
+import pytest
 
 import unifgpu as ug
 from unifgpu.backends import backend_of
@@ -19,6 +20,15 @@ SPACES = [
 
 # Simulation tests allow this many standard errors: about one false alarm in 16,000 comparisons.
 SIGMAS = 4
+
+
+def quick_on_jax(cases, *chosen):
+    """Cases of which JAX runs only the chosen ones in `make test`, and the others in `make test-slow`."""
+    marks = ([] if case in chosen else [pytest.mark.slow_on_jax] for case in cases)
+    return [
+        pytest.param(*(case if isinstance(case, tuple) else [case]), marks=mark)
+        for case, mark in zip(cases, marks, strict=True)
+    ]
 
 
 def host(x):

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 import unifgpu as ug
-from unifgpu.cli import test as test_command
+from unifgpu import cli
 from unifgpu.cli.listings import markdown_catalogue
 
 ROOT = Path(__file__).parents[1]
@@ -72,7 +72,7 @@ def test_the_reference_pages_are_complete():
     assert "|  |" not in markdown_catalogue()
     names = [*ug.__all__, *ug.distributions.__all__, *ug.convert.__all__]
     assert [name for name in names if f"`{name}" not in text_of("api.md")] == []
-    assert [flag.opts[0] for flag in test_command.params[1:] if f"`{flag.opts[0]}" not in text_of("files.md")] == []
+    assert [flag.opts[0] for flag in cli.test.params[1:] if f"`{flag.opts[0]}" not in text_of("files.md")] == []
     assert (ROOT / "examples" / "study.toml").read_text() in text_of("power.md")
 
 

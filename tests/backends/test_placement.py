@@ -8,7 +8,7 @@ import torch
 
 import unifgpu as ug
 from tests.distributions.test_samplers import LAWS
-from tests.helpers import SPACES, host, standalone_tests, uniform
+from tests.helpers import SPACES, host, quick_on_jax, standalone_tests, uniform
 from unifgpu.backends.numpy_backend import NumpyBackend
 from unifgpu.backends.torch_backend import TorchBackend
 from unifgpu.distributions import Bingham, Normal, VonMisesFisher
@@ -16,7 +16,7 @@ from unifgpu.distributions import Bingham, Normal, VonMisesFisher
 FEW = {"n_resamples": 19, "rng": 0}
 
 
-@pytest.mark.parametrize(("space", "dim"), SPACES[:2] + SPACES[3:])
+@pytest.mark.parametrize(("space", "dim"), quick_on_jax(SPACES[:2] + SPACES[3:], ("sphere", 3), ("cube", 3)))
 def test_uniformity(other_device, space, dim):
     x = other_device(uniform(space, dim, (2, 12)))
     # JAX places a compiled program as a whole, so one test shows it.

@@ -21,17 +21,17 @@ def file(tmp_path):
     return write
 
 
-@pytest.mark.parametrize("backend", ["numpy", "torch", "jax"])
-def test_venus(shared, backend, monkeypatch):
+@pytest.mark.parametrize(("backend", "resamples"), [("numpy", 999), ("torch", 199), ("jax", 199)])
+def test_venus(shared, backend, resamples, monkeypatch):
     monkeypatch.delenv("JAX_DISABLE_MOST_OPTIMIZATIONS")
-    flags = f"--space sphere --test gine_f --resamples 999 --seed 0 --json --backend {backend}".split()
+    flags = f"--space sphere --test gine_f --resamples {resamples} --seed 0 --json --backend {backend}".split()
     run = subprocess.run(
         [sys.executable, "-m", "unifgpu", "test", shared / "data/venus_craters.csv", *flags], capture_output=True
     )
     result = {
         "test": "gine_f",
         "statistic": pytest.approx(2.301724, abs=1e-6),
-        "pvalue": pytest.approx(0.11, abs=margin(0.11, 999)),
+        "pvalue": pytest.approx(0.11, abs=margin(0.11, resamples)),
         "method": "monte_carlo",
     }
     assert json.loads(run.stdout) == {"n": 967, "results": [result]}

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tests.helpers import SIGMAS, host, uniform
+from tests.helpers import SIGMAS, host, quick_on_jax, uniform
 from unifgpu import distributions as laws
 
 TILT = np.array([[1.0, 0.5, 0], [-0.3, 0.4, 0.2], [0, 0.6, -0.5]])
@@ -51,7 +51,7 @@ def assert_has_density(x, reference, density):
     assert (np.abs(drawn.mean(0) - weighted.mean(0)) < (SIGMAS + 0.5) * error).all()  # Up to 90 moments at once.
 
 
-@pytest.mark.parametrize("law", FAMILIES, ids=name)
+@pytest.mark.parametrize("law", quick_on_jax(FAMILIES, FAMILIES[2], FAMILIES[4], FAMILIES[-1]), ids=name)
 def test_sampler_density_and_fit_agree(library, law):
     x = library.sample(law, 20_000)
     reference = uniform(law.space, law.point_shape, 100_000, rng=1)

@@ -9,7 +9,7 @@ import pytest
 import torch
 
 import unifgpu as ug
-from tests.helpers import SPACES, margin, standalone_tests, statistics, uniform
+from tests.helpers import SPACES, margin, quick_on_jax, standalone_tests, statistics, uniform
 
 ROUGH = {"hodges_ajne", "cressie", "num_uncovered"}
 SINGULAR = {"pycke", "stereo", "coherence", "log_gaps"}
@@ -23,33 +23,43 @@ def all_statistics(space, dim, stack, leaving=ROUGH, **options):
     return lambda x: stack([ug.statistic(x, space, test, **options) for test in tests])
 
 
-@pytest.mark.parametrize(("space", "dim"), MATRICES_LATER)
-def test_gradients_match_finite_differences(space, dim):
+@pytest.mark.parametrize(("space", "dim"), quick_on_jax(SPACES, ("sphere", 3)))
+@pytest.mark.parametrize("name", ["torch", "jax"])
+def test_gradients_match_finite_differences(name, space, dim):
     x = uniform(space, dim, 20)
-    direction = np.random.default_rng(1).normal(size=x.shape)
-    for stack, convert in [(torch.stack, torch.asarray), (jnp.stack, jnp.asarray)]:
+    direction, leaving = np.random.default_rng(1).normal(size=x.shape), ROUGH | {"random_projections"}
+    if name == "jax":
         with jax.enable_x64(True):
-            function = all_statistics(space, dim, stack, normalize=True)
-            if stack is jnp.stack:
-                function = jax.jit(function)
-                jacobian = jax.jit(jax.jacrev(function))(convert(x))
-            else:
-                jacobian = torch.autograd.functional.jacobian(function, convert(x))
-            difference = (
-                np.asarray(function(convert(x + 1e-7 * direction)) - function(convert(x - 1e-7 * direction))) / 2e-7
-            )
-        np.testing.assert_allclose(
-            np.tensordot(np.asarray(jacobian), direction, x.ndim), difference, rtol=1e-5, atol=1e-5
-        )
+            jacobian = jax.jit(jax.jacrev(all_statistics(space, dim, jnp.stack, normalize=True, leaving=leaving)))(x)
+    else:
+        function = all_statistics(space, dim, torch.stack, normalize=True, leaving=leaving)
+        jacobian = torch.autograd.functional.jacobian(function, torch.asarray(x))
+    on_host = all_statistics(space, dim, np.stack, normalize=True, leaving=leaving)
+    difference = (on_host(x + 1e-7 * direction) - on_host(x - 1e-7 * direction)) / 2e-7
+    np.testing.assert_allclose(np.tensordot(np.asarray(jacobian), direction, x.ndim), difference, rtol=1e-5, atol=1e-5)
 
 
-@pytest.mark.parametrize(("space", "dim"), SPACES[:4])
-def test_gradients_are_finite_at_duplicate_and_antipodal_points(space, dim):
+@pytest.mark.parametrize(("convert", "gradient"), [(torch.asarray, torch.func.grad), (jnp.asarray, jax.grad)])
+def test_the_gradient_of_random_projections_matches_finite_differences(convert, gradient):
+    """Each library draws its own directions, so NumPy cannot supply the differences."""
+    x = uniform("sphere", 2, 20)
+    step = 1e-7 * np.random.default_rng(1).normal(size=x.shape)
+    function = functools.partial(ug.statistic, space="sphere", test="random_projections", normalize=True)
+    with jax.enable_x64(True):
+        difference = float(function(convert(x + step)) - function(convert(x - step))) / 2
+        assert np.sum(np.asarray(gradient(function)(convert(x))) * step) == pytest.approx(difference, rel=1e-5, abs=0)
+
+
+@pytest.mark.parametrize(("space", "dim"), quick_on_jax(SPACES[:4], ("sphere", 3)))
+@pytest.mark.parametrize("name", ["torch", "jax"])
+def test_gradients_are_finite_at_duplicate_and_antipodal_points(name, space, dim):
     x = uniform(space, dim, 8).astype(np.float32)
     x = np.concatenate([x, x, {"circle": x + np.float32(np.pi), "so3": x}.get(space, -x)])
-    in_jax, in_torch = (all_statistics(space, dim, stack, ROUGH | SINGULAR) for stack in (jnp.stack, torch.stack))
-    assert np.isfinite(jax.jit(jax.grad(lambda y: in_jax(y).sum()))(x)).all()
-    assert torch.func.grad(lambda y: in_torch(y).sum())(torch.asarray(x)).isfinite().all()
+    function = all_statistics(space, dim, jnp.stack if name == "jax" else torch.stack, ROUGH | SINGULAR)
+    if name == "jax":
+        assert np.isfinite(jax.jit(jax.grad(lambda y: function(y).sum()))(x)).all()
+    else:
+        assert torch.func.grad(lambda y: function(y).sum())(torch.asarray(x)).isfinite().all()
 
 
 @pytest.mark.parametrize(("space", "dim"), SPACES)
@@ -65,7 +75,7 @@ def test_vmap_equals_a_batch(space, dim):
     )
 
 
-@pytest.mark.parametrize(("space", "dim"), SPACES)
+@pytest.mark.parametrize(("space", "dim"), MATRICES_LATER)
 def test_torch_compiles_one_graph(space, dim):
     torch.compiler.reset()
     function = all_statistics(space, dim, torch.stack, {"random_projections"})
@@ -174,11 +184,11 @@ def test_half_precision_is_accumulated_in_float32():
     ("space", "dim", "test"), [("sphere", 3, "omnibus"), pytest.param("cube", 2, "s", marks=pytest.mark.slow)]
 )
 def test_p_values_inside_jit(space, dim, test):
-    x, key = jnp.asarray(uniform(space, dim, (4, 200))), jax.random.key(0)
-    expected = ug.uniformity_test(x, space, test, n_resamples=1999, rng=key).pvalue
-    null = ug.null_distribution(space, [test], n=200, dim=dim, n_resamples=1999, rng=key, backend="jax")
+    x, key = jnp.asarray(uniform(space, dim, (4, 40))), jax.random.key(0)
+    expected = ug.uniformity_test(x, space, test, n_resamples=4999, rng=key).pvalue
+    null = ug.null_distribution(space, [test], n=40, dim=dim, n_resamples=4999, rng=key, backend="jax")
     np.testing.assert_allclose(
-        jax.jit(lambda x, key: ug.pvalue(x, space, test, rng=key, n_resamples=1999))(x, key), expected, rtol=1e-5
+        jax.jit(lambda x, key: ug.pvalue(x, space, test, rng=key, n_resamples=4999))(x, key), expected, rtol=1e-5
     )
     np.testing.assert_allclose(jax.jit(lambda x: ug.pvalue(x, space, test, null=null))(x), expected, rtol=1e-5)
     assert np.isnan(ug.pvalue(x.at[0, 0, 0].set(np.nan), space, test, null=null)).tolist() == [
@@ -198,11 +208,12 @@ def test_what_cannot_be_traced_says_what_can():
         ug.statistic(uniform("cube", 2, 5), "cube", "s")
 
 
-@pytest.mark.parametrize(("n", "dim"), [(10_000, 3), (512, 1024)])
-def test_float32_is_within_two_percent_of_a_null_sd(n, dim):
+@pytest.mark.parametrize(("n", "dim"), quick_on_jax([(10_000, 3), (512, 1024)], (512, 1024)))
+@pytest.mark.parametrize("convert", [np.asarray, jnp.asarray], ids=["numpy", "jax"])
+def test_float32_is_within_two_percent_of_a_null_sd(convert, n, dim):
     x = uniform("sphere", dim, n).astype(np.float32)
     tests = [test for test in standalone_tests("sphere", dim, n) if test != "random_projections"]
-    exact, single = (statistics(y, "sphere", tests) for y in (x.astype(float), jnp.asarray(x)))
+    exact, single = (statistics(y, "sphere", tests) for y in (x.astype(float), convert(x)))
     # All but these have reached their limiting spread by n = 512.
     shrink = {"projection_ks": (512 / n) ** 0.5, "uniformity_loss": 512 / n}
     null = ug.null_distribution("sphere", tests, n=512, dim=dim, n_resamples=60, rng=0)
