@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The release that the tests run on. pip takes its CPU build wherever it is offered one.
 TORCH ?= torch==2.13.0
+# The test install compiles no bytecode ahead, which saves a minute if Python may cache what it does import.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow lint benchmark
 

@@ -16,6 +16,11 @@ def installed(package: str) -> bool:
     return shutil.which("Rscript") is not None and _r(f"library({package})").returncode == 0
 
 
+def words(package: str, name: str) -> list[str]:
+    """A character vector that the package exports."""
+    return _r(f"cat({package}::{name})").stdout.split()
+
+
 def seconds(package: str, call: str, cores: int) -> float:
     """The best time of `call`, by the rule of `timing`."""
     run = _r(

@@ -16,6 +16,7 @@ from unifgpu.calibration.pvalues import exceedance
 
 
 @pytest.mark.parametrize("n", [30, 400])
+@pytest.mark.slow_on_jax
 def test_one_seed_gives_one_null_whatever_the_budget_and_threads(library, n):
     def null(**limits):
         backend = ug.get_backend(library.backend, **limits)

@@ -14,7 +14,7 @@ from tests.helpers import SPACES, margin, quick_on_jax, standalone_tests, statis
 ROUGH = {"hodges_ajne", "cressie", "num_uncovered"}
 SINGULAR = {"pycke", "stereo", "coherence", "log_gaps"}
 SPACES = [SPACES[k] for k in (0, 1, 3, 4, 5, 6)]
-MATRICES_LATER = [pytest.param(*case, marks=[pytest.mark.slow] * (case[0] in ("so3", "stiefel"))) for case in SPACES]
+OTHERS_LATER = [pytest.param(*case, marks=[pytest.mark.slow] * (case[0] not in ("sphere", "so3"))) for case in SPACES]
 
 
 def all_statistics(space, dim, stack, leaving=ROUGH, **options):
@@ -62,7 +62,7 @@ def test_gradients_are_finite_at_duplicate_and_antipodal_points(name, space, dim
         assert torch.func.grad(lambda y: function(y).sum())(torch.asarray(x)).isfinite().all()
 
 
-@pytest.mark.parametrize(("space", "dim"), SPACES)
+@pytest.mark.parametrize(("space", "dim"), OTHERS_LATER)
 def test_vmap_equals_a_batch(space, dim):
     x = uniform(space, dim, (3, 20)).astype(np.float32)
     leaving = {"random_projections"}
@@ -75,7 +75,7 @@ def test_vmap_equals_a_batch(space, dim):
     )
 
 
-@pytest.mark.parametrize(("space", "dim"), MATRICES_LATER)
+@pytest.mark.parametrize(("space", "dim"), OTHERS_LATER)
 def test_torch_compiles_one_graph(space, dim):
     torch.compiler.reset()
     function = all_statistics(space, dim, torch.stack, {"random_projections"})
@@ -136,7 +136,7 @@ def test_jax_compiles_once_per_shape(caplog):
     assert "Compiling" not in caplog.text
 
 
-@pytest.mark.parametrize(("space", "dim"), MATRICES_LATER)
+@pytest.mark.parametrize(("space", "dim"), OTHERS_LATER)
 def test_every_matmul_asks_for_full_precision(space, dim):
     function = all_statistics(space, dim, jnp.stack, normalize=True)
     lines = (

@@ -10,7 +10,8 @@ from tests.helpers import SPACES, uniform
 from unifgpu.backends import Seed
 from unifgpu.hypotheses.by_name import hypothesis_of
 from unifgpu.numerics.origin import Origin
-from unifgpu.numerics.pairs import ANGLE, CHORD_OVER_ROOT_2, SINE, pair_sums
+from unifgpu.numerics.pair_sums import pair_sums
+from unifgpu.numerics.pairs import ANGLE, CHORD_OVER_ROOT_2, SINE
 
 DEFINITIONS = {
     ANGLE: np.acos,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import functools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, TypeAlias, TypeVar
@@ -237,7 +238,7 @@ class Backend:
         rows = x.shape[0]
         if rows <= size:
             return function(x)
-        size = -(-rows // -(-rows // size))  # Equal slices, as a small last one costs as many calls as any.
+        size = math.ceil(rows / math.ceil(rows / size))  # Equal slices, as a small last one costs as many calls as any.
         slices = [x[start : min(start + size, rows), ...] for start in range(0, rows, size)]
         return self.xp.concat(self.run(functools.partial(self.recomputed, function), slices))
 

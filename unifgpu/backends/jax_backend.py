@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
@@ -161,8 +162,8 @@ class JaxBackend(Backend):
         rows = x.shape[0]
         if rows <= size:
             return function(x)
-        count = -(-rows // size)
-        size = -(-rows // count)
+        count = math.ceil(rows / size)
+        size = math.ceil(rows / count)
         padded = jnp.concat([x, x[: count * size - rows]]).reshape(count, size, *x.shape[1:])
         return _merge_leading_axes(jax.lax.map(_checkpoint(function), padded))[:rows]
 

@@ -25,10 +25,10 @@ class Blocks:
         """The split depends on the problem alone, never on the tests, the memory budget or the threads."""
         elements = backend.block_elements
         largest = max(1, min(elements // (n * math.prod(point_shape)), elements * _PAIRS_PER_DRAW // n**2))
-        count = -(-total // largest)
+        count = math.ceil(total / largest)
         count += count % 2 if 1 < count < total else 0  # Even, for two cores.
-        size = -(-total // count)
-        return cls(total, -(-total // size), size)
+        size = math.ceil(total / count)
+        return cls(total, math.ceil(total / size), size)
 
 
 def run_block(backend: Backend, replicate: Callable[[Stream, int], Array], size: int, seed: Seed, dtype: Any) -> Array:

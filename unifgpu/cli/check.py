@@ -59,9 +59,8 @@ def _disagreement(backend: Backend, hypothesis: Any, law: Any) -> tuple[float, f
         checked(x, law.space)
     expected = _values(get_backend("numpy"), hypothesis, x.astype(float))
     errors = np.median(np.abs(_values(backend, hypothesis, x) - expected), axis=0)
-    return float(np.max(errors / np.maximum(expected.std(axis=0), 1e-3 * np.abs(expected).mean(axis=0)))), _TOLERANCE[
-        x.itemsize
-    ]
+    spread = np.maximum(expected.std(axis=0), 1e-3 * np.abs(expected).mean(axis=0))
+    return float(np.max(errors / spread)), _TOLERANCE[x.itemsize]
 
 
 def _stream_pvalue(backend: Backend) -> float:

@@ -37,11 +37,8 @@ class Watson(Family):
     def _tilt(self, backend: Backend, dtype: Any) -> tuple[Array, Array, tuple[float, float]]:
         """μ, and the rates and shapes of (cos², sin²) of the angle to it."""
         mu, kappa = per_point(backend, self.mu, dtype, 1), per_point(backend, self.kappa, dtype)
-        return (
-            mu,
-            backend.clip(backend.xp.stack([-kappa, kappa], axis=-1), 0.0, None),
-            (0.5, (mu.shape[-1] - 1) / 2),
-        )
+        rates = backend.clip(backend.xp.stack([-kappa, kappa], axis=-1), 0.0, None)
+        return mu, rates, (0.5, (mu.shape[-1] - 1) / 2)
 
     def draw(self, stream: Stream, shape: Shape) -> Array:
         xp = stream.xp

@@ -170,7 +170,8 @@ def _judge_by_simulation(
 
 
 def _judge(hypothesis: Hypothesis, name: str, backend: Backend, simulated: Array, columns: Array) -> Outcome:
-    statistic, calibration = (hypothesis.battery.statistics[name], calibration_of(hypothesis, name, backend, simulated))
+    statistic = hypothesis.battery.statistics[name]
+    calibration = calibration_of(hypothesis, name, backend, simulated)
     value = calibration.statistic(columns)
     has_parts = statistic.parts and simulated.shape[1] == statistic.width
     parts = calibration.part_pvalues(columns, statistic.part_columns) if has_parts else None

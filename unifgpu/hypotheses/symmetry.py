@@ -70,7 +70,7 @@ class Symmetry(Hypothesis):
         return x - backend.constant(np.array(self.centre), x.dtype)
 
     def reduce(self, backend: Backend, x: Array) -> Array:
-        return _residuals(backend, self._centred(backend, x), self.centre is None, self._elliptical)
+        return self._residuals(backend, self._centred(backend, x))
 
     def evaluate(self, stream: Stream, reduced: Array, origin: Origin) -> Array:
         backend = stream.backend
@@ -88,9 +88,8 @@ class Symmetry(Hypothesis):
     def draw(self, stream: Stream, count: int, given: Array | None) -> Array:
         backend, (dim,) = stream.backend, self.battery.space.point_shape
         x = stream.xp.sqrt(squared_norms(backend, given)) * uniform_vectors(stream, (count, self.battery.n), dim)
-        if self.centre is None:
-            x = self._centred(backend, x)
-        return _residuals(backend, x, self.centre is None, self._elliptical)
+        # These draws lie about the origin, not about a known centre.
+        return self.reduce(backend, x) if self.centre is None else self._residuals(backend, x)
 
     def replicate(self, stream: Stream, count: int, given: Array | None = None) -> Array:
         if self._estimates:
@@ -103,21 +102,20 @@ class Symmetry(Hypothesis):
             ranks = mid_ranks(backend, squared_norms(backend, given)[..., 0])
         return self._of_cube(stream, stream.uniform((count, n, dim - 1)), ranks)
 
-
-def _residuals(backend: Backend, centred: Array, move_centre: bool, elliptical: bool) -> Array:
-    """The points about their centre, sphered if the shape is free, and of order 1."""
-    xp = backend.xp
-    if elliptical:
-        start = identity(backend, centred.shape[-1], centred.dtype)
-        residuals, shape = centre_and_shape(
-            backend, of_unit_scale(backend, centred), move_centre=move_centre, shape=start, iterations=_ITERATIONS
-        )
-        return whitened(backend, residuals, shape)
-    # A power of two keeps equal radii equal.
-    scaled = centred / 2 ** xp.round(xp.log2(xp.mean(xp.abs(centred), axis=(1, 2), keepdims=True)))
-    if not move_centre:
-        return scaled
-    return centre_and_shape(backend, scaled, move_centre=True, shape=None, iterations=_ITERATIONS)[0]
+    def _residuals(self, backend: Backend, centred: Array) -> Array:
+        """The points about their centre, sphered if the shape is free, and of order 1."""
+        xp, move_centre = backend.xp, self.centre is None
+        if self._elliptical:
+            start = identity(backend, centred.shape[-1], centred.dtype)
+            residuals, shape = centre_and_shape(
+                backend, of_unit_scale(backend, centred), move_centre=move_centre, shape=start, iterations=_ITERATIONS
+            )
+            return whitened(backend, residuals, shape)
+        # A power of two keeps equal radii equal.
+        scaled = centred / 2 ** xp.round(xp.log2(xp.mean(xp.abs(centred), axis=(1, 2), keepdims=True)))
+        if not move_centre:
+            return scaled
+        return centre_and_shape(backend, scaled, move_centre=True, shape=None, iterations=_ITERATIONS)[0]
 
 
 def _centre(center: Any, dim: int) -> tuple[float, ...] | None:

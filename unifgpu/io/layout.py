@@ -76,13 +76,10 @@ def _numeric_columns(rows: list[list[str]]) -> list[int]:
     balance: Counter[int] = Counter()
     for cells in with_numbers:
         for j, cell in enumerate(cells):
-            balance[j] += (
-                1
-                if is_number(cell) or (_is_botched(cell) and not cell.strip()[0].isalpha())
-                else 0
-                if is_missing(cell)
-                else -1
-            )
+            if is_number(cell) or (_is_botched(cell) and not cell.strip()[0].isalpha()):
+                balance[j] += 1
+            elif not is_missing(cell):
+                balance[j] -= 1
     return sorted(j for j, excess in balance.items() if excess > 0)
 
 

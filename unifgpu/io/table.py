@@ -198,12 +198,10 @@ def _from_text(utf8: bytes, encoding: str, decimal: str | None) -> Table:
         if layout:
             fits_header = len(layout.names or ()) == len(layout.head[0][1])
             candidates.append(((layout.digits, fits_header, len(layout.numeric)), delimiter, rows, layout))
+    if errors and not candidates:
+        raise errors[0]
     if not candidates:
-        raise (
-            errors[0]
-            if errors
-            else ValueError("The file has no column of numbers." if utf8.strip() else "The file is empty.")
-        )
+        raise ValueError("The file has no column of numbers." if utf8.strip() else "The file is empty.")
     _, delimiter, rows, layout = max(candidates, key=lambda candidate: candidate[0])
     notes = [encoding] + [f"separated by {DELIMITERS[delimiter]}"] * (len(layout.head[0][1]) > 1)
     return TextTable(rows, layout, delimiter, decimal, notes)

@@ -1,8 +1,8 @@
-"""Functions of the angle between two unit vectors, summed over all pairs in one pass of Gram tiles."""
+"""Functions of the angle between two unit vectors, evaluated on one Gram tile and sharing their work."""
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from ..backends import Array, Backend, get_backend
 from .lazy import lazy
 from .origin import Origin
 from .polynomials import gegenbauer_step
-from .tiles import Tile, reduce_pairs
+from .tiles import Tile
 
 # Points closer than this differ only by the rounding of a conversion, such as longitudes 0° and 360°.
 SAME_POINT = 8 * float(np.finfo(float).eps)
@@ -46,7 +46,7 @@ class Pairs:
     @lazy
     def cos(self) -> Array:
         """Strictly inside [−1, 1], so that values and gradients are finite at duplicate and antipodal points."""
-        gram = -self._tile.gram() if self._reflection < 0 else self._tile.gram()
+        gram = self._tile.gram() if self._reflection > 0 else -self._tile.gram()
         if self._origin is Origin.UNIFORM:  # `pair_sums` has shortened the vectors.
             return gram
         limit = 1 - self.backend.eps(gram.dtype) / 2
@@ -144,56 +144,3 @@ CHORD_OVER_ROOT_2 = Term(lambda pairs: pairs.backend.in_place(pairs.xp.sqrt, pai
 
 def gegenbauer_term(degree: int) -> Term:
     return Term(Pairs.gegenbauer, (degree,), mean=0.0)
-
-
-def pair_sums(
-    backend: Backend,
-    vectors: Array,
-    dim: int,
-    means: Mapping[Term, float],
-    weights: Array | None = None,
-    origin: Origin = Origin.OBSERVED,
-) -> dict[Term, Array]:
-    """Σ_{i<j} w_i w_j (term − mean) for each term, over `vectors` (batch, n, f): arrays (batch,)."""
-    xp = backend.xp
-    n, features = vectors.shape[1:]
-    terms = sorted(means, key=SINE.__eq__)  # It consumes the cosines, so it comes last.
-    single = vectors.dtype == xp.float32
-    if origin is Origin.UNIFORM and single:
-        origin = Origin.SIMULATED  # Shortening would bias float32.
-    elif origin is Origin.UNIFORM:
-        # Shorter by more than a norm and a dot product can round up, which spares clipping every cosine.
-        vectors = vectors * (1 - (features / 2 + 4) * backend.eps(vectors.dtype))
-
-    # What to take from each pair; the rest of the mean goes at the end. In float32 a raw sum would drown the
-    # statistic, and so would the rounding of the mean itself.
-    offsets = [
-        mean if weights is not None else float(np.float32(mean)) if single else 0.0
-        for mean in map(means.__getitem__, terms)
-    ]
-
-    def column(term: Term, offset: float, pairs: Pairs, products: Array | None) -> Array:
-        values = term(pairs) - offset if offset else term(pairs)
-        if term.largest:
-            return backend.row_maxima(values)
-        return backend.row_sums(values if products is None else values * products)
-
-    def sums(tile: Tile) -> Array:
-        products = None
-        if weights is not None:
-            tile, products = tile.columns(0, features), tile.columns(features, features + 1).gram()
-        pairs = Pairs(backend, dim, tile, origin)
-        return xp.concat(
-            [column(term, offset, pairs, products)[:, None] for term, offset in zip(terms, offsets, strict=True)],
-            axis=1,
-        )
-
-    def combine(a: Array, b: Array) -> Array:
-        if not any(term.largest for term in terms):
-            return a + b
-        largest = backend.constant(np.array([term.largest for term in terms]), xp.bool)
-        return xp.where(largest, xp.maximum(a, b), a + b)
-
-    points = vectors if weights is None else xp.concat([vectors, weights[..., None]], axis=-1)
-    totals = reduce_pairs(backend, points, sums, combine=combine)
-    return {term: totals[:, k] - math.comb(n, 2) * (means[term] - offsets[k]) for k, term in enumerate(terms)}

@@ -152,7 +152,7 @@ def sum_points(backend: Backend, points: Array, function: Callable[[Array], Arra
 def _split(backend: Backend, sample: Array, side: int, smallest_rest: int) -> tuple[Array, Array | None]:
     """One sample (1, n, f) as equal blocks (count, 1, at most side, f), and the points left over."""
     n, features = sample.shape[1:]
-    count = -(-n // side)
+    count = math.ceil(n / side)
     side = n // count
     if 0 < n - count * side < smallest_rest:
         side -= 1

@@ -1,5 +1,6 @@
 """Power curves."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ def plot_power(table: PowerTable, path: Any = None) -> Any:
     tests = list(dict.fromkeys(row.test for row in table))
     sizes = sorted({row.n for row in table})
     columns = min(len(panels), 3)
-    rows = -(-len(panels) // columns)
+    rows = math.ceil(len(panels) / columns)
     figure = new_figure(3.8 * columns + 1.5, 3.1 * rows, path)
     grid, handles = figure.add_gridspec(rows, columns), {}
     for place, (alternative, level) in enumerate(panels):

@@ -43,10 +43,8 @@ def _draw_null(axes: Any, result: Result, caption: str) -> None:
         null = on_host(result.null_distribution)
         low, high = np.quantile(null[np.isfinite(null)], [0.001, 0.999])
         if low > 0 and high > 1e3 * np.median(null):  # Weighted statistics span many orders of magnitude.
-            null, (low, high, observed) = (
-                np.log10(null.clip(low / 10)),
-                np.log10([low, high, max(observed, low / 10)]),
-            )
+            null = np.log10(null.clip(low / 10))
+            low, high, observed = np.log10([low, high, max(observed, low / 10)])
             axes.set_xlabel("log₁₀ statistic")
         axes.hist(null, bins=50, range=(low, high), density=True, color=GREY, label="simulated null")
     elif result._tail:

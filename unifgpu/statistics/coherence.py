@@ -14,7 +14,7 @@ from .sample import Sample
 
 
 def _cotangent_squared(pairs: Pairs) -> Array:
-    """Over 4. Unlike the sine or the cosine, it keeps its digits both near the poles and near a right angle."""
+    """cot² θ / 4. Unlike the sine or the cosine, it keeps its digits both near the poles and near a right angle."""
     in_place, xp = pairs.backend.in_place, pairs.xp
     gaps = in_place(xp.multiply, pairs.consume("gap_squared"), pairs.antipodal_gap_squared)
     return in_place(xp.divide, xp.square(pairs.cos), gaps)

@@ -8,7 +8,8 @@ from ..backends import Array, Backend
 from ..numerics.harmonics import harmonics_pay, sphere_spectrum
 from ..numerics.lazy import lazy
 from ..numerics.origin import Origin
-from ..numerics.pairs import SAME_POINT, Term, gegenbauer_term, pair_sums
+from ..numerics.pair_sums import pair_sums
+from ..numerics.pairs import SAME_POINT, Term, gegenbauer_term
 from ..spaces.zonal import ZonalSpace, wrap
 
 

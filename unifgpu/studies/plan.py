@@ -2,6 +2,7 @@
 
 import contextlib
 import hashlib
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -190,7 +191,7 @@ class Plan:
         work = max(map(battery.work, battery.statistics))
         width = sum(statistic.width for statistic in battery.statistics.values())
         largest = max(2, int(min(max(_WORK_PER_TASK / work, total / _TASKS_PER_CELL), _VALUES_PER_TASK / width)))
-        size = -(-total // -(-total // largest))
+        size = math.ceil(total / math.ceil(total / largest))
         task = Task(self.question, cell, of_null, size, seed, self.dtype)
         for first in range(start, total, size):
             yield replace(task, count=min(size, total - first), seed=seed.child(first // size))

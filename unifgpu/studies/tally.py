@@ -46,7 +46,7 @@ class Tally:
                 f"{path} is the checkpoint of another study, which differs in {', '.join(differing)}. "
                 "It was left as it is; use another path."
             )
-        self.seed, self.done, self._counts = (Seed(int(header["seed"])), arrays["done"].tolist(), arrays["counts"])
+        self.seed, self.done, self._counts = Seed(int(header["seed"])), arrays["done"].tolist(), arrays["counts"]
 
     def save(self) -> None:
         if self._path is not None:
