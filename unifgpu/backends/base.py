@@ -131,6 +131,10 @@ class Backend:
         """Sums along the last axis."""
         return self.xp.sum(x, axis=-1)
 
+    def row_dots(self, a: Array, b: Array) -> Array:
+        """Sums of `a * b` along the last axis."""
+        return self.xp.sum(a * b, axis=-1)
+
     def outer_sums(self, a: Array, b: Array) -> Array:
         """a_i + b_j, from (..., i) and (..., j) to (..., i, j)."""
         return a[..., :, None] + b[..., None, :]

@@ -55,6 +55,9 @@ class NumpyBackend(Backend):
         # einsum is twice as fast as sum, whose pairwise order only float32 needs.
         return np.einsum("...i->...", x) if x.dtype == np.float64 else x.sum(axis=-1)
 
+    def row_dots(self, a: Array, b: Array) -> Array:
+        return np.vecdot(a, b)
+
     def outer_sums(self, a: Array, b: Array) -> Array:
         # Broadcasting over short rows is twice as slow, and rounds alike.
         left, right = np.ones((*a.shape, 2), a.dtype), np.ones((*b.shape[:-1], 2, b.shape[-1]), b.dtype)

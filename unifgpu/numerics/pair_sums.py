@@ -33,10 +33,12 @@ def pair_sums(
         vectors = vectors * (1 - (features / 2 + 4) * backend.eps(vectors.dtype))
 
     def column(term: Term, offset: float, pairs: Pairs, products: Array | None) -> Array:
+        if term.summed and not offset and products is None:
+            return term.summed(pairs, *term.arguments)
         values = term(pairs) - offset if offset else term(pairs)
         if term.largest:
             return backend.row_maxima(values)
-        return backend.row_sums(values if products is None else values * products)
+        return backend.row_sums(values) if products is None else backend.row_dots(values, products)
 
     def columns(tile: Tile) -> Array:
         products = None

@@ -119,6 +119,7 @@ class Term:
     largest: bool = False  # Keep the maximum over pairs instead of the sum.
     mean: float | None = None  # The mean under uniformity, if it is known; else quadrature finds it.
     parity: int | None = None  # 1 if θ → π − θ leaves the centred term as it is, and −1 if it flips its sign.
+    summed: Callable[..., Array] | None = None  # The row sums of `function`, if there is a quicker way to them.
 
     def __call__(self, pairs: Pairs) -> Array:
         return self.function(pairs, *self.arguments)

@@ -21,9 +21,11 @@ class ZonalSpace(EmbeddedSpace):
 
 
 def uniform_vectors(stream: Stream, shape: tuple[int, ...], dim: int) -> Array:
-    draws = stream.normal((*shape, dim))
+    backend, draws = stream.backend, stream.normal((*shape, dim))
+    if dim > 4:  # Quicker than `unit`, which has to round equal rows of data alike.
+        return draws / stream.xp.sqrt(backend.row_dots(draws, draws))[..., None]
     # In float32 a draw is exactly 0 about once in 1e7, which so few coordinates can all be.
-    return unit(stream.backend, draws if dim > 2 else draws + 1e-15)
+    return unit(backend, draws if dim > 2 else draws + 1e-15)
 
 
 def wrap(backend: Backend, angles: Array) -> Array:

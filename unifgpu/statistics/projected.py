@@ -6,6 +6,7 @@ and a uniform angle, which leaves ψ(θ) = −(1/π) ∫_0^(θ/2) E[h(R cos α) 
 
 import functools
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -52,16 +53,24 @@ def _table(dim: int, weighting: str | float) -> tuple[np.ndarray, np.ndarray]:
     return np.append(intercepts, intercepts[-1]), np.append(slopes, slopes[-1])
 
 
+def _lines(pairs: Pairs, weighting: str | float) -> Iterator[Array]:
+    """The intercepts and then the slopes at these angles; one at a time, so that they can share memory."""
+    piece = pairs.xp.astype(pairs.angle * (_PIECES / math.pi), pairs.backend.index_dtype)
+    return (look_up(pairs.backend, table, piece, pairs.angle.dtype) for table in _table(pairs.dim, weighting))
+
+
 def _tabulated(pairs: Pairs, weighting: str | float) -> Array:
-    backend, xp, angle = pairs.backend, pairs.xp, pairs.angle
-    piece = xp.astype(angle * (_PIECES / math.pi), backend.index_dtype)
-    intercepts, slopes = _table(pairs.dim, weighting)
-    rise = backend.in_place(xp.multiply, look_up(backend, slopes, piece, angle.dtype), angle)
-    return backend.in_place(xp.add, rise, look_up(backend, intercepts, piece, angle.dtype))
+    intercepts, slopes = _lines(pairs, weighting)
+    return intercepts + slopes * pairs.angle
+
+
+def _tabulated_sums(pairs: Pairs, weighting: str | float) -> Array:
+    lines = _lines(pairs, weighting)
+    return pairs.backend.row_sums(next(lines)) + pairs.backend.row_dots(next(lines), pairs.angle)
 
 
 def _projected(space: Any, weighting: str | float) -> Statistic:
-    return SobolevKernel(space, ((Term(_tabulated, (weighting,)), 1.0),)).statistic()
+    return SobolevKernel(space, ((Term(_tabulated, (weighting,), summed=_tabulated_sums), 1.0),)).statistic()
 
 
 @register(*ROUND)
