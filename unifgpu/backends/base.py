@@ -150,6 +150,14 @@ class Backend:
     def acos(self, x: Array) -> Array:
         return self.xp.acos(x)
 
+    def angles(self, cos: Array, sine: Callable[[], Array]) -> Array:
+        """`acos`, for a caller who can supply the sines. A backend asks for them only if they help."""
+        return self.acos(cos)
+
+    def angle_sums(self, cos: Array, sine: Callable[[], Array]) -> Array:
+        """The row sums of `angles`. It may overwrite the cosines and the sines."""
+        return self.row_sums(self.acos(cos))
+
     def sort(self, x: Array) -> Array:
         """Sort along the last axis."""
         return self.xp.sort(x, axis=-1, stable=False)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .base import Array, Backend, T
+from .numpy_angles import acos_is_vectorised, multiplied_angle_sums, tabulated_angles
 from .streams import Shape, Stream
 from .threads import core_count, stop_if_cancelled, thread_map
 
@@ -70,6 +71,12 @@ class NumpyBackend(Backend):
         for k, (a, b) in enumerate(pairs):
             np.multiply(a, b, out=table[k])
         return table
+
+    def angles(self, cos: Array, sine: Callable[[], Array]) -> Array:
+        return np.acos(cos) if acos_is_vectorised() else tabulated_angles(cos, sine())
+
+    def angle_sums(self, cos: Array, sine: Callable[[], Array]) -> Array:
+        return self.row_sums(np.acos(cos, out=cos)) if acos_is_vectorised() else multiplied_angle_sums(cos, sine())
 
     def gather(self, x: Array, indices: Array, axis: int = -1) -> Array:
         # Twice as fast as the default mode, which checks every index.

@@ -54,7 +54,12 @@ class Pairs:
 
     @lazy
     def angle(self) -> Array:
-        return self.backend.acos(self.cos)
+        return self.backend.angles(self.cos, lambda: self.sine)
+
+    @lazy
+    def sine(self) -> Array:
+        in_place, xp = self.backend.in_place, self.xp
+        return in_place(xp.sqrt, in_place(functools.partial(xp.subtract, 1.0), self.cos * self.cos))
 
     @lazy
     def versine(self) -> Array:
@@ -84,6 +89,14 @@ class Pairs:
         """A quantity to overwrite, which keeps a tile in the cache. A later term would compute it again."""
         getattr(self, quantity)
         return self.__dict__.pop(quantity)
+
+    def angle_sums(self) -> Array:
+        """The row sums of `angle`. Unless that is known already, they use up the cosines and the sines."""
+        if "angle" in self.__dict__:
+            return self.backend.row_sums(self.angle)
+        sums = self.backend.angle_sums(self.cos, lambda: self.consume("sine"))
+        self.consume("cos")
+        return sums
 
     def gegenbauer(self, degree: int) -> Array:
         """The Gegenbauer polynomial of cos θ, with unit variance under uniformity."""
@@ -132,14 +145,8 @@ def _reflected(pairs: Pairs, term: Term) -> Array:
     return term(pairs.reflected)
 
 
-def _sine(pairs: Pairs) -> Array:
-    in_place, xp = pairs.backend.in_place, pairs.xp
-    cos = pairs.consume("cos")
-    return in_place(xp.sqrt, in_place(functools.partial(xp.subtract, 1.0), in_place(xp.multiply, cos, cos)))
-
-
-ANGLE = Term(lambda pairs: pairs.angle, parity=-1)
-SINE = Term(_sine, parity=1)
+ANGLE = Term(lambda pairs: pairs.angle, parity=-1, summed=Pairs.angle_sums)
+SINE = Term(lambda pairs: pairs.sine, parity=1)
 CHORD_OVER_ROOT_2 = Term(lambda pairs: pairs.backend.in_place(pairs.xp.sqrt, pairs.consume("versine")))
 
 

@@ -119,7 +119,7 @@ def _reduce_whole_samples(
 ) -> Array:
     xp, (batch, n, features) = backend.xp, points.shape
     if n < _SMALLEST_TO_SPLIT or batch < 16:
-        size = max(1, capacity // n**2)
+        size = max(1, 2 * capacity // n**2)  # Half of each square is pairs.
         return backend.map_rows(lambda rows: _within(backend, rows, function, combine), points, size)
 
     # The pairs across a cut fill a rectangle, of which nothing is wasted and nothing has to be picked out.
