@@ -95,7 +95,10 @@ def riesz(space: Any, n: int, s: float = 1.0) -> Statistic:
 
 
 def _poisson(pairs: Pairs, rho: float) -> Array:
-    return (1 + 2 * rho / (1 - rho) ** 2 * pairs.versine) ** (-pairs.dim / 2)
+    base = 1 + 2 * rho / (1 - rho) ** 2 * pairs.versine
+    if pairs.dim == 3:  # On most CPUs a general power is several times slower.
+        return 1 / (base * pairs.xp.sqrt(base))
+    return base ** (-pairs.dim / 2)
 
 
 @register(*ROUND)
