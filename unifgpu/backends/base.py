@@ -155,7 +155,7 @@ class Backend:
         return self.acos(cos)
 
     def angle_sums(self, cos: Array, sine: Callable[[], Array]) -> Array:
-        """The row sums of `angles`. It may overwrite the cosines and the sines."""
+        """The row sums of `angles`."""
         return self.row_sums(self.acos(cos))
 
     def sort(self, x: Array) -> Array:

@@ -51,7 +51,7 @@ def _angles_at_knots(dtype: np.dtype) -> np.ndarray:
 
 
 def multiplied_angle_sums(cos: np.ndarray, sine: np.ndarray) -> np.ndarray:
-    """Row sums of angles: the phase of Π (cos + i sine), plus the turns in a rough sum. It overwrites its arguments."""
+    """Row sums of angles: the phase of Π (cos + i sine), plus the turns in a rough sum."""
     rows, size = cos.shape
     runs = math.ceil(size / _LONGEST_RUN)
     length = size // runs
@@ -62,9 +62,10 @@ def multiplied_angle_sums(cos: np.ndarray, sine: np.ndarray) -> np.ndarray:
     factors = np.empty(cos.shape, np.result_type(cos, 1j), order="F")
     factors.real, factors.imag = cos, sine
     phases = np.angle(factors.prod(axis=-1))
+    del factors  # The next array takes its place in the cache.
 
-    sine += _B
-    cos /= sine
-    estimates = length * math.pi / 2 - _A * cos.dot(np.ones(length, cos.dtype))
+    ratios = sine + _B
+    np.divide(cos, ratios, out=ratios)
+    estimates = length * math.pi / 2 - _A * ratios.dot(np.ones(length, cos.dtype))
     sums = phases + 2 * math.pi * np.rint((estimates - phases) / (2 * math.pi))
     return sums.reshape(rows, runs).sum(axis=-1) + left_over

@@ -76,7 +76,7 @@ class NumpyBackend(Backend):
         return np.acos(cos) if acos_is_vectorised() else tabulated_angles(cos, sine())
 
     def angle_sums(self, cos: Array, sine: Callable[[], Array]) -> Array:
-        return self.row_sums(np.acos(cos, out=cos)) if acos_is_vectorised() else multiplied_angle_sums(cos, sine())
+        return self.row_sums(np.acos(cos)) if acos_is_vectorised() else multiplied_angle_sums(cos, sine())
 
     def gather(self, x: Array, indices: Array, axis: int = -1) -> Array:
         # Twice as fast as the default mode, which checks every index.

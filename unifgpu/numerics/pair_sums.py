@@ -7,7 +7,7 @@ import numpy as np
 
 from ..backends import Array, Backend
 from .origin import Origin
-from .pairs import ANGLE, Pairs, Term
+from .pairs import ANGLE, SINE, Pairs, Term
 from .tiles import Tile, reduce_pairs
 
 
@@ -23,7 +23,8 @@ def pair_sums(
     xp = backend.xp
     n, features = vectors.shape[1:]
     single = vectors.dtype == xp.float32
-    terms = sorted(means, key=lambda term: term == ANGLE)  # It consumes the cosines, so it comes last.
+    # ANGLE follows the terms whose angles it can reuse. SINE consumes the cosines, so it comes last.
+    terms = sorted(means, key=lambda term: (term == SINE, term == ANGLE))
     offsets = [_offset(means[term], weights is not None, single) for term in terms]
 
     if origin is Origin.UNIFORM and single:

@@ -58,8 +58,7 @@ class Pairs:
 
     @lazy
     def sine(self) -> Array:
-        in_place, xp = self.backend.in_place, self.xp
-        return in_place(xp.sqrt, in_place(functools.partial(xp.subtract, 1.0), self.cos * self.cos))
+        return self._sine_over(self.cos * self.cos)
 
     @lazy
     def versine(self) -> Array:
@@ -91,12 +90,17 @@ class Pairs:
         return self.__dict__.pop(quantity)
 
     def angle_sums(self) -> Array:
-        """The row sums of `angle`. Unless that is known already, they use up the cosines and the sines."""
+        """The row sums of `angle`, which a backend may find without the angles."""
         if "angle" in self.__dict__:
             return self.backend.row_sums(self.angle)
-        sums = self.backend.angle_sums(self.cos, lambda: self.consume("sine"))
-        self.consume("cos")
-        return sums
+        return self.backend.angle_sums(self.cos, lambda: self.sine)
+
+    def last_sine(self) -> Array:
+        """`sine`, written over the cosines unless the angles have needed it already."""
+        if "sine" in self.__dict__:
+            return self.sine
+        cos = self.consume("cos")
+        return self._sine_over(self.backend.in_place(self.xp.multiply, cos, cos))
 
     def gegenbauer(self, degree: int) -> Array:
         """The Gegenbauer polynomial of cos θ, with unit variance under uniformity."""
@@ -109,6 +113,10 @@ class Pairs:
             else:
                 known.append(scale * self.cos * known[-1] - (memory if k == 2 else memory * known[-2]))
         return known[degree - 1]
+
+    def _sine_over(self, cos_squared: Array) -> Array:
+        in_place, xp = self.backend.in_place, self.xp
+        return in_place(xp.sqrt, in_place(functools.partial(xp.subtract, 1.0), cos_squared))
 
     def _squared_distance(self, sign: int) -> Array:
         xp, tile = self.xp, self._tile
@@ -146,7 +154,7 @@ def _reflected(pairs: Pairs, term: Term) -> Array:
 
 
 ANGLE = Term(lambda pairs: pairs.angle, parity=-1, summed=Pairs.angle_sums)
-SINE = Term(lambda pairs: pairs.sine, parity=1)
+SINE = Term(Pairs.last_sine, parity=1)
 CHORD_OVER_ROOT_2 = Term(lambda pairs: pairs.backend.in_place(pairs.xp.sqrt, pairs.consume("versine")))
 
 
