@@ -19,7 +19,7 @@ import numpy as np
 import pytest
 
 import unifgpu as ug
-from tests.helpers import host
+from tests.helpers import compiled, host, tiled
 
 SHARED = Path(__file__).parents[2] / "shared"
 
@@ -93,6 +93,13 @@ def other_device(request):
     if request.param.startswith("jax") and not importlib.util.find_spec("jax"):
         pytest.skip("JAX is not installed")
     yield from _place(request.param, 32)
+
+
+@pytest.fixture(params=["tiled", "compiled"])
+def path(request):
+    """Pair sums of any size go this way, where the backend has it."""
+    with tiled() if request.param == "tiled" else compiled():
+        yield request.param
 
 
 @pytest.fixture(scope="session")

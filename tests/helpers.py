@@ -6,6 +6,7 @@ import pytest
 import unifgpu as ug
 from unifgpu.backends import backend_of
 from unifgpu.distributions import Uniform
+from unifgpu.numerics.pair_sums import repeated
 
 SPACES = [
     ("circle", None),
@@ -29,6 +30,14 @@ def quick_on_jax(cases, *chosen):
         pytest.param(*(case if isinstance(case, tuple) else [case]), marks=mark)
         for case, mark in zip(cases, marks, strict=True)
     ]
+
+
+def compiled():
+    return repeated(math.inf)
+
+
+def tiled():
+    return repeated(0)
 
 
 def host(x):

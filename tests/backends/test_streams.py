@@ -6,7 +6,7 @@ from scipy import stats
 
 import unifgpu as ug
 from tests.helpers import host
-from unifgpu.backends import Seed
+from unifgpu.backends import Seed, seed_of
 
 
 @pytest.mark.jax_float64
@@ -54,6 +54,6 @@ def test_every_kind_of_rng_decides_the_draws(make, backend):
 
 def test_a_generator_advances_and_nonsense_is_refused():
     generator = np.random.default_rng(0)
-    assert Seed.of(generator) != Seed.of(generator)
+    assert seed_of(generator) != seed_of(generator)
     with pytest.raises(ValueError, match="no seed"):
-        Seed.of("zero")
+        seed_of("zero")

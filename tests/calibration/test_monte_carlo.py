@@ -10,7 +10,7 @@ from scipy import stats
 
 import unifgpu as ug
 from tests.helpers import host, margin, rejection_rate, uniform
-from unifgpu.calibration import progress
+from unifgpu import progress
 from unifgpu.calibration.combining import Tail
 from unifgpu.calibration.pvalues import exceedance
 

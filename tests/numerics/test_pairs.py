@@ -1,7 +1,3 @@
-"""The shortcuts of the pair engine change no value."""
-
-import itertools
-
 import numpy as np
 import pytest
 
@@ -10,8 +6,7 @@ from tests.helpers import SPACES, uniform
 from unifgpu.backends import Seed
 from unifgpu.hypotheses.by_name import hypothesis_of
 from unifgpu.numerics.origin import Origin
-from unifgpu.numerics.pair_sums import pair_sums
-from unifgpu.numerics.pairs import ANGLE, CHORD_OVER_ROOT_2, SINE
+from unifgpu.numerics.pairs import ANGLE, CHORD_OVER_ROOT_2, SINE, term_sums
 
 DEFINITIONS = {
     ANGLE: np.acos,
@@ -22,13 +17,12 @@ DEFINITIONS |= {term.reflected(): lambda cos, f=f: f(-cos) for term, f in DEFINI
 
 
 @pytest.mark.parametrize("origin", Origin)
-def test_terms_that_overwrite_shared_arrays_may_come_in_any_order(origin):
+def test_terms_are_their_definitions(origin, path):
     x = uniform("sphere", 3, (1, 9))
     untouched, cosines = x.copy(), (x[0] @ x[0].T)[np.triu_indices(9, 1)]
-    for terms in itertools.permutations(DEFINITIONS, 3):
-        sums = pair_sums(ug.get_backend(), x, 3, dict.fromkeys(terms, 0.3), origin=origin)
-        for term in terms:
-            assert sums[term][0] == pytest.approx(np.sum(DEFINITIONS[term](cosines) - 0.3), rel=1e-12)
+    sums = term_sums(ug.get_backend(), x, 3, dict.fromkeys(DEFINITIONS, 0.3), origin=origin)
+    for term, definition in DEFINITIONS.items():
+        assert sums[term][0] == pytest.approx(np.sum(definition(cosines) - 0.3), rel=1e-12)
     np.testing.assert_array_equal(x, untouched)
 
 
@@ -45,10 +39,10 @@ def test_null_draws_get_the_statistics_of_observed_samples(space, dim):
 
 
 @pytest.mark.parametrize("dim", [2, 3, 4, 11, 300])
-def test_null_draws_that_coincide_have_finite_angles(library, dim):
+def test_null_draws_that_coincide_have_finite_angles(library, dim, path):
     x = library.sample(ug.distributions.Uniform("sphere", dim), (5000, 1))
     trios = library.backend.xp.concat([x, x, -x], axis=1)
-    sums = pair_sums(library.backend, trios, dim, {ANGLE: 0.0}, origin=Origin.UNIFORM)
+    sums = term_sums(library.backend, trios, dim, {ANGLE: 0.0}, origin=Origin.SIMULATED)
     angles = library.backend.to_numpy(sums[ANGLE])
     # Near ±1, a cosine that is off by δ moves its angle by √(2δ).
     np.testing.assert_allclose(angles, 2 * np.pi, atol=3 * np.sqrt(4 * (dim + 8) * np.finfo(angles.dtype).eps))

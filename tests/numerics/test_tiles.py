@@ -14,7 +14,9 @@ def test_each_pair_and_point_is_counted_once(library, n, budget):
     backend, xp = ug.get_backend(library.backend, memory_budget=budget), library.backend.xp
     x = np.random.default_rng(n).normal(size=(3, n, 2))
     squares = np.triu(x @ x.mT, 1) ** 2
-    by_gram = reduce_pairs(backend, library(x), lambda tile: xp.sum(tile.gram() ** 2, axis=-1, keepdims=True))
+    by_gram = reduce_pairs(
+        backend, library(x), lambda tile: xp.sum(tile.dot(range(2), range(2)) ** 2, axis=-1, keepdims=True)
+    )
     library.assert_close(by_gram[:, 0], squares.sum(axis=(1, 2)))
     library.assert_close(sum_points(backend, library(x), lambda p: xp.sum(p, axis=1), width=8), x.sum(axis=1))
 
@@ -22,7 +24,9 @@ def test_each_pair_and_point_is_counted_once(library, n, budget):
 @pytest.mark.parametrize("n", [48, 49, 98, 99, 199])
 def test_batches_that_are_cut_into_rectangles_count_each_pair_once(n):
     x = np.random.default_rng(n).normal(size=(70, n, 2))
-    sums = reduce_pairs(ug.get_backend(), x, lambda tile: np.sum(tile.gram() ** 2, axis=-1, keepdims=True))
+    sums = reduce_pairs(
+        ug.get_backend(), x, lambda tile: np.sum(tile.dot(range(2), range(2)) ** 2, axis=-1, keepdims=True)
+    )
     np.testing.assert_allclose(sums[:, 0], (np.triu(x @ x.mT, 1) ** 2).sum(axis=(1, 2)), rtol=1e-12)
 
 

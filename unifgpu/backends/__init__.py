@@ -10,6 +10,7 @@ from .registry import (
     get_backend,
     portable_name,
     register_backend,
+    seed_of,
     use_backend,
 )
 from .streams import Seed, Stream
@@ -27,5 +28,6 @@ __all__ = [
     "get_backend",
     "portable_name",
     "register_backend",
+    "seed_of",
     "use_backend",
 ]

@@ -11,6 +11,8 @@ from typing import Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
 
+from .launcher import Launcher
+from .retired import RetiredMembers
 from .streams import Seed, Stream
 
 Array: TypeAlias = Any
@@ -24,7 +26,7 @@ _device_constants: dict[tuple[Any, ...], Array] = {}
 
 
 @dataclass(frozen=True)
-class Backend:
+class Backend(RetiredMembers):
     """An array library on one device.
 
     `Backend("name", xp, device)` runs any Array API library, with random draws and special functions made on
@@ -123,25 +125,9 @@ class Backend:
     def clip(self, x: Array, low: float | None, high: float | None) -> Array:
         return self.xp.clip(x, low, high)
 
-    def in_place(self, function: Callable[..., Array], temporary: Array, *arguments: Any) -> Array:
-        """`function(temporary, *arguments)` for `clip` or an elementwise function; it may reuse that memory."""
-        return function(temporary, *arguments)
-
-    def row_sums(self, x: Array) -> Array:
-        """Sums along the last axis."""
-        return self.xp.sum(x, axis=-1)
-
     def row_dots(self, a: Array, b: Array) -> Array:
         """Sums of `a * b` along the last axis."""
         return self.xp.sum(a * b, axis=-1)
-
-    def outer_sums(self, a: Array, b: Array) -> Array:
-        """a_i + b_j, from (..., i) and (..., j) to (..., i, j)."""
-        return a[..., :, None] + b[..., None, :]
-
-    def stacked_products(self, pairs: Sequence[tuple[Array, Array | float]]) -> Array:
-        """a * b for each pair, stacked along a new first axis. Every a has the shape of its product."""
-        return self.xp.stack([a * b for a, b in pairs])
 
     def row_maxima(self, x: Array) -> Array:
         """Maxima along the last axis, with a gradient that can be trusted."""
@@ -149,14 +135,6 @@ class Backend:
 
     def acos(self, x: Array) -> Array:
         return self.xp.acos(x)
-
-    def angles(self, cos: Array, sine: Callable[[], Array]) -> Array:
-        """`acos`, for a caller who can supply the sines. A backend asks for them only if they help."""
-        return self.acos(cos)
-
-    def angle_sums(self, cos: Array, sine: Callable[[], Array]) -> Array:
-        """The row sums of `angles`."""
-        return self.row_sums(self.acos(cos))
 
     def sort(self, x: Array) -> Array:
         """Sort along the last axis."""
@@ -221,6 +199,10 @@ class Backend:
                 backend = replace(backend, memory_budget=used // 4)
 
     # Running blocks and tiles
+
+    def launcher(self, points: Array) -> Launcher | str:
+        """What runs compiled pair formulas on `points`, or else why they run on tiles."""
+        return f"no compiled loop for {self.library}"
 
     @contextlib.contextmanager
     def computing(self) -> Iterator[None]:

@@ -144,6 +144,9 @@ class JaxBackend(Backend):
         with contextlib.nullcontext() if self.device is None else jax.default_device(self.device):
             yield
 
+    def launcher(self, points: Array) -> str:
+        return "fused by XLA"
+
     def call(self, function: Callable[..., Array], options: Any, *arrays: Any) -> Array:
         return _compiled(function)(self, options, *arrays)
 

@@ -15,6 +15,7 @@ import numpy as np
 from ..names import unknown, whole_number
 from . import numpy_backend
 from .base import Array, Backend
+from .streams import Seed
 
 BackendLike: TypeAlias = str | Backend | None
 
@@ -93,6 +94,24 @@ def call_untraced(function: Callable[..., Array], x: Any, *options: Any) -> Arra
 
         return torch_backend.call_untraced(function, x, *options)
     return function(x, *options)
+
+
+def seed_of(rng: Any) -> Seed:
+    """Read `rng`: whatever `numpy.random.default_rng` takes, a JAX key or a `torch.Generator`."""
+    if isinstance(rng, Seed):
+        return rng
+    library = type(rng).__module__.partition(".")[0]
+    if library in ("jax", "jaxlib"):
+        return _module("jax").seed_from_key(rng)
+    if library == "torch":
+        return _module("torch").seed_from_generator(rng)
+    try:
+        generator = np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"rng={rng!r} is no seed. Pass a non-negative integer, a NumPy or PyTorch generator, or a JAX key."
+        ) from None
+    return Seed(int.from_bytes(generator.bytes(16), "little"))
 
 
 def _holder(x: Any) -> Backend:

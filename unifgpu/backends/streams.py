@@ -26,28 +26,6 @@ class Seed:
     path: tuple[Any, ...] = ()
     key: Any = field(default=None, compare=False)
 
-    @classmethod
-    def of(cls, rng: Any) -> Seed:
-        """Read `rng`: whatever `numpy.random.default_rng` takes, a JAX key or a `torch.Generator`."""
-        if isinstance(rng, Seed):
-            return rng
-        library = type(rng).__module__.partition(".")[0]
-        if library in ("jax", "jaxlib"):
-            from .jax_backend import seed_from_key
-
-            return seed_from_key(rng)
-        if library == "torch":
-            from .torch_backend import seed_from_generator
-
-            return seed_from_generator(rng)
-        try:
-            generator = np.random.default_rng(rng)
-        except (TypeError, ValueError):
-            raise ValueError(
-                f"rng={rng!r} is no seed. Pass a non-negative integer, a NumPy or PyTorch generator, or a JAX key."
-            ) from None
-        return cls(int.from_bytes(generator.bytes(16), "little"))
-
     def child(self, *labels: Any) -> Seed:
         """An independent seed for a purpose (a string) or a block (an index)."""
         steps = (zlib.crc32(label.encode()) if isinstance(label, str) else label for label in labels)

@@ -10,6 +10,8 @@ import numpy as np
 import torch
 
 from .base import Array, Backend, budget_from_free_memory
+from .cpu_launcher import CpuLauncher, host_cpu
+from .launcher import Launcher
 from .streams import Seed, Shape, Stream
 
 _FULL_PRECISION = ("none", "ieee")
@@ -38,6 +40,14 @@ class TorchStream(Stream):
             draws = host.standard_normal(shape) if sampler is torch.randn else host.random(shape)
             return self.backend.asarray(draws, self.dtype)
         return sampler(shape, generator=self.generator, dtype=self.dtype, device=self.backend.device)
+
+
+class _CpuLauncher(CpuLauncher):
+    def taken(self, x: Array) -> np.ndarray:
+        return x.numpy(force=True)
+
+    def returned(self, x: np.ndarray) -> Array:
+        return torch.from_numpy(x)
 
 
 class TorchBackend(Backend):
@@ -119,6 +129,15 @@ class TorchBackend(Backend):
     def is_out_of_memory(self, error: Exception) -> bool:
         return isinstance(error, MemoryError | torch.OutOfMemoryError)
 
+    def launcher(self, points: Array) -> Launcher | str:
+        if _is_watched(points):
+            return "PyTorch is differentiating or tracing"
+        if self.device.type != "cpu":
+            return f"no compiled loop for {self.device.type}"
+        if isinstance(target := host_cpu(), str):
+            return target
+        return _CpuLauncher(target, self.threads or torch.get_num_threads(), 4 * self.tile_elements(points.dtype))
+
     @contextlib.contextmanager
     def computing(self) -> Iterator[None]:
         kind = self.device.type
@@ -163,6 +182,15 @@ class _Recomputed(torch.autograd.Function):
 
 def _is_traced() -> bool:
     return torch.compiler.is_compiling() or torch._C._are_functorch_transforms_active()
+
+
+def _is_watched(x: Array) -> bool:
+    """Whether PyTorch must see the operations on `x`: to differentiate them, or to record them."""
+    if _is_traced() or torch.jit.is_tracing() or torch._C._len_torch_dispatch_stack():
+        return True
+    if type(x) not in (torch.Tensor, torch.nn.Parameter) or (x.requires_grad and torch.is_grad_enabled()):
+        return True
+    return torch.autograd.forward_ad.unpack_dual(x).tangent is not None
 
 
 _untraced_calls: list[Callable[[Array], Array]] = []

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..backends import Array, Backend, Seed, Stream
-from .progress import Progress
+from ..numerics.pair_sums import repeated
+from ..progress import Progress
 
 # A block of samples with n² pairs each holds at most this many pairs for each number that it may draw.
 _PAIRS_PER_DRAW = 128
@@ -45,7 +46,7 @@ def simulate(
     quiet: bool = False,
 ) -> Array:
     """The rows that `replicate(stream, size)` gives, over all blocks."""
-    with Progress(blocks.total, "Simulating", quiet=quiet) as progress:
+    with Progress(blocks.total, "Simulating", quiet=quiet) as progress, repeated(blocks.count):
 
         def block(index: Any) -> Array:
             values = run_block(backend, replicate, blocks.size, seed.child(index), dtype)

@@ -4,7 +4,8 @@ import textwrap
 
 import click
 
-from ..backends import available_backends, get_backend
+from ..backends import Backend, available_backends, get_backend
+from ..backends.launcher import compiling_is_off
 from ..hypotheses.by_name import HYPOTHESES
 from ..spaces import SPACES
 from ..statistics import catalogue
@@ -12,6 +13,15 @@ from ..statistics.registry import Entry
 
 HYPOTHESIS_FLAGS = [name.replace("_", "-") for name in HYPOTHESES]
 _FIELDS = ("Detects", "Misses", "Cost", "Source")
+
+
+def path_of(backend: Backend) -> str:
+    """How large sums over pairs run."""
+    if compiling_is_off():
+        return "tiles (UNIFGPU_COMPILE=0)"
+    with backend.computing():
+        launcher = backend.launcher(backend.arange(1, backend.default_dtype))
+    return f"tiles ({launcher})" if isinstance(launcher, str) else f"compiled, {launcher}"
 
 
 def markdown_catalogue() -> str:
@@ -46,9 +56,10 @@ def tests(space: str | None) -> None:
 
 @click.command()
 def backends() -> None:
-    """List the backends and devices that work on this machine."""
+    """List the backends and devices that work on this machine, and how each sums over pairs."""
     names = available_backends()
     for name in names:
-        click.echo(f"{name:<16}{'accelerator' if get_backend(name).is_accelerator else 'CPU'}")
+        backend = get_backend(name)
+        click.echo(f"{name:<16}{'accelerator' if backend.is_accelerator else 'CPU':<13}pair sums: {path_of(backend)}")
     if absent := [name for name in ("cupy", "torch", "jax") if not any(found.startswith(name) for found in names)]:
         click.echo(f"Not installed, or without a device: {', '.join(absent)}", err=True)

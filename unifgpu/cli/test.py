@@ -11,8 +11,8 @@ import numpy as np
 from ..calibration.result import Result
 from ..hypotheses.goodness_of_fit import WEIGHTINGS, goodness_of_fit
 from ..hypotheses.independence import independence_test
+from ..hypotheses.methods import METHODS
 from ..hypotheses.normality import normality_test
-from ..hypotheses.runner import METHODS
 from ..hypotheses.symmetry import elliptical_symmetry_test, spherical_symmetry_test
 from ..hypotheses.uniformity import uniformity_tests
 from ..io.points import RADIANS_PER, Points, Request, read_points

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..backends import Array, Backend, BackendLike, Seed, Stream, backend_of, choose_backend
+from ..backends import Array, Backend, BackendLike, Stream, backend_of, choose_backend, seed_of
 from ..names import whole_number
 from ..numerics.arrays import as_floats, moved
 from ..spaces.checks import checked
@@ -26,7 +26,7 @@ class Distribution(ABC):
         arrays = (value for value in vars(self).values() if hasattr(value, "dtype"))
         chosen = choose_backend(backend, next(arrays, None))
         with chosen.computing():
-            points = draw_from(self, chosen.stream(Seed.of(rng), chosen.float_dtype(dtype)), sizes or (1,))
+            points = draw_from(self, chosen.stream(seed_of(rng), chosen.float_dtype(dtype)), sizes or (1,))
             if bool(chosen.xp.any(chosen.xp.isnan(points))):
                 raise ValueError(
                     f"{type(self).__name__} cannot be sampled at these parameters. Lower the concentration."

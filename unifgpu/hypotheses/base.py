@@ -40,7 +40,8 @@ class Hypothesis(ABC):
 
     @property
     def origin_of_draws(self) -> Origin:
-        return Origin.SIMULATED
+        # Rounded draws repeat, and must tie exactly with the observed ones.
+        return Origin.OBSERVED if self.discrete else Origin.SIMULATED
 
     def observe(self, stream: Stream, reduced: Array, origin: Origin = Origin.OBSERVED) -> Array:
         """`evaluate`, compiled where the backend does that."""

@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from ..backends import BackendLike, Seed, choose_backend
+from ..backends import BackendLike, choose_backend, seed_of
 from ..calibration.null_distribution import NullDistribution
 from ..names import unknown, whole_number
 from ..spaces import SPACES, Space, space_of_dim
 from .base import Hypothesis
+from .by_simulation import simulate_null
 from .goodness_of_fit import GoodnessOfFit, space_of_family
 from .independence import Independence
 from .normality import Normality
 from .rounding import Grid
-from .runner import simulate_null
 from .symmetry import Symmetry
 from .uniformity import Uniformity
 
@@ -76,7 +76,7 @@ def null_distribution(
     chosen = choose_backend(backend)
     with chosen.computing():
         columns = simulate_null(
-            hypothesis, chosen, whole_number("n_resamples", n_resamples), Seed.of(rng), chosen.float_dtype(dtype)
+            hypothesis, chosen, whole_number("n_resamples", n_resamples), seed_of(rng), chosen.float_dtype(dtype)
         )
     combinations = {name: statistic.combination for name, statistic in hypothesis.battery.statistics.items()}
     return NullDistribution(hypothesis.setting, columns, combinations)

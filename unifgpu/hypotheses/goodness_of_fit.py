@@ -16,6 +16,7 @@ from ..spaces.checks import checked
 from ..spaces.zonal import ZonalSpace
 from ..statistics import Battery, Statistic, battery_for
 from ..statistics.sample import Sample
+from ..statistics.sobolev import SobolevKernel
 from .base import Hypothesis
 from .runner import only_result, run_tests, single
 
@@ -121,15 +122,15 @@ def _weighted_battery(space: ZonalSpace, n: int, tests: tuple[Any, ...]) -> Batt
     for test in tests:
         consistent_gine = test == "gine" and space.step == 1
         ((name, plain),) = battery_for(space, n, single("gine_f" if consistent_gine else test)).statistics.items()
-        if plain.kernel is None or plain.ties == "break":
+        if not isinstance(plain.compute, SobolevKernel) or plain.ties == "break":
             raise ValueError(
                 f"Goodness of fit needs a bounded Sobolev kernel, such as gine, rayleigh or sobolev, not {name}."
             )
-        statistics["gine" if consistent_gine else name] = _weighted(replace(plain.kernel, diagonal=True), space)
+        statistics["gine" if consistent_gine else name] = _weighted(replace(plain.compute, diagonal=True), space)
     return Battery(space, n, statistics)
 
 
-def _weighted(kernel: Any, space: ZonalSpace) -> Statistic:
+def _weighted(kernel: SobolevKernel, space: ZonalSpace) -> Statistic:
     if space.step == 2:
         return kernel.statistic(law=None)
     even, odd = kernel.by_parity(1), kernel.by_parity(-1)

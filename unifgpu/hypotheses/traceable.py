@@ -2,12 +2,13 @@
 
 from typing import Any
 
-from ..backends import Array, Seed, call_untraced
+from ..backends import Array, Seed, call_untraced, seed_of
 from ..calibration.result import unwrapped
 from ..names import whole_number
 from ..spaces import BuiltInSpace, SpaceLike
 from ..spaces.checks import Data, shaped
-from .runner import calibration_of, null_columns, single
+from .by_simulation import calibration_of, null_columns
+from .runner import single
 from .uniformity import Uniformity
 
 
@@ -35,7 +36,7 @@ def _statistic(x: Any, space: SpaceLike, test: Any, normalize: bool, rng: Any) -
             "Use unifgpu.pvalue or unifgpu.uniformity_test."
         )
     with data.backend.computing():
-        return _batched(data, _columns(hypothesis, data, normalize, Seed.of(rng) if chosen.noise else None)[:, 0])
+        return _batched(data, _columns(hypothesis, data, normalize, seed_of(rng) if chosen.noise else None)[:, 0])
 
 
 def pvalue(
@@ -59,7 +60,7 @@ def pvalue(
     0.001
     """
     data = shaped(x, space)
-    backend, seed = data.backend, Seed.of(rng)
+    backend, seed = data.backend, seed_of(rng)
     hypothesis = Uniformity.of(data.space, data.n, single(test))
     with backend.computing():
         nulls = null_columns(hypothesis, backend, whole_number("n_resamples", n_resamples), seed, data.x.dtype, null)

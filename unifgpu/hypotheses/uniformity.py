@@ -6,7 +6,6 @@ from typing import Any
 from ..backends import Array, Backend, BackendLike, Stream
 from ..calibration.monte_carlo import Blocks
 from ..calibration.result import Result
-from ..numerics.origin import Origin
 from ..spaces import BuiltInSpace, Space, SpaceLike, Sphere
 from ..spaces.checks import Data, checked
 from ..statistics import battery_for
@@ -44,11 +43,6 @@ class Uniformity(Hypothesis):
         return self.grid is not None
 
     @property
-    def origin_of_draws(self) -> Origin:
-        # Rounded angles repeat, and must tie exactly with the observed ones.
-        return Origin.UNIFORM if isinstance(self.battery.space, BuiltInSpace) and not self.grid else Origin.SIMULATED
-
-    @property
     def _gram_suffices(self) -> bool:
         space = self.battery.space
         return isinstance(space, Sphere) and self.battery.invariant and space.dim > self.battery.n
@@ -66,9 +60,8 @@ class Uniformity(Hypothesis):
         return self.grid.snap(backend, x) if self.grid else x
 
     def draw(self, stream: Stream, count: int, given: Array | None) -> Array:
-        space: Any = self.battery.space
-        n = self.battery.n
-        if self._gram_suffices:
+        space, n = self.battery.space, self.battery.n
+        if isinstance(space, Sphere) and self._gram_suffices:
             return space.sample_up_to_rotation(stream, count, n)
         points = stream.backend.asarray(space.sample(stream, (count, n)), stream.dtype)
         if tuple(points.shape) != (count, n, *space.point_shape):

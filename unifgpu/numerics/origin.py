@@ -4,6 +4,5 @@ import enum
 
 
 class Origin(enum.Enum):
-    OBSERVED = enum.auto()  # Points may be true duplicates.
-    SIMULATED = enum.auto()  # Points coincide only by rounding.
-    UNIFORM = enum.auto()  # Simulated by a built-in space itself, so they also lie in it to the last bits.
+    OBSERVED = enum.auto()  # Points may be true duplicates, as in data and in rounded draws.
+    SIMULATED = enum.auto()  # Points coincide only by the rounding of floats.

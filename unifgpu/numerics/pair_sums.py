@@ -1,68 +1,74 @@
-"""Terms summed over all pairs of a batch of samples, in one pass of Gram tiles."""
+"""The seam: the sums or maxima of a formula over all pairs, by a compiled loop or else on tiles."""
 
+import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator
+from contextvars import ContextVar
 
 import numpy as np
 
 from ..backends import Array, Backend
-from .origin import Origin
-from .pairs import ANGLE, SINE, Pairs, Term
-from .tiles import Tile, reduce_pairs
+from ..backends.launcher import compiling_is_off
+from ..fusion import Formula, trace
+from .tiles import Combine, Tile, reduce_pairs
+
+# Tiles do this many pairs in about the time that it takes to load LLVM and compile.
+_PAIRS_THAT_REPAY_COMPILING = 2**23
+
+_repeats: ContextVar[float] = ContextVar("unifgpu_repeats", default=1)
 
 
-def pair_sums(
-    backend: Backend,
-    vectors: Array,
-    dim: int,
-    means: Mapping[Term, float],
-    weights: Array | None = None,
-    origin: Origin = Origin.OBSERVED,
-) -> dict[Term, Array]:
-    """Σ_{i<j} w_i w_j (term − mean) for each term, over `vectors` (batch, n, f): arrays (batch,)."""
+@contextlib.contextmanager
+def repeated(times: float) -> Iterator[None]:
+    """Say how often the work inside comes again. Sizes alone choose the path, so that a seed has one answer."""
+    token = _repeats.set(times)
+    try:
+        yield
+    finally:
+        _repeats.reset(token)
+
+
+def pair_sums(backend: Backend, formula: Formula, points: Array) -> Array:
+    """The formula's outputs over the pairs i < j of `points` (batch, n, features), as (batch, outputs)."""
+    totals = compiled_sums(backend, formula, points)
+    return tiled_sums(backend, formula, points) if totals is None else totals
+
+
+def tiled_sums(backend: Backend, formula: Formula, points: Array) -> Array:
     xp = backend.xp
-    n, features = vectors.shape[1:]
-    single = vectors.dtype == xp.float32
-    # ANGLE follows the terms whose angles it can reuse. SINE consumes the cosines, so it comes last.
-    terms = sorted(means, key=lambda term: (term == SINE, term == ANGLE))
-    offsets = [_offset(means[term], weights is not None, single) for term in terms]
-
-    if origin is Origin.UNIFORM and single:
-        origin = Origin.SIMULATED  # Shortening would bias float32.
-    elif origin is Origin.UNIFORM:
-        # Shorter by more than a norm and a dot product can round up, which spares clipping every cosine.
-        vectors = vectors * (1 - (features / 2 + 4) * backend.eps(vectors.dtype))
-
-    def column(term: Term, offset: float, pairs: Pairs, products: Array | None) -> Array:
-        if term.summed and not offset and products is None:
-            return term.summed(pairs, *term.arguments)
-        values = term(pairs) - offset if offset else term(pairs)
-        if term.largest:
-            return backend.row_maxima(values)
-        return backend.row_sums(values) if products is None else backend.row_dots(values, products)
 
     def columns(tile: Tile) -> Array:
-        products = None
-        if weights is not None:
-            tile, products = tile.columns(0, features), tile.columns(features, features + 1).gram()
-        pairs = Pairs(backend, dim, tile, origin)
-        each = zip(terms, offsets, strict=True)
-        return xp.concat([column(term, offset, pairs, products)[:, None] for term, offset in each], axis=1)
+        each = zip(formula(tile), formula.largest, strict=True)
+        return xp.stack([backend.row_maxima(x) if largest else xp.sum(x, axis=-1) for x, largest in each], axis=-1)
 
-    def combine(a: Array, b: Array) -> Array:
-        if not any(term.largest for term in terms):
-            return a + b
-        largest = backend.constant(np.array([term.largest for term in terms]), xp.bool)
-        return xp.where(largest, xp.maximum(a, b), a + b)
-
-    points = vectors if weights is None else xp.concat([vectors, weights[..., None]], axis=-1)
-    totals = reduce_pairs(backend, points, columns, combine=combine)
-    return {term: totals[:, k] - math.comb(n, 2) * (means[term] - offsets[k]) for k, term in enumerate(terms)}
+    return reduce_pairs(backend, points, columns, width=formula.width, combine=_combine(backend, formula))
 
 
-def _offset(mean: float, weighted: bool, single: bool) -> float:
-    """The part of the mean to take from each pair. The rest is taken from the total, which saves a pass."""
-    if weighted:
-        return mean
-    # In float32 a raw sum would drown the statistic, and so would the rounding of the mean itself.
-    return float(np.float32(mean)) if single else 0.0
+def compiled_sums(backend: Backend, formula: Formula, points: Array) -> Array | None:
+    """None where there is no compiled loop for these points or this formula, or too little work to repay one."""
+    xp, (batch, n, features) = backend.xp, points.shape
+    if compiling_is_off() or _repeats.get() * batch * math.comb(n, 2) < _PAIRS_THAT_REPAY_COMPILING:
+        return None
+    launcher = backend.launcher(points)
+    if isinstance(launcher, str) or len(formula.largest) > launcher.most_outputs:
+        return None
+    of_points = features <= launcher.most_features
+    program = trace(formula, xp.finfo(points.dtype).bits, launcher.lanes, features if of_points else None)
+    if program is None or not (of_points or program.inputs):
+        return None
+    if of_points:
+        return xp.astype(launcher.over_pairs(program, points), points.dtype)
+
+    def columns(tile: Tile) -> Array:
+        return launcher.over_tile(program, [answer(tile) for answer in program.inputs])
+
+    width = 1 + len(program.inputs) // 4
+    totals = reduce_pairs(backend, points, columns, width=width, combine=_combine(backend, formula))
+    return xp.astype(totals, points.dtype)
+
+
+def _combine(backend: Backend, formula: Formula) -> Combine:
+    xp = backend.xp
+    if not any(formula.largest):
+        return xp.add
+    return lambda a, b: xp.where(backend.constant(np.array(formula.largest), xp.bool), xp.maximum(a, b), a + b)

@@ -6,8 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..backends import get_backend
+from .lazy import lazy
+from .origin import Origin
 from .pairs import Pairs, Term
 from .polynomials import harmonic_dimension
+from .tiles import Tile
 
 Terms = tuple[tuple[Term, float], ...]
 
@@ -43,9 +47,27 @@ def _angle_rule(dim: int) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate([nodes, math.pi - nodes]), np.tile(weights, 2) / (2 * weights.sum())
 
 
+class PairsAtAngles(Pairs):
+    """Pairs on the host with exactly these angles."""
+
+    def __init__(self, dim: int, angles: np.ndarray) -> None:
+        super().__init__(Tile(get_backend("numpy"), angles), dim, dim, Origin.OBSERVED)
+        self.__dict__.update(
+            angle=angles,
+            cos=np.cos(angles),
+            versine=2 * np.sin(angles / 2) ** 2,
+            gap_squared=4 * np.sin(angles / 2) ** 2,
+            antipodal_gap_squared=4 * np.cos(angles / 2) ** 2,
+        )
+
+    @lazy
+    def reflected(self) -> Pairs:
+        return PairsAtAngles(self.dim, math.pi - self.angle)
+
+
 def _values(dim: int, term: Term, angles: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
-        return np.asarray(term(Pairs.at_angles(dim, angles)), dtype=float)
+        return np.asarray(term(PairsAtAngles(dim, angles)), dtype=float)
 
 
 @functools.lru_cache(maxsize=1024)
@@ -67,7 +89,7 @@ def sphere_expansion(dim: int, terms: Terms, step: int = 1) -> Expansion:
     """The expansion of Σ coefficient · term in the degrees step, 2·step, ...."""
     angles, weights = _angle_rule(dim)
     kernel = sum(c * (_values(dim, term, angles) - sphere_mean(dim, term)) for term, c in terms)
-    pairs = Pairs.at_angles(dim, angles)
+    pairs = PairsAtAngles(dim, angles)
     degrees = [k for k in range(step, _MAX_DEGREE + 1, step) if k <= 4 * step or harmonic_dimension(dim, k) < 1e15]
     dimensions = np.array([float(harmonic_dimension(dim, k)) for k in degrees])
     weighted = weights * kernel

@@ -1,16 +1,20 @@
 """The squared norms ‖b_H‖² of Cabaña and Cabaña (2026), §4.1, for many subsets H of the columns at once.
 
-Each is (1/n) Σ_{h,i} Π_{j∈H} k(x_hj, x_ij). Every subset is cut into a left and a right part, the products
-over the distinct parts are tabulated per pair, and one matmul over the pairs joins the two tables.
+Each is (1/n) Σ_{h,i} Π_{j∈H} k(x_hj, x_ij). A compiled loop takes that as it stands. On tiles, and for very many
+subsets, each is cut into a left and a right part, the products over the distinct parts are tabulated per pair,
+and one matmul over the pairs joins the two tables.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..backends import Array, Backend
+from ..fusion import Formula, Pair
+from .pair_sums import compiled_sums
 from .tiles import Tile, reduce_pairs, sum_points
 
 Subset = tuple[int, ...]
@@ -34,22 +38,14 @@ class _Plan:
     def width(self) -> int:
         return len(self.left) + len(self.right)
 
-    def sums(self, backend: Backend, factors: Array) -> Array:
-        """Σ over the last axis of `factors` (d, batch, m) of their product over each subset."""
+    def sums(self, backend: Backend, factors: Sequence[Array]) -> Array:
+        """Σ over the last axis of the `factors` (batch, m) of their product over each subset."""
         xp = backend.xp
-        columns = xp.unstack(factors)
-        ones = xp.broadcast_to(xp.ones_like(factors[0, :1, :]), columns[0].shape)
-        products: dict[Subset, Array] = {(): 1.0} | {(j,): column for j, column in enumerate(columns)}
-        for part in (*self.left, *self.right):
-            for length in range(2, len(part)):
-                if part[:length] not in products:
-                    products[part[:length]] = products[part[: length - 1]] * columns[part[length - 1]]
-
-        def table(parts: tuple[Subset, ...]) -> Array:
-            rows = [(columns[part[-1]] if part else ones, products[part[:-1]]) for part in parts]
-            return xp.permute_dims(backend.stacked_products(rows), (1, 0, 2))
-
-        joined = xp.reshape(backend.matmul(table(self.left), table(self.right).mT), (factors.shape[1], -1))
+        known: dict[Subset, Array] = {(): xp.ones_like(factors[0])}
+        left, right = (
+            xp.stack([_product(factors, part, known) for part in side], axis=1) for side in (self.left, self.right)
+        )
+        joined = xp.reshape(backend.matmul(left, right.mT), (left.shape[0], -1))
         return backend.gather(joined, backend.constant(self.entries, backend.index_dtype))
 
 
@@ -60,24 +56,38 @@ def _plan(subsets: tuple[Subset, ...], dim: int) -> _Plan:
     return min(by_column, by_length, key=lambda plan: plan.width)
 
 
+def _product(factors: Sequence[Array], subset: Subset, known: dict[Subset, Array]) -> Array:
+    if subset not in known:
+        known[subset] = (
+            factors[subset[-1]] * _product(factors, subset[:-1], known) if subset[1:] else factors[subset[0]]
+        )
+    return known[subset]
+
+
+def _kernel(xp: Any, u: Array, v: Array) -> Array:
+    """k(u, v) = (u² + v²)/2 − max(u, v) + 1/3."""
+    return (u * u / 2 + 1 / 3) + v * v / 2 - xp.where(u > v, u, v)
+
+
+def _products(pair: Pair, dim: int, subsets: tuple[Subset, ...]) -> Iterator[Array]:
+    factors = [_kernel(pair.xp, pair.first(j), pair.second(j)) for j in range(dim)]
+    known: dict[Subset, Array] = {}
+    return (_product(factors, subset, known) for subset in subsets)
+
+
 def subset_norms(backend: Backend, x: Array, subsets: tuple[Subset, ...]) -> Array:
     """(batch, len(subsets)) from `x` (batch, n, d) in the unit cube."""
-    xp = backend.xp
-    n, dim = x.shape[1:]
+    xp, (n, dim) = backend.xp, x.shape[1:]
     plan = _plan(subsets, dim)
 
     def between(tile: Tile) -> Array:
-        left, right = tile.coordinates()
-        first = backend.outer_sums(left[:dim, ...], right[dim:, ...])
-        second = backend.outer_sums(left[dim:, ...], right[:dim, ...])
-        return plan.sums(backend, tile.flatten(backend.in_place(xp.minimum, first, second)))
+        return plan.sums(backend, [tile.flatten(_kernel(xp, *tile.ends(j))) for j in range(dim)])
 
     def with_itself(points: Array) -> Array:
-        columns = xp.permute_dims(points, (2, 0, 1))
-        return plan.sums(backend, columns[:dim, ...] + columns[dim:, ...])
+        columns = backend.transposed(points)
+        return plan.sums(backend, xp.unstack(_kernel(xp, columns, columns), axis=1))
 
-    # k(u, v) = g(u) + g(v) − max(u, v) for g(u) = u²/2 + 1/6, which is the smaller of two outer sums.
-    g = x * x / 2 + 1 / 6
-    points = xp.concat([g, g - x], axis=-1)
-    pairs = reduce_pairs(backend, points, between, width=max(dim // 3, plan.width // 8, 1))
-    return (2 * pairs + sum_points(backend, points, with_itself, width=2 * plan.width)) / n
+    pairs = compiled_sums(backend, Formula(_products, (dim, subsets), (False,) * len(subsets)), x)
+    if pairs is None:
+        pairs = reduce_pairs(backend, x, between, width=max(dim // 3, plan.width // 8, 1))
+    return (2 * pairs + sum_points(backend, x, with_itself, width=2 * plan.width)) / n

@@ -5,10 +5,13 @@ import math
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..backends import Array, Backend
+from ..progress import Progress
+from .polynomials import look_up
 
 Combine = Callable[[Array, Array], Array]
 
@@ -18,20 +21,27 @@ _LARGEST_TRIANGLE = 1024
 
 @dataclass(slots=True)
 class Tile:
-    """The pairs between points `left` (batch, a, f) and `right` (batch, b, f), or within `left`, each once."""
+    """The pairs between points `left` (batch, a, f) and `right` (batch, b, f), or within `left`, each once.
+
+    It is a `Pair` whose answers are arrays (batch, pairs).
+    """
 
     backend: Backend
     left: Array
     right: Array | None = None
 
     @property
+    def xp(self) -> Any:
+        return self.backend.xp
+
+    @property
+    def eps(self) -> float:
+        return self.backend.eps(self.left.dtype)
+
+    @property
     def size(self) -> int:
         rows = self.left.shape[1]
         return rows * (rows - 1) // 2 if self.right is None else rows * self.right.shape[1]
-
-    def columns(self, start: int, stop: int) -> "Tile":
-        right = None if self.right is None else self.right[..., start:stop]
-        return Tile(self.backend, self.left[..., start:stop], right)
 
     def sides(self) -> tuple[Array, Array]:
         return self.left, self.left if self.right is None else self.right
@@ -45,21 +55,34 @@ class Tile:
             return flat
         return backend.gather(flat, backend.constant(_upper_triangle(rows), backend.index_dtype))
 
-    def gram(self) -> Array:
-        """Inner products, (batch, size)."""
+    def dot(self, of_x: range, of_y: range) -> Array:
         left, right = self.sides()
+        left, right = left[..., of_x.start : of_x.stop], right[..., of_y.start : of_y.stop]
         return self.flatten(self.backend.matmul(left, self.backend.transposed(right)))
 
-    def coordinates(self) -> tuple[Array, Array]:
-        """The sides as (f, batch, a) and (f, batch, b). What is made of them is contiguous in each coordinate."""
-        left, right = (self.backend.xp.permute_dims(side, (2, 0, 1)) for side in self.sides())
-        return left, right
+    def squared_distance(self, columns: range, sign: int) -> Array:
+        join = operator.add if sign > 0 else operator.sub
+        return self.flatten(functools.reduce(operator.add, (self.xp.square(join(*self.ends(j))) for j in columns)))
 
-    def squared_distances(self, sign: int) -> Array:
-        """‖x + sign · y‖² from the coordinates, (batch, size)."""
-        backend, xp, (left, right) = self.backend, self.backend.xp, self.coordinates()
-        squares = backend.in_place(xp.square, backend.outer_sums(left, sign * right))
-        return self.flatten(functools.reduce(functools.partial(backend.in_place, xp.add), xp.unstack(squares)))
+    def first(self, column: int) -> Array:
+        return self.flatten(self.xp.broadcast_arrays(*self.ends(column))[0])
+
+    def second(self, column: int) -> Array:
+        return self.flatten(self.xp.broadcast_arrays(*self.ends(column))[1])
+
+    def look_up(self, table: np.ndarray, position: Array) -> Array:
+        return look_up(self.backend, table, self.xp.astype(position, self.backend.index_dtype), position.dtype)
+
+    def clip(self, x: Array, low: float | None, high: float | None) -> Array:
+        return self.backend.clip(x, low, high)
+
+    def acos(self, x: Array) -> Array:
+        return self.backend.acos(x)
+
+    def ends(self, column: int) -> tuple[Array, Array]:
+        """A coordinate of the two sides, as (batch, a, 1) and (batch, 1, b)."""
+        left, right = self.sides()
+        return left[..., column][:, :, None], right[..., column][:, None, :]
 
 
 def reduce_pairs(
@@ -82,7 +105,9 @@ def reduce_pairs(
         return _reduce_whole_samples(backend, points, function, capacity, combine)
 
     def tile(*sides: Array) -> Array:
-        return function(Tile(backend, *sides)) if sides[1:] else _within(backend, sides[0], function, combine)
+        whole = Tile(backend, *sides)
+        progress.advance(whole.size)
+        return function(whole) if sides[1:] else _within(backend, sides[0], function, combine)
 
     def one_sample(sample: Array) -> Array:
         blocks, rest = _split(backend, sample, math.isqrt(capacity), smallest_rest=2)
@@ -102,7 +127,8 @@ def reduce_pairs(
             )
         return functools.reduce(combine, parts)
 
-    return backend.map_rows(one_sample, points, 1)
+    with Progress(points.shape[0] * math.comb(n, 2), "Summing", unit="pairs") as progress:
+        return backend.map_rows(one_sample, points, 1)
 
 
 def _within(backend: Backend, points: Array, function: Callable[[Tile], Array], combine: Combine) -> Array:

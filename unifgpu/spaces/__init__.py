@@ -11,14 +11,33 @@ from .so3 import SO3
 from .sphere import Sphere
 from .stiefel import Stiefel
 from .torus import Torus
+from .zonal import ZonalSpace
 
-__all__ = ["SO3", "Circle", "Coordinates", "Cube", "EmbeddedSpace", "Projective", "Space", "Sphere", "Stiefel"]
+__all__ = [
+    "SO3",
+    "Circle",
+    "Coordinates",
+    "Cube",
+    "EmbeddedSpace",
+    "Projective",
+    "Space",
+    "Sphere",
+    "Stiefel",
+    "ZonalSpace",
+]
 
 SpaceLike: TypeAlias = str | Space
 
 SPACES: dict[str, type[BuiltInSpace]] = {
     space.name: space for space in (Circle, Sphere, Projective, SO3, Stiefel, Torus, Cube)
 }
+
+
+def embedded(space: Space) -> EmbeddedSpace:
+    """`space`, for a statistic that needs its points as unit vectors."""
+    if not isinstance(space, EmbeddedSpace):
+        raise TypeError(f"The points of {space.name} are no unit vectors, so it has no kernels of their angle.")
+    return space
 
 
 def space_type(name: Any) -> type[BuiltInSpace]:

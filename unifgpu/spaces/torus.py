@@ -3,12 +3,15 @@
 import functools
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ..backends import Array, Backend, Stream, backend_of
+from ..fusion import Formula, Pair
+from ..numerics.pair_sums import pair_sums
 from ..numerics.pairs import CHORD_OVER_ROOT_2, Term
 from ..numerics.quadrature import Expansion, Terms
 from ..numerics.tiles import sum_points
@@ -50,21 +53,15 @@ class Torus(EmbeddedSpace):
         return sum(_multiplicity(self.dim, pattern) for pattern in _patterns(self.dim, _level(self.dim, k)))
 
     def eigenspace_kernel(self, k: int, x: Array, y: Array) -> Array:
-        """The coefficient of q^level in Π_j (1 + 2 Σ_m q^(m²) cos m(x_j − y_j))."""
-        xp, level = backend_of(x).xp, _level(self.dim, k)
-        series: dict[int, Array] = {0: 1.0}
-        for difference in xp.unstack(x - y, axis=-1):
-            before = dict(series)
-            for m in range(1, math.isqrt(level) + 1):
-                wave = 2 * xp.cos(m * difference)
-                for power in (power for power in before if power + m * m <= level):
-                    series[power + m * m] = series.get(power + m * m, 0.0) + before[power] * wave
-        return series[level]
+        xp = backend_of(x).xp
+        return _kernels(xp, xp.unstack(x - y, axis=-1), (_level(self.dim, k),))[0]
 
     def spectrum(self, backend: Backend, x: Array, degree: int) -> Array:
         xp, n = backend.xp, x.shape[1]
-        if sum(map(self.eigenspace_dimension, range(1, degree + 1))) > min(n * self.dim * degree, 10**6):
-            return super().spectrum(backend, x, degree)
+        sizes = [float(self.eigenspace_dimension(k)) for k in range(1, degree + 1)]
+        if sum(sizes) > min(n * self.dim * degree, 10**6):
+            formula = Formula(_pair_kernels, (self.dim, degree), (False,) * degree, width=self.dim)
+            return backend.constant(np.array(sizes), x.dtype) + 2 / n * pair_sums(backend, formula, x)
         frequencies, membership = (backend.constant(table, x.dtype) for table in _frequencies(self.dim, degree))
 
         def sums(points: Array) -> Array:
@@ -88,6 +85,23 @@ class Torus(EmbeddedSpace):
             np.array([float(_multiplicity(self.dim, pattern)) for pattern in patterns]),
             coefficient**2 * (1 - self.mean(term) ** 2),
         )
+
+
+def _kernels(xp: Any, differences: Iterable[Array], levels: tuple[int, ...]) -> list[Array]:
+    """The coefficients of q^level in Π_j (1 + 2 Σ_m q^(m²) cos m(x_j − y_j))."""
+    series: dict[int, Array] = {0: 1}
+    for difference in differences:
+        before = dict(series)
+        for m in range(1, math.isqrt(levels[-1]) + 1):
+            wave = 2 * xp.cos(m * difference)
+            for power in (power for power in before if power + m * m <= levels[-1]):
+                series[power + m * m] = series.get(power + m * m, 0) + before[power] * wave
+    return [series[level] for level in levels]
+
+
+def _pair_kernels(pair: Pair, dim: int, degree: int) -> list[Array]:
+    differences = (pair.first(j) - pair.second(j) for j in range(dim))
+    return _kernels(pair.xp, differences, tuple(_level(dim, k) for k in range(1, degree + 1)))
 
 
 def _patterns(slots: int, level: int, largest: int | None = None) -> Iterator[Pattern]:

@@ -1,19 +1,14 @@
 """What the engines need to know of a statistic."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from ..backends import Array
 from ..numerics.pairs import Term
-
-if TYPE_CHECKING:
-    from .sobolev import SobolevKernel
 
 
 class NotApplicable(ValueError):
@@ -54,7 +49,6 @@ class Statistic:
     # Work to share with the other statistics of a battery
     terms: tuple[Term, ...] = ()
     degree: int = 0
-    kernel: SobolevKernel | None = None
 
     # Columns beside the statistic
     parts: tuple[Hashable, ...] = ()

@@ -3,11 +3,10 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from ..backends import Array
 from ..names import whole_number
-from ..spaces import Space, Stiefel
+from ..spaces import EmbeddedSpace, Space, Stiefel, ZonalSpace
 from .base import Law, Statistic, normal_law, number
 from .registry import ROUND, SPECTRAL, register
 from .sample import Sample
@@ -42,7 +41,7 @@ def rayleigh(space: Space, n: int) -> Statistic:
 
 
 @register(*ROUND)
-def rayleigh_hd(space: Any, n: int) -> Statistic:
+def rayleigh_hd(space: ZonalSpace, n: int) -> Statistic:
     """(T_1 − d)/√(2d), which is normal when d is large.
 
     Detects: one mode, in high dimension. Misses: anything with mean zero.
@@ -54,7 +53,7 @@ def rayleigh_hd(space: Any, n: int) -> Statistic:
 
 
 @register("stiefel", name="rayleigh")
-def rayleigh_of_frames(space: Any, n: int) -> Statistic:
+def rayleigh_of_frames(space: EmbeddedSpace, n: int) -> Statistic:
     """S = n p tr(X̄′X̄).
 
     Detects: one mode. Misses: anything with mean zero. Cost: O(n). Source: Downs (1972).
@@ -68,7 +67,7 @@ def rayleigh_of_frames(space: Any, n: int) -> Statistic:
 
 
 @register("stiefel", *ROUND)
-def rayleigh_modified(space: Any, n: int) -> Statistic:
+def rayleigh_modified(space: EmbeddedSpace, n: int) -> Statistic:
     """S* = (1 − 1/2n + S/(2n(pr + 2))) S, which is nearer to χ²(pr) than Rayleigh's S.
 
     Detects: one mode. Misses: anything with mean zero. Cost: O(n). Source: Jupp (2001).
@@ -83,7 +82,7 @@ def rayleigh_modified(space: Any, n: int) -> Statistic:
 
 
 @register(*ROUND, "projective")
-def bingham(space: Any, n: int) -> Statistic:
+def bingham(space: ZonalSpace, n: int) -> Statistic:
     """n d (d + 2)/2 · (tr S² − 1/d), for S the mean of xx′.
 
     Detects: a preferred axis or a girdle. Misses: anything with isotropic second moments, and a weak single mode.
@@ -108,7 +107,7 @@ def sobolev(space: Space, n: int, weights: tuple[float, ...] = (1, 1, 1)) -> Sta
 
 
 @register(*ROUND)
-def stein(space: Any, n: int, degree: int = 10) -> Statistic:
+def stein(space: ZonalSpace, n: int, degree: int = 10) -> Statistic:
     """Σ_k [k (k + d − 2) Γ(d/2) 2^(d/2 − 1) I_{k + d/2 − 1}(1)]² T_k, up to `degree`.
 
     Detects: smooth departures, mostly of degree 1 and 2. Misses: many modes.

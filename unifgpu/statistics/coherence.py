@@ -1,13 +1,13 @@
 """The closest pair of axes."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ..backends import Array, get_backend
 from ..numerics.pairs import Pairs, Term
 from ..numerics.projected import projected_cdf
+from ..spaces import Sphere
 from .base import Law, NotApplicable, Statistic
 from .registry import register
 from .sample import Sample
@@ -15,16 +15,14 @@ from .sample import Sample
 
 def _cotangent_squared(pairs: Pairs) -> Array:
     """cot² θ / 4. Unlike the sine or the cosine, it keeps its digits both near the poles and near a right angle."""
-    in_place, xp = pairs.backend.in_place, pairs.xp
-    gaps = in_place(xp.multiply, pairs.consume("gap_squared"), pairs.antipodal_gap_squared)
-    return in_place(xp.divide, xp.square(pairs.cos), gaps)
+    return pairs.cos**2 / (pairs.gap_squared * pairs.antipodal_gap_squared)
 
 
 _CLOSEST = Term(_cotangent_squared, largest=True)
 
 
 @register("sphere")
-def coherence(space: Any, n: int) -> Statistic:
+def coherence(space: Sphere, n: int) -> Statistic:
     """d log(1 − max cos² θ) + 4d/(d − 2) log n − log d, for d ≥ 3. Small values reject.
 
     Detects: a single pair that is too close or too opposite. Misses: broad, weak departures.

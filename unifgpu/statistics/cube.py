@@ -3,13 +3,14 @@
 import itertools
 import math
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from ..backends import Array
 from ..names import whole_number
 from ..numerics.subset_norms import Subset, subset_norms
+from ..spaces import Coordinates, Cube, Sphere
 from ..spaces.sphere import sphere_to_cube
 from .base import NotApplicable, Statistic
 from .registry import register
@@ -21,7 +22,7 @@ _REDUCED = ("cube", "spherical_symmetry", "elliptical_symmetry", "independence")
 _TRANSFORMS = ("shape", "tails")
 
 
-def _subsets(space: Any, min_order: int, max_order: int | None) -> tuple[Subset, ...]:
+def _subsets(space: Cube | Sphere, min_order: int, max_order: int | None) -> tuple[Subset, ...]:
     columns = space.dim - (space.name == "sphere")
     lowest = whole_number("min_order", min_order)
     highest = columns if max_order is None else min(whole_number("max_order", max_order), columns)
@@ -32,7 +33,7 @@ def _subsets(space: Any, min_order: int, max_order: int | None) -> tuple[Subset,
             cure = f'a partial test such as "s(max_order={order - 1})"' if order > lowest else "fewer columns"
             raise NotApplicable(f"These {columns} columns have more than {MAX_SUBSETS:,} subsets. Use {cure}.")
     # The norm of a single column of ranks is a constant.
-    constant = {(j,) for j in getattr(space, "ranked", ())}
+    constant = {(j,) for j in (space.ranked if isinstance(space, Coordinates) else ())}
     orders = (itertools.combinations(range(columns), order) for order in range(lowest, highest + 1))
     subsets = tuple(subset for subset in itertools.chain(*orders) if subset not in constant)
     if not subsets:
@@ -52,7 +53,11 @@ def _in_cube(sample: Sample, transform: str | None) -> Array:
 
 
 def _combined(
-    space: Any, combination: Literal["min", "sum"], min_order: int, max_order: int | None, transform: str | None = None
+    space: Cube | Sphere,
+    combination: Literal["min", "sum"],
+    min_order: int,
+    max_order: int | None,
+    transform: str | None = None,
 ) -> Statistic:
     if space.name == "normality" and transform not in _TRANSFORMS:
         raise ValueError(f"transform must be 'shape' or 'tails', not {transform!r}.")
@@ -74,7 +79,7 @@ def _combined(
 
 
 @register("sphere", *_REDUCED)
-def m(space: Any, n: int, min_order: int = 1, max_order: int | None = None) -> Statistic:
+def m(space: Cube | Sphere, n: int, min_order: int = 1, max_order: int | None = None) -> Statistic:
     """−log of the smallest p-value among the subsets of min_order to max_order columns.
 
     Detects: every departure, best if it lies in one subset. Misses: interactions outside the orders asked for.
@@ -84,7 +89,7 @@ def m(space: Any, n: int, min_order: int = 1, max_order: int | None = None) -> S
 
 
 @register("sphere", *_REDUCED)
-def s(space: Any, n: int, min_order: int = 1, max_order: int | None = None) -> Statistic:
+def s(space: Cube | Sphere, n: int, min_order: int = 1, max_order: int | None = None) -> Statistic:
     """Σ Q(1 − p) over those subsets, with Q the quantile function of χ²(1).
 
     Detects: every departure, best if many subsets share it. Misses: interactions outside the orders asked for.
@@ -98,7 +103,7 @@ register(*_REDUCED, name="omnibus")(s)
 
 @register("normality", name="m")
 def m_of_normality(
-    space: Any, n: int, transform: str = "shape", min_order: int = 1, max_order: int | None = None
+    space: Coordinates, n: int, transform: str = "shape", min_order: int = 1, max_order: int | None = None
 ) -> Statistic:
     """`m` of Φ(Y) for transform="shape", or of Φ(Y/√n) for "tails", with Y the whitened sample.
 
@@ -110,7 +115,7 @@ def m_of_normality(
 
 @register("normality", name="s")
 def s_of_normality(
-    space: Any, n: int, transform: str = "shape", min_order: int = 1, max_order: int | None = None
+    space: Coordinates, n: int, transform: str = "shape", min_order: int = 1, max_order: int | None = None
 ) -> Statistic:
     """`s` of Φ(Y) for transform="shape", or of Φ(Y/√n) for "tails", with Y the whitened sample.
 
@@ -121,7 +126,7 @@ def s_of_normality(
 
 
 @register("normality", name="omnibus")
-def omnibus_of_normality(space: Any, n: int, min_order: int = 1, max_order: int | None = None) -> Statistic:
+def omnibus_of_normality(space: Coordinates, n: int, min_order: int = 1, max_order: int | None = None) -> Statistic:
     """−log of the smaller p-value of the two s-tests, one for each transform.
 
     Detects: heavy tails, light tails, skewness and other copulas. Misses: none.

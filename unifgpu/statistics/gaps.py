@@ -6,13 +6,13 @@ approached slowly, hence the large n from which they count as accurate.
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from ..backends import Array
 from ..numerics.circular_laws import largest_gap
 from ..numerics.pairs import SAME_POINT
+from ..spaces import Circle
 from .base import Law, Statistic, normal_law
 from .registry import register
 from .sample import Sample
@@ -36,7 +36,7 @@ def _dispersion(sample: Sample) -> Array:
 
 
 @register("circle")
-def max_gap(space: Any, n: int) -> Statistic:
+def max_gap(space: Circle, n: int) -> Statistic:
     """2π max D, which is 2π less the range.
 
     Detects: an empty arc. Misses: any density that stays well above zero.
@@ -47,7 +47,7 @@ def max_gap(space: Any, n: int) -> Statistic:
 
 
 @register("circle")
-def max_uncovered(space: Any, n: int) -> Statistic:
+def max_uncovered(space: Circle, n: int) -> Statistic:
     """max(n max D − 1, 0) − log n + 1.
 
     Detects: an empty arc. Misses: any density that stays well above zero.
@@ -59,7 +59,7 @@ def max_uncovered(space: Any, n: int) -> Statistic:
 
 
 @register("circle")
-def rao(space: Any, n: int) -> Statistic:
+def rao(space: Circle, n: int) -> Statistic:
     """2π √n (½ Σ |D_i − 1/n| − c).
 
     Detects: clumping at any scale, many modes included. Misses: a weak, broad mode.
@@ -70,7 +70,7 @@ def rao(space: Any, n: int) -> Statistic:
 
 
 @register("circle")
-def vacancy(space: Any, n: int) -> Statistic:
+def vacancy(space: Circle, n: int) -> Statistic:
     """√n (Σ max(D_i − 1/n, 0) − c)/√(2c(1 − 2.5c)), which is `rao` standardised.
 
     Detects: clumping at any scale. Misses: a weak, broad mode.
@@ -80,7 +80,7 @@ def vacancy(space: Any, n: int) -> Statistic:
 
 
 @register("circle")
-def greenwood(space: Any, n: int) -> Statistic:
+def greenwood(space: Circle, n: int) -> Statistic:
     """√n (n Σ D_i² − 2).
 
     Detects: clumping, large gaps most. Misses: a weak, broad mode.
@@ -91,7 +91,7 @@ def greenwood(space: Any, n: int) -> Statistic:
 
 
 @register("circle")
-def gini_squared(space: Any, n: int) -> Statistic:
+def gini_squared(space: Circle, n: int) -> Statistic:
     """√n (2n/(n − 1) Σ_{i<j} (D_i − D_j)² − 2), which is `greenwood` rescaled.
 
     Detects: clumping, large gaps most. Misses: a weak, broad mode.
@@ -102,7 +102,7 @@ def gini_squared(space: Any, n: int) -> Statistic:
 
 
 @register("circle")
-def gini(space: Any, n: int) -> Statistic:
+def gini(space: Circle, n: int) -> Statistic:
     """√n (2/(n − 1) Σ_{i<j} |D_i − D_j| − 1).
 
     Detects: clumping at any scale. Misses: a weak, broad mode.
@@ -117,7 +117,7 @@ def gini(space: Any, n: int) -> Statistic:
 
 
 @register("circle")
-def log_gaps(space: Any, n: int) -> Statistic:
+def log_gaps(space: Circle, n: int) -> Statistic:
     """√n |mean log(n D_i) + Euler's γ|.
 
     Detects: clumping, tiny gaps most, and spacing that is too even. Misses: a weak, broad mode.
@@ -132,7 +132,7 @@ def log_gaps(space: Any, n: int) -> Statistic:
 
 
 @register("circle")
-def num_uncovered(space: Any, n: int) -> Statistic:
+def num_uncovered(space: Circle, n: int) -> Statistic:
     """(#{D_i > 1/n} − nc)/√(nc(1 − 2c)). Small values reject.
 
     Detects: strong clumping, which leaves few large gaps. Misses: a weak, broad mode.

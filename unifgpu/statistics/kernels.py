@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ..backends import Array
 from ..numerics.pairs import ANGLE, CHORD_OVER_ROOT_2, SINE, Pairs, Term
+from ..spaces import EmbeddedSpace, ZonalSpace
 from .base import NotApplicable, Statistic, number
 from .registry import ROUND, register
 from .sobolev import SobolevKernel
@@ -19,12 +19,12 @@ BAKSHAEV = (CHORD_OVER_ROOT_2, -math.sqrt(2))
 _SMALLEST_KERNEL = 1e-30
 
 
-def gine_term(space: Any) -> tuple[Term, float]:
+def gine_term(space: EmbeddedSpace) -> tuple[Term, float]:
     return SINE, -0.5 / space.mean(SINE)
 
 
 @register(*ROUND)
-def ajne(space: Any, n: int) -> Statistic:
+def ajne(space: ZonalSpace, n: int) -> Statistic:
     """n/4 − Σθ/(nπ).
 
     Detects: an excess in some hemisphere. Misses: every antipodally symmetric law.
@@ -34,7 +34,7 @@ def ajne(space: Any, n: int) -> Statistic:
 
 
 @register(*ROUND)
-def gine_g(space: Any, n: int) -> Statistic:
+def gine_g(space: ZonalSpace, n: int) -> Statistic:
     """n/2 − Σ sin θ / (n E sin θ).
 
     Detects: every antipodally symmetric departure. Misses: departures of odd degree, such as a weak single mode.
@@ -44,7 +44,7 @@ def gine_g(space: Any, n: int) -> Statistic:
 
 
 @register("projective", "so3")
-def gine(space: Any, n: int) -> Statistic:
+def gine(space: ZonalSpace, n: int) -> Statistic:
     """Giné's G of the axes; on SO(3), (1/n) Σ_{i,j} (½ − (3π/32) √tr(I − X_i′X_j)).
 
     Detects: every departure. Misses: none, but fine structure needs a large n.
@@ -54,7 +54,7 @@ def gine(space: Any, n: int) -> Statistic:
 
 
 @register(*ROUND)
-def gine_f(space: Any, n: int) -> Statistic:
+def gine_f(space: ZonalSpace, n: int) -> Statistic:
     """4 ajne + gine_g.
 
     Detects: every departure, one mode best. Misses: none, but many modes need a large n.
@@ -64,7 +64,7 @@ def gine_f(space: Any, n: int) -> Statistic:
 
 
 @register(*ROUND, "torus")
-def bakshaev(space: Any, n: int) -> Statistic:
+def bakshaev(space: EmbeddedSpace, n: int) -> Statistic:
     """n E‖x − y‖ − (2/n) Σ‖x_i − x_j‖; a point of the torus is the vector (cos x, sin x)/√d.
 
     Detects: every departure, one mode best. Misses: none, but many modes need a large n.
@@ -82,7 +82,7 @@ def _distance_power(pairs: Pairs, s: float) -> Array:
 
 
 @register(*ROUND)
-def riesz(space: Any, n: int, s: float = 1.0) -> Statistic:
+def riesz(space: ZonalSpace, n: int, s: float = 1.0) -> Statistic:
     """n E‖x − y‖^s − (2/n) Σ‖x_i − x_j‖^s, for 0 < s ≤ 2.
 
     Detects: every departure when s < 2, finer ones as s falls. Misses: anything with mean zero when s = 2.
@@ -95,14 +95,11 @@ def riesz(space: Any, n: int, s: float = 1.0) -> Statistic:
 
 
 def _poisson(pairs: Pairs, rho: float) -> Array:
-    base = 1 + 2 * rho / (1 - rho) ** 2 * pairs.versine
-    if pairs.dim == 3:  # On most CPUs a general power is several times slower.
-        return 1 / (base * pairs.xp.sqrt(base))
-    return base ** (-pairs.dim / 2)
+    return (1 + 2 * rho / (1 - rho) ** 2 * pairs.versine) ** (-pairs.dim / 2)
 
 
 @register(*ROUND)
-def poisson(space: Any, n: int, rho: float = 0.5) -> Statistic:
+def poisson(space: ZonalSpace, n: int, rho: float = 0.5) -> Statistic:
     """(2/n) Σ (ψ − Eψ) for ψ = ((1 − ρ)/√(1 − 2ρ cos θ + ρ²))^d.
 
     Detects: every departure; many modes as ρ grows. Misses: none, but high dimension needs a small ρ.
@@ -118,34 +115,38 @@ def poisson(space: Any, n: int, rho: float = 0.5) -> Statistic:
 
 
 def _softmax(pairs: Pairs, kappa: float) -> Array:
-    return pairs.backend.in_place(pairs.xp.exp, -kappa * pairs.versine)
+    return pairs.xp.exp(-kappa * pairs.versine)
+
+
+def _softmax_kernel(space: ZonalSpace, kappa: float) -> SobolevKernel:
+    term = Term(_softmax, (kappa,))
+    if space.mean(term) < _SMALLEST_KERNEL:
+        raise NotApplicable(
+            f"The softmax kernel with kappa={kappa:g} underflows in this dimension. Keep kappa under 60."
+        )
+    return SobolevKernel(space, ((term, 1.0),), diagonal=False)
 
 
 @register(*ROUND)
-def softmax(space: Any, n: int, kappa: float = 1.0) -> Statistic:
+def softmax(space: ZonalSpace, n: int, kappa: float = 1.0) -> Statistic:
     """(2/n) Σ (ψ − Eψ) for ψ = exp(κ (cos θ − 1)).
 
     Detects: every departure; many modes as κ grows. Misses: none, but a small κ is nearly `rayleigh`.
     Cost: O(n²). Source: Fernández-de-Marcos and García-Portugués (2023).
     """
-    term = Term(_softmax, (number("kappa", kappa, 0),))
-    if space.mean(term) < _SMALLEST_KERNEL:
-        raise NotApplicable(
-            f"The softmax kernel with kappa={kappa:g} underflows in this dimension. Keep kappa under 60."
-        )
-    return SobolevKernel(space, ((term, 1.0),), diagonal=False).statistic()
+    return _softmax_kernel(space, number("kappa", kappa, 0)).statistic()
 
 
 @register("sphere")
-def uniformity_loss(space: Any, n: int, t: float = 2.0) -> Statistic:
+def uniformity_loss(space: ZonalSpace, n: int, t: float = 2.0) -> Statistic:
     """log mean exp(−t ‖x_i − x_j‖²), which rises with softmax(kappa=2t) and so has its p-value.
 
     Detects: what `softmax` does; it is the usual loss for embeddings. Misses: none.
     Cost: O(n²). Source: Wang and Isola (2020).
     """
-    kernel: Any = softmax(space, n, 2 * number("t", t, 0)).kernel
+    kernel = _softmax_kernel(space, 2 * number("t", t, 0))
     mean = space.mean(kernel.terms[0][0])
-    uncentred = Term(_softmax, (2 * t,), mean=0.0)
+    uncentred = Term(_softmax, (2.0 * t,), mean=0.0)
     return Statistic(
         lambda sample: sample.xp.log(2 / (n * (n - 1)) * sample.pair_sums[uncentred]),
         replace(kernel.law, pvalue=lambda loss: kernel.limit.sf((n - 1) * mean * np.expm1(loss - math.log(mean)))),
@@ -156,12 +157,12 @@ def uniformity_loss(space: Any, n: int, t: float = 2.0) -> Statistic:
 
 def _stereographic(pairs: Pairs, a: float) -> Array:
     far = pairs.antipodal_gap_squared
-    cotangent = pairs.backend.in_place(pairs.xp.sqrt, (far if a else far + 1e-30) / pairs.gap_squared)
+    cotangent = pairs.xp.sqrt((far if a else far + 1e-30) / pairs.gap_squared)
     return cotangent + a / cotangent if a else cotangent
 
 
 @register("sphere")
-def stereo(space: Any, n: int, a: float = 0.0) -> Statistic:
+def stereo(space: ZonalSpace, n: int, a: float = 0.0) -> Statistic:
     """(2/n) Σ (ψ − Eψ) for ψ = cot(θ/2) + a tan(θ/2), with |a| ≤ 1 and d ≥ 3.
 
     Detects: every departure when |a| < 1, tight clusters best. Misses: odd degrees at a = 1, even ones at a = −1.
@@ -178,7 +179,7 @@ _LOG_GAP = Term(lambda pairs: pairs.xp.log(pairs.gap_squared))
 
 
 @register(*ROUND)
-def pycke(space: Any, n: int) -> Statistic:
+def pycke(space: ZonalSpace, n: int) -> Statistic:
     """−2/(n − 1) Σ log(2 − 2 cos θ) on the circle; −Σ log((e/2)(1 − cos θ))/(2π(n − 1)) on S².
 
     Detects: every departure, many modes included. Misses: none.
@@ -191,11 +192,11 @@ def pycke(space: Any, n: int) -> Statistic:
 
 
 def _overlap(pairs: Pairs, t: float) -> Array:
-    return pairs.backend.clip(t - pairs.angle / (2 * math.pi), 0.0, None)
+    return pairs.clip(t - pairs.angle / (2 * math.pi), 0.0, None)
 
 
 @register("circle")
-def rothman(space: Any, n: int, t: float = 1 / 3) -> Statistic:
+def rothman(space: ZonalSpace, n: int, t: float = 1 / 3) -> Statistic:
     """t(1 − t) + (2/n) Σ (max(t − θ/2π, 0) − t²): the variance of the count in an arc of share t ≤ ½.
 
     Detects: an excess in arcs of that length. Misses: frequencies k for which kt is whole.
@@ -206,7 +207,7 @@ def rothman(space: Any, n: int, t: float = 1 / 3) -> Statistic:
 
 
 @register("circle")
-def hermans_rasson(space: Any, n: int) -> Statistic:
+def hermans_rasson(space: ZonalSpace, n: int) -> Statistic:
     """n(π/2 + 2β/π) − (2/n) Σ (θ + β sin θ), with β = (π²/36)/(½ − 4/π²).
 
     Detects: every departure, several modes well. Misses: none.
@@ -221,7 +222,7 @@ def _geometric(pairs: Pairs, q: float) -> Array:
 
 
 @register("circle")
-def pycke_q(space: Any, n: int, q: float = 0.5) -> Statistic:
+def pycke_q(space: ZonalSpace, n: int, q: float = 0.5) -> Statistic:
     """2/(1 − q) + (4/n) Σ (cos θ − q)/(1 − 2q cos θ + q²), which is Σ_k q^(k − 1) T_k.
 
     Detects: every departure; many modes as q grows. Misses: none.

@@ -1,13 +1,12 @@
 """The default test: a consistent kernel, split into its first eigenspace, its second, and the rest."""
 
 import functools
-from typing import Any
 
 import numpy as np
 
 from ..backends import Array, Backend
 from ..numerics.polynomials import line_table, look_up
-from ..spaces import Sphere
+from ..spaces import EmbeddedSpace, Sphere, Stiefel
 from .base import Law, Statistic
 from .classical import resultant_length
 from .kernels import BAKSHAEV, gine_term
@@ -17,7 +16,7 @@ from .sobolev import SobolevKernel
 
 
 @functools.lru_cache(maxsize=64)
-def _split(space: Any) -> tuple[SobolevKernel, ...]:
+def _split(space: EmbeddedSpace) -> tuple[SobolevKernel, ...]:
     terms = (gine_term(space) if space.name in ("projective", "so3") else BAKSHAEV,)
     first, second = space.expand(terms).weights[:2].tolist()
     return (
@@ -44,7 +43,7 @@ def _surprise(backend: Backend, kernel: SobolevKernel, value: Array) -> Array:
 
 
 @register("circle", "sphere", "projective", "so3", "torus")
-def omnibus(space: Any, n: int) -> Statistic:
+def omnibus(space: EmbeddedSpace, n: int) -> Statistic:
     """−log of the smallest limit-law p-value among the three parts of `bakshaev`, or of `gine` for axes.
 
     Detects: every departure, and says whether it is of degree 1, degree 2 or finer. Misses: none; the one best
@@ -74,7 +73,7 @@ def omnibus(space: Any, n: int) -> Statistic:
 
 
 @register("stiefel", name="omnibus")
-def omnibus_of_frames(space: Any, n: int) -> Statistic:
+def omnibus_of_frames(space: Stiefel, n: int) -> Statistic:
     """The same three parts of `bakshaev` for the unit vectors vec(X)/√r, with simulated p-values.
 
     Detects: every departure, with no direction to choose. Misses: none. Cost: O(n²). Source: this library.

@@ -6,16 +6,15 @@ and a uniform angle, which leaves ψ(θ) = −(1/π) ∫_0^(θ/2) E[h(R cos α) 
 
 import functools
 import math
-from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from ..backends import Array, get_backend
 from ..numerics.pairs import ANGLE, CHORD_OVER_ROOT_2, Pairs, Term
-from ..numerics.polynomials import line_table, look_up
+from ..numerics.polynomials import line_table
 from ..numerics.projected import projected_log_tails, projected_quantile
 from ..numerics.quadrature import gauss_legendre
+from ..spaces import ZonalSpace
 from .base import Statistic, number
 from .kernels import rothman
 from .registry import ROUND, register
@@ -53,28 +52,17 @@ def _table(dim: int, weighting: str | float) -> tuple[np.ndarray, np.ndarray]:
     return np.append(intercepts, intercepts[-1]), np.append(slopes, slopes[-1])
 
 
-def _lines(pairs: Pairs, weighting: str | float) -> Iterator[Array]:
-    """The intercepts and then the slopes at these angles; one at a time, so that they can share memory."""
-    piece = pairs.xp.astype(pairs.angle * (_PIECES / math.pi), pairs.backend.index_dtype)
-    return (look_up(pairs.backend, table, piece, pairs.angle.dtype) for table in _table(pairs.dim, weighting))
-
-
 def _tabulated(pairs: Pairs, weighting: str | float) -> Array:
-    intercepts, slopes = _lines(pairs, weighting)
-    return intercepts + slopes * pairs.angle
+    (intercepts, slopes), position = _table(pairs.dim, weighting), pairs.angle * (_PIECES / math.pi)
+    return pairs.look_up(intercepts, position) + pairs.look_up(slopes, position) * pairs.angle
 
 
-def _tabulated_sums(pairs: Pairs, weighting: str | float) -> Array:
-    lines = _lines(pairs, weighting)
-    return pairs.backend.row_sums(next(lines)) + pairs.backend.row_dots(next(lines), pairs.angle)
-
-
-def _projected(space: Any, weighting: str | float) -> Statistic:
-    return SobolevKernel(space, ((Term(_tabulated, (weighting,), summed=_tabulated_sums), 1.0),)).statistic()
+def _projected(space: ZonalSpace, weighting: str | float) -> Statistic:
+    return SobolevKernel(space, ((Term(_tabulated, (weighting,)), 1.0),)).statistic()
 
 
 @register(*ROUND)
-def projected_cvm(space: Any, n: int) -> Statistic:
+def projected_cvm(space: ZonalSpace, n: int) -> Statistic:
     """Cramér-von Mises over all projections: dW(u) = du. It is 2 watson on the circle, bakshaev/8 on S².
 
     Detects: every departure, one mode best. Misses: none, but many modes need a large n.
@@ -90,12 +78,12 @@ _ANGLE_SQUARED = Term(lambda pairs: pairs.xp.square(pairs.angle))
 
 
 def _entropy(pairs: Pairs) -> Array:
-    near, far = pairs.backend.clip(pairs.angle, 1e-30, None), 2 * math.pi - pairs.angle
+    near, far = pairs.clip(pairs.angle, 1e-30, None), 2 * math.pi - pairs.angle
     return near * pairs.xp.log(near) + far * pairs.xp.log(far)
 
 
 @register(*ROUND)
-def projected_ad(space: Any, n: int) -> Statistic:
+def projected_ad(space: ZonalSpace, n: int) -> Statistic:
     """Anderson-Darling over all projections: dW(u) = du/(u(1 − u)).
 
     Detects: every departure, small caps better than `projected_cvm`. Misses: none.
@@ -107,7 +95,7 @@ def projected_ad(space: Any, n: int) -> Statistic:
 
 
 @register(*ROUND)
-def projected_rothman(space: Any, n: int, t: float = 1 / 3) -> Statistic:
+def projected_rothman(space: ZonalSpace, n: int, t: float = 1 / 3) -> Statistic:
     """The variance of the count in a random cap of share t: W is a unit mass at t.
 
     Detects: an excess in caps of that size. Misses: the degrees that such caps average out.

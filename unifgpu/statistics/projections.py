@@ -13,6 +13,7 @@ from ..names import whole_number
 from ..numerics.linalg import unit
 from ..numerics.projected import projected_cdf, projected_log_tails
 from ..numerics.quadratic_forms import WeightedChiSquared
+from ..spaces import EmbeddedSpace
 from .base import Law, Statistic
 from .registry import ROUND, register
 from .sample import Sample
@@ -81,7 +82,7 @@ def _fixed_direction(name: str, choice: Any, size: int) -> np.ndarray | None:
 
 
 def _projection_test(
-    space: Any, n: int, a: Any, b: Any, k: int, measure: Callable[..., Array], law: Callable[[int], Law]
+    space: EmbeddedSpace, n: int, a: Any, b: Any, k: int, measure: Callable[..., Array], law: Callable[[int], Law]
 ) -> Statistic:
     p, r = (*space.point_shape, 1)[:2]
     k = whole_number("k", k)
@@ -116,7 +117,7 @@ def _projection_test(
 
 
 @register("stiefel", "sphere")
-def projection_ks(space: Any, n: int, a: Any = "ones", b: Any = "ones", k: int = 1) -> Statistic:
+def projection_ks(space: EmbeddedSpace, n: int, a: Any = "ones", b: Any = "ones", k: int = 1) -> Statistic:
     """The Kolmogorov-Smirnov distance from F_p of Z = b′Xa, with k projections per observation.
 
     `a` and `b` are "ones", "alternating", a vector, "random" (new for each observation) or "shared" (random,
@@ -128,7 +129,7 @@ def projection_ks(space: Any, n: int, a: Any = "ones", b: Any = "ones", k: int =
 
 
 @register("stiefel", "sphere")
-def projection_ad(space: Any, n: int, a: Any = "ones", b: Any = "ones", k: int = 1) -> Statistic:
+def projection_ad(space: EmbeddedSpace, n: int, a: Any = "ones", b: Any = "ones", k: int = 1) -> Statistic:
     """The Anderson-Darling statistic of Z = b′Xa against F_p, with the options of `projection_ks`.
 
     Detects: a departure along b′Xa, in the tails best. Misses: all others.
@@ -138,7 +139,7 @@ def projection_ad(space: Any, n: int, a: Any = "ones", b: Any = "ones", k: int =
 
 
 @register(*ROUND)
-def random_projections(space: Any, n: int, k: int = 50) -> Statistic:
+def random_projections(space: EmbeddedSpace, n: int, k: int = 50) -> Statistic:
     """The largest √n Kolmogorov-Smirnov distance from F_d over k random directions, shared by the sample.
 
     Detects: every departure, one mode best. Misses: none, but the result depends on the seed.

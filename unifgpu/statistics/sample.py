@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable
-from typing import Any
 
 from ..backends import Array, Backend
 from ..numerics.harmonics import harmonics_pay, sphere_spectrum
 from ..numerics.lazy import lazy
 from ..numerics.origin import Origin
-from ..numerics.pair_sums import pair_sums
-from ..numerics.pairs import SAME_POINT, Term, gegenbauer_term
+from ..numerics.pairs import SAME_POINT, Term, gegenbauer_term, term_sums
+from ..spaces import Space, embedded
 from ..spaces.zonal import ZonalSpace, wrap
 
 
-def spectrum_terms(space: Any, degree: int, n: int) -> tuple[Term, ...]:
+def spectrum_terms(space: Space, degree: int, n: int) -> tuple[Term, ...]:
     """The pair terms that give T_1, ..., T_degree; none where harmonics are cheaper."""
     if not (degree and isinstance(space, ZonalSpace)) or harmonics_pay(space.ambient, space.step * degree, n):
         return ()
@@ -26,7 +25,7 @@ class Sample:
     def __init__(
         self,
         backend: Backend,
-        space: Any,
+        space: Space,
         x: Array,
         terms: Iterable[Term] = (),
         degree: int = 0,
@@ -52,13 +51,14 @@ class Sample:
 
     @lazy
     def vectors(self) -> Array:
-        return self.space.vectors(self.backend, self.x)
+        return embedded(self.space).vectors(self.backend, self.x)
 
     @lazy
     def pair_sums(self) -> dict[Term, Array]:
-        """Σ_{i<j} w_i w_j (term − its mean under uniformity), from one pass over the Gram matrix."""
-        means = {term: 0.0 if term.largest else self.space.mean(term) for term in self._terms}
-        return pair_sums(self.backend, self.vectors, self.space.ambient, means, self.weights, self.origin)
+        """Σ_{i<j} w_i w_j (term − its mean under uniformity), from one pass over the pairs."""
+        space = embedded(self.space)
+        means = {term: 0.0 if term.largest else space.mean(term) for term in self._terms}
+        return term_sums(self.backend, self.vectors, space.ambient, means, self.weights, self.origin)
 
     @lazy
     def mean_squared_weight(self) -> Array:
@@ -81,7 +81,7 @@ class Sample:
 
     @lazy
     def sorted_angles(self) -> Array:
-        return self.backend.sort(self.x if self.origin is Origin.UNIFORM else wrap(self.backend, self.x))
+        return self.backend.sort(wrap(self.backend, self.x))
 
     @lazy
     def discrepancies(self) -> Array:

@@ -11,7 +11,7 @@ from ..numerics.lazy import lazy
 from ..numerics.pairs import gegenbauer_term
 from ..numerics.quadratic_forms import WeightedChiSquared
 from ..numerics.quadrature import Terms, at_zero
-from ..spaces.zonal import ZonalSpace
+from ..spaces import Space, ZonalSpace, embedded
 from .base import Law, NotApplicable, Statistic
 from .sample import Sample
 
@@ -25,7 +25,7 @@ class SobolevKernel:
     Without `diagonal` the pairs i = j of the terms are left out, which makes a U-statistic.
     """
 
-    space: Any
+    space: Space
     terms: Terms = ()
     weights: tuple[float, ...] = ()
     diagonal: bool = True
@@ -37,11 +37,14 @@ class SobolevKernel:
 
     @lazy
     def terms_at_zero(self) -> float:
-        return sum(c * (at_zero(self.space.ambient, term) - self.space.mean(term)) for term, c in self.terms)
+        return sum(
+            c * (at_zero(embedded(self.space).ambient, term) - embedded(self.space).mean(term))
+            for term, c in self.terms
+        )
 
     def statistic(self, **traits: Any) -> Statistic:
         traits = {"law": self.law, **traits}
-        return Statistic(self, terms=tuple(t for t, _ in self.terms), degree=len(self.weights), kernel=self, **traits)
+        return Statistic(self, terms=tuple(t for t, _ in self.terms), degree=len(self.weights), **traits)
 
     def by_parity(self, sign: int) -> "SobolevKernel":
         """The part of a sphere's kernel in the even degrees (sign 1) or the odd ones (sign −1)."""
@@ -63,7 +66,7 @@ class SobolevKernel:
         mean = float(own @ own_dimensions) + (self.terms_at_zero if self.diagonal else 0.0)
         if not self.terms:
             return WeightedChiSquared.from_series(own, own_dimensions, mean)
-        expansion = self.space.expand(self.terms)
+        expansion = embedded(self.space).expand(self.terms)
         weights, dimensions = expansion.weights.copy(), expansion.dimensions
         if np.min(weights * np.sqrt(dimensions)) < -1e-4 * math.sqrt(expansion.variance):
             raise NotApplicable(

@@ -1,19 +1,19 @@
 """Tests on the circle from the sorted angles u_1 ≤ ... ≤ u_n, as shares of a turn."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from ..backends import Array
 from ..numerics import circular_laws
+from ..spaces import Circle
 from .base import Law, Statistic, number
 from .registry import register
 from .sample import Sample
 
 
 @register("circle")
-def kuiper(space: Any, n: int) -> Statistic:
+def kuiper(space: Circle, n: int) -> Statistic:
     """√n (max(i/n − u_i) + max(u_i − (i − 1)/n)).
 
     Detects: every departure, one dense arc best. Misses: none, but many modes need a large n.
@@ -30,7 +30,7 @@ def kuiper(space: Any, n: int) -> Statistic:
 
 
 @register("circle")
-def watson(space: Any, n: int) -> Statistic:
+def watson(space: Circle, n: int) -> Statistic:
     """U² = Σ (u_i − (i − ½)/n − ū + ½)² + 1/(12n).
 
     Detects: every departure, one mode best. Misses: none, but many modes need a large n.
@@ -45,7 +45,7 @@ def watson(space: Any, n: int) -> Statistic:
 
 
 @register("circle")
-def watson_1976(space: Any, n: int) -> Statistic:
+def watson_1976(space: Circle, n: int) -> Statistic:
     """√n (max(i/n − u_i) + ū − ½). It depends on which way the angles run.
 
     Detects: every departure. Misses: none, but many modes need a large n.
@@ -69,7 +69,7 @@ def _fullest_arc(sample: Sample, share: float) -> Array:
 
 
 @register("circle")
-def hodges_ajne(space: Any, n: int) -> Statistic:
+def hodges_ajne(space: Circle, n: int) -> Statistic:
     """The most points in a half-open half of the circle.
 
     Detects: one crowded half. Misses: every antipodally symmetric law.
@@ -80,7 +80,7 @@ def hodges_ajne(space: Any, n: int) -> Statistic:
 
 
 @register("circle")
-def cressie(space: Any, n: int, t: float = 1 / 3) -> Statistic:
+def cressie(space: Circle, n: int, t: float = 1 / 3) -> Statistic:
     """The most points in a half-open arc of share t.
 
     Detects: one cluster of about that width. Misses: frequencies k for which kt is whole.

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..backends import Array
 from ..numerics.pairs import Pairs, Term
 from ..spaces import Space
@@ -18,7 +20,8 @@ class Kernel:
     """The Sobolev test (1/n) Σ_{i,j} (ψ(x_i′x_j) − Eψ) of your own positive definite ψ, with its limit law.
 
     `function(cosines, xp)` works elementwise with the Array API namespace `xp`. For axes and rotations the
-    cosine is that of the unit vectors or quaternions, so ψ must be even.
+    cosine is that of the unit vectors or quaternions, so ψ must be even. It is compiled like the built-in
+    kernels, unless it needs more than the elementwise functions of `xp`.
 
     >>> cubic = Kernel(lambda t, xp: t**3, name="cubic")
     """
@@ -27,7 +30,7 @@ class Kernel:
     name: str = "kernel"
 
 
-def _of_cosine(pairs: Pairs, function: Callable[[Array, Any], Array]) -> Array:
+def _of_cosine(pairs: Pairs, function: Callable[[Array, Any], Array], fingerprint: bytes) -> Array:
     return function(pairs.cos, pairs.xp)
 
 
@@ -53,7 +56,10 @@ def user_statistic(test: Any, space: Space, n: int) -> tuple[str, Statistic]:
 def _kernel_statistic(kernel: Kernel, space: Space) -> Statistic:
     if not isinstance(space, ZonalSpace):
         raise ValueError(f"A Kernel needs the circle, a sphere, a projective space or SO(3), not {space.name}.")
-    terms = ((Term(_of_cosine, (kernel.function,)), 1.0),)
+    # Means and compiled code are kept by term, and the function may read a variable that has changed since.
+    with np.errstate(all="ignore"):
+        fingerprint = np.asarray(kernel.function(np.cos(np.linspace(0, np.pi, 257)), np), dtype=float).tobytes()
+    terms = ((Term(_of_cosine, (kernel.function, fingerprint)), 1.0),)
     if space.step == 2:
         odd = SobolevKernel(space, terms).by_parity(-1).terms
         if space.expand(odd).variance > 1e-20 * space.expand(terms).variance:

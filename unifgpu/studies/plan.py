@@ -15,9 +15,8 @@ from ..calibration.pvalues import SMALLEST_FOR_COMBINATION
 from ..distributions.base import Distribution, draw_from
 from ..hypotheses.base import Hypothesis
 from ..hypotheses.by_name import hypothesis_of, space_of_null
-from ..hypotheses.runner import uses_law
+from ..hypotheses.methods import uses_law
 from ..names import unknown, whole_number
-from ..numerics.origin import Origin
 from ..spaces import EmbeddedSpace
 from ..spaces.checks import checked, finite, shaped
 
@@ -91,7 +90,7 @@ def run_task(task: Task, backend: BackendLike, threads: int | None = None) -> np
         samples = hypothesis.reduce(stream.backend, points)
         if task.of_null:  # The warp-speed bootstrap: one resample from each of many samples.
             return hypothesis.simulate(stream, size, samples)
-        return hypothesis.observe(stream, samples, Origin.SIMULATED)
+        return hypothesis.observe(stream, samples, hypothesis.origin_of_draws)
 
     blocks = (hypothesis.blocks if task.of_null else hypothesis.blocks_of_points)(chosen, task.count)
     with chosen.computing():

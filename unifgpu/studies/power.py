@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import BackendLike, Seed, portable_name
+from ..backends import BackendLike, portable_name, seed_of
 from ..calibration.archive import PathLike
-from ..calibration.progress import Progress
 from ..hypotheses.runner import single
 from ..names import whole_number
+from ..progress import Progress
 from .plan import Plan, Question, Task, listed, run_task
 from .table import PowerTable
 from .tally import Tally
@@ -138,7 +138,7 @@ def sample_size(
         raise ValueError(f"power must lie between 0 and 1, such as 0.8, not {power!r}.")
     if arguments.get("checkpoint") is not None:
         raise ValueError("sample_size runs several studies, so it takes no checkpoint.")
-    seed, high = Seed.of(rng), whole_number("n_min", n_min, 2)
+    seed, high = seed_of(rng), whole_number("n_min", n_min, 2)
     low, n_max = high - 1, whole_number("n_max", n_max, high)
 
     def power_at(n: int) -> float:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import Seed, get_backend
+from ..backends import Seed, get_backend, seed_of
 from ..calibration.archive import PathLike, read_archive, write_archive
-from ..hypotheses.runner import calibration_of
+from ..hypotheses.by_simulation import calibration_of
 from ..spaces.checks import warn
 from ..statistics import Statistic
 from .plan import Plan, Task
@@ -29,7 +29,7 @@ class Tally:
         self._null_parts: list[np.ndarray] = []
         self._calibrations: dict[str, Any] = {}
         self._study = {**plan.description(), "backend": (backend_name or "numpy").partition(":")[0]}
-        self.seed = Seed(Seed.of(rng).entropy)
+        self.seed = Seed(seed_of(rng).entropy)
         self.done = [0] * len(plan.cells)
         self._counts = np.zeros((len(plan.cells), max(map(len, self._tests)), len(plan.levels), 3), dtype=np.int64)
         if path is not None and Path(path).exists():

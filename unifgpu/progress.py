@@ -9,8 +9,8 @@ _DELAY_SECONDS = 1.5
 
 
 class Progress:
-    def __init__(self, total: int, description: str, done: int = 0, quiet: bool = False) -> None:
-        self._total, self._description, self._done = total, description, done
+    def __init__(self, total: int, description: str, done: int = 0, quiet: bool = False, unit: str = "samples") -> None:
+        self._total, self._description, self._done, self._unit = total, description, done, unit
         self._bar: Any = None
         self._lock = threading.Lock()
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
@@ -25,12 +25,19 @@ class Progress:
                 from tqdm.auto import tqdm
 
                 self._bar = tqdm(
-                    total=self._total, initial=self._done, desc=self._description, unit=" samples", leave=False
+                    total=self._total,
+                    initial=self._done,
+                    desc=self._description,
+                    unit=f" {self._unit}",
+                    unit_scale=True,
+                    leave=False,
                 )
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self._due = float("inf")  # Tiles advance again when a gradient recomputes them.
         if self._bar is not None:
             self._bar.close()
+            self._bar = None

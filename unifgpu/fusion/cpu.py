@@ -1,0 +1,89 @@
+"""The CPU target: lanes are SIMD lanes, and one call runs the threads of a grid in turn."""
+
+import ctypes
+import functools
+import platform
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from . import llvm
+from .rows import Grid, arguments
+
+# Often several registers' worth, so that one need not wait for another. More would idle in small samples.
+LANES = 16
+
+_ENTRY = """
+define void @kernel({arguments}) nounwind {{
+entry:
+  br label %loop
+loop:
+  %thread = phi i64 [0, %entry], [%next, %loop]
+  call void @row({arguments}, i64 %thread)
+  %next = add i64 %thread, 1
+  %more = icmp ult i64 %next, %threads
+  br i1 %more, label %loop, label %done
+done:
+  ret void
+}}
+"""
+SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, *[ctypes.c_int64] * len(Grid._fields))
+
+
+@dataclass(frozen=True)
+class Cpu:
+    instructions: str
+    triple: str
+    model: str
+    features: str
+
+    def assembly(self, source: str, scalar: str) -> str:
+        with llvm.lock:
+            machine = llvm.machine(self.triple, self.model, self.features)
+            return machine.emit_assembly(llvm.module(_with_entry(source, scalar), machine))
+
+    def kernel(self, source: str, scalar: str) -> Callable[..., None]:
+        """`kernel(data, constants, totals, *grid)`, on addresses. Calling it releases the GIL."""
+        with llvm.lock:
+            return _kernel(self, source, scalar)
+
+    def function(self, source: str, signature: Any) -> Callable[..., None]:
+        """The function `@kernel` of a whole module."""
+        with llvm.lock:
+            machine = llvm.machine(self.triple, self.model, self.features, jit=True)
+            engine = llvm.binding().create_mcjit_compiler(llvm.module(source, machine), machine)
+            engine.finalize_object()
+            function = signature(engine.get_function_address("kernel"))
+        function.engine = engine  # It owns the code.
+        return function
+
+
+def _with_entry(source: str, scalar: str) -> str:
+    return source + _ENTRY.format(arguments=arguments(scalar))
+
+
+@functools.lru_cache(maxsize=256)
+def _kernel(cpu: Cpu, source: str, scalar: str) -> Callable[..., None]:
+    return cpu.function(_with_entry(source, scalar), SIGNATURE)
+
+
+def avx2(triple: str) -> Cpu:
+    return Cpu("AVX2", triple, "x86-64", "+avx2,+fma")
+
+
+def neon(triple: str) -> Cpu:
+    return Cpu("NEON", triple, "generic", "+neon")
+
+
+@functools.cache
+def host() -> Cpu:
+    """This machine, or an error that says why nothing can be compiled for it."""
+    binding = llvm.binding()
+    triple = binding.get_process_triple()
+    if platform.machine().lower() in ("aarch64", "arm64"):
+        return neon(triple)
+    features = binding.get_host_cpu_features()
+    if not (features.get("avx2") and features.get("fma") and triple.startswith("x86_64")):
+        raise RuntimeError("this CPU has neither AVX2 nor NEON")
+    wide = features.get("avx512f") and features.get("avx512dq")
+    return Cpu("AVX-512" if wide else "AVX2", triple, binding.get_host_cpu_name(), features.flatten())

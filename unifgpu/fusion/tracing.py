@@ -1,0 +1,101 @@
+"""From a formula to its row function, by calling it with LLVM values."""
+
+import functools
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from . import namespace
+from .formula import Formula, Pair
+from .rows import row_function
+from .values import Body, Value
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """A row function. Formulas that differ only in their floats have the same `source`, and other `constants`."""
+
+    source: str
+    scalar: str
+    lanes: int
+    constants: np.ndarray
+    largest: tuple[bool, ...]
+    size: int  # Instructions per step.
+    inputs: tuple[Callable[[Pair], Any], ...]  # If it was traced for tiles: how to get each feature from a tile.
+
+
+class _OfPoints:
+    """The `Pair` of a row and its partner, whose features are the coordinates of the points."""
+
+    xp = namespace
+    clip, acos = staticmethod(namespace.clip), staticmethod(namespace.acos)
+
+    def __init__(self, body: Body) -> None:
+        self.body = body
+        self.eps = float(np.finfo(body.dtype).eps)
+        self.own: set[int] = set()
+        self.partner: set[int] = set()
+        self.inputs: list[tuple[Any, ...]] = []
+
+    def first(self, column: int) -> Value:
+        self.own.add(column)
+        return Value(self.body, f"%own{column}", self.body.real)
+
+    def second(self, column: int) -> Value:
+        self.partner.add(column)
+        return Value(self.body, f"%partner{column}", self.body.real)
+
+    def dot(self, of_x: range, of_y: range) -> Value:
+        (x, y), *others = zip(map(self.first, of_x), map(self.second, of_y), strict=True)
+        return functools.reduce(lambda total, factors: self.body.call("fma", *factors, total), others, x * y)
+
+    def squared_distance(self, columns: range, sign: int) -> Value:
+        join = operator.add if sign > 0 else operator.sub
+        return functools.reduce(operator.add, (join(self.first(j), self.second(j)) ** 2 for j in columns))
+
+    def look_up(self, table: np.ndarray, position: Value) -> Value:
+        # A NaN fails the first comparison, and so reads the first entry.
+        position = namespace.clip(namespace.where(position > 0, position, 0), None, table.size - 1)
+        return self.body.gather(self.body.stored(table.tolist()), position)
+
+
+class _OfTile(_OfPoints):
+    """A `Pair` that reads each answer from a feature, which the array library has computed for a whole tile."""
+
+    def _input(self, *question: Any) -> Value:
+        if question not in self.inputs:
+            self.inputs.append(question)
+        return super().second(self.inputs.index(question))
+
+    def first(self, column: int) -> Value:
+        return self._input("first", column)
+
+    def second(self, column: int) -> Value:
+        return self._input("second", column)
+
+    def dot(self, of_x: range, of_y: range) -> Value:
+        return self._input("dot", of_x, of_y)
+
+    def squared_distance(self, columns: range, sign: int) -> Value:
+        return self._input("squared_distance", columns, sign)
+
+
+@functools.lru_cache(maxsize=256)
+def trace(formula: Formula, bits: int, lanes: int, features: int | None) -> Program | None:
+    """The program for points of so many `features`, or else for tiles. None if the formula cannot be traced."""
+    body = Body(bits, lanes, namespace)
+    pair = _OfPoints(body) if features else _OfTile(body)
+    try:
+        outputs = [body.number(value) for value in formula(pair)]
+    except Exception:  # Users' kernels may do anything. If one is faulty, the tiles will show its error.
+        return None
+    source = row_function(body, outputs, formula.largest, features or len(pair.inputs), pair.own, pair.partner)
+    with np.errstate(over="ignore"):
+        constants = np.array([*body.constants, 0], body.dtype)  # Never empty, so that it has an address.
+    inputs = tuple(operator.methodcaller(*question) for question in pair.inputs)
+    return Program(
+        source, body.scalar, lanes, constants, formula.largest, len(body.instructions) + len(outputs), inputs
+    )

@@ -1,0 +1,87 @@
+"""P-values from simulated null samples."""
+
+import functools
+from dataclasses import replace
+from typing import Any
+
+from ..backends import Array, Backend, Seed
+from ..calibration.monte_carlo import simulate
+from ..calibration.null_distribution import stored_columns
+from ..calibration.pvalues import Calibration
+from ..numerics.arrays import moved
+from ..progress import Progress
+from .base import Hypothesis
+from .outcome import Outcome
+
+
+def simulate_null(
+    hypothesis: Hypothesis, backend: Backend, n_resamples: int, seed: Seed, dtype: Any, given: Array = None
+) -> dict[str, Array]:
+    replicate = functools.partial(hypothesis.simulate, given=given)
+    values = simulate(backend, replicate, hypothesis.blocks(backend, n_resamples), seed.child("null"), dtype)
+    return {name: values[:, columns] for name, columns in hypothesis.battery.columns.items()}
+
+
+def null_columns(
+    hypothesis: Hypothesis, backend: Backend, n_resamples: int, seed: Seed, dtype: Any, null: Any
+) -> dict[str, Array]:
+    """The null that does not depend on the data: the caller's, or a new one."""
+    if null is None:
+        return simulate_null(hypothesis, backend, n_resamples, seed, dtype)
+    statistics = hypothesis.battery.statistics
+    if len(statistics) > 1 and hasattr(null, "ndim"):
+        raise ValueError("One array cannot be the null of several tests. Pass what null_distribution returns.")
+    return {
+        name: moved(stored_columns(null, hypothesis.setting, name, bool(statistic.combination)), backend, dtype)
+        for name, statistic in statistics.items()
+    }
+
+
+def calibration_of(hypothesis: Hypothesis, name: str, backend: Backend, simulated: Array) -> Calibration:
+    statistic = hypothesis.battery.statistics[name]
+    return Calibration(backend, simulated, statistic.combination, statistic.small_rejects, hypothesis.discrete)
+
+
+def judge_by_simulation(
+    hypothesis: Hypothesis,
+    backend: Backend,
+    x: Array,
+    observed: dict[str, Array],
+    n_resamples: int,
+    seed: Seed,
+    null: Any,
+) -> dict[str, Outcome]:
+    def judge(nulls: dict[str, Array], rows: slice) -> dict[str, Outcome]:
+        return {name: _judge(hypothesis, name, backend, nulls[name], observed[name][rows, :]) for name in nulls}
+
+    if not hypothesis.depends_on(backend, x):
+        return judge(null_columns(hypothesis, backend, n_resamples, seed, x.dtype, null), slice(None))
+    if null is not None:
+        raise ValueError("Here the null depends on the data (ties, or estimated parameters), so null= cannot be used.")
+    each = []
+    with Progress(x.shape[0], "Testing") as progress:
+        for i in range(x.shape[0]):
+            given = x[i : i + 1, ...] if hypothesis.depends_on(backend, x[i : i + 1, ...]) else None
+            each.append(judge(simulate_null(hypothesis, backend, n_resamples, seed, x.dtype, given), slice(i, i + 1)))
+            progress.advance(1)
+    return {name: _joined(backend, [outcomes[name] for outcomes in each]) for name in each[0]}
+
+
+def _judge(hypothesis: Hypothesis, name: str, backend: Backend, simulated: Array, columns: Array) -> Outcome:
+    statistic = hypothesis.battery.statistics[name]
+    calibration = calibration_of(hypothesis, name, backend, simulated)
+    value = calibration.statistic(columns)
+    has_parts = statistic.parts and simulated.shape[1] == statistic.width
+    parts = calibration.part_pvalues(columns, statistic.part_columns) if has_parts else None
+    return Outcome(value, calibration.pvalue(value), parts, calibration.null, simulated.shape[0])
+
+
+def _joined(backend: Backend, outcomes: list[Outcome]) -> Outcome:
+    xp, first = backend.xp, outcomes[0]
+    return replace(
+        first,
+        statistic=xp.concat([outcome.statistic for outcome in outcomes]),
+        pvalue=xp.concat([outcome.pvalue for outcome in outcomes]),
+        part_pvalues=None if first.part_pvalues is None else xp.concat([o.part_pvalues for o in outcomes]),
+        null=xp.stack([outcome.null for outcome in outcomes]),
+    )
