@@ -17,28 +17,27 @@ EIGHT = ["rayleigh", "bingham", "ajne", "gine_g", "gine_f", "bakshaev", "project
 @dataclass(frozen=True)
 class Case:
     name: str
-    ours: Callable[[ug.Backend], Callable[[], Any]]  # Makes the data, untimed, and returns the work.
+    ours: Callable[[ug.Backend, str | None], Callable[[], Any]]  # Makes the data, untimed, and returns the work.
     package: str
     peer: str
     baseline: Callable[[], Any] | None = None
 
 
 def null(space: str, tests: list[str], dim: int | None = 3, replicates: int = 10_000) -> Callable[..., Any]:
-    def work(backend: ug.Backend) -> Any:
-        return ug.null_distribution(space, tests, n=100, dim=dim, n_resamples=replicates, rng=0, backend=backend)[
-            tests[0]
-        ]
+    def work(backend: ug.Backend, dtype: str | None) -> Any:
+        sizes = {"n": 100, "dim": dim, "n_resamples": replicates}
+        return ug.null_distribution(space, tests, **sizes, rng=0, backend=backend, dtype=dtype)[tests[0]]
 
-    return lambda backend: functools.partial(work, backend)
+    return lambda backend, dtype: functools.partial(work, backend, dtype)
 
 
-def one_large_sample(backend: ug.Backend) -> Callable[[], Any]:
-    x = ug.distributions.Uniform("sphere", 3).sample(10_000, rng=0, backend=backend)
+def one_large_sample(backend: ug.Backend, dtype: str | None) -> Callable[[], Any]:
+    x = ug.distributions.Uniform("sphere", 3).sample(10_000, rng=0, backend=backend, dtype=dtype)
     return lambda: ug.statistic(x, "sphere", "gine_f")
 
 
-def cube(backend: ug.Backend) -> Callable[[], Any]:
-    x = ug.distributions.Uniform("cube", 6).sample(100, rng=0, backend=backend)
+def cube(backend: ug.Backend, dtype: str | None) -> Callable[[], Any]:
+    x = ug.distributions.Uniform("cube", 6).sample(100, rng=0, backend=backend, dtype=dtype)
     return lambda: ug.uniformity_tests(x, "cube", ["m", "s"], n_resamples=2000, rng=0, backend=backend)["s"].pvalue
 
 
@@ -122,7 +121,9 @@ def main() -> None:
     parser.add_argument("--plot", metavar="FILE")
     arguments = parser.parse_args()
     backends = [ug.get_backend(name) for name in arguments.backend or ug.available_backends()]
-    names = [f"{b.name} {'float64' if '64' in str(b.default_dtype) else 'float32'}" for b in backends]
+    # Each in its widest precision, and the first also in float32.
+    places = [(backends[0], None), (backends[0], "float32"), *((backend, None) for backend in backends[1:])]
+    names = [f"{b.name} {'float64' if '64' in str(b.float_dtype(dtype)) else 'float32'}" for b, dtype in places]
     for package in ("sphunif", "MuniCandS"):
         if not (arguments.ours_only or peers.installed(package)):
             print(f"{package} is not installed in R, so its rows have only the plain NumPy baseline.")
@@ -136,7 +137,7 @@ def main() -> None:
         peer = None if arguments.ours_only else peer_seconds(case)
         plain = None if arguments.ours_only or not case.baseline else best_seconds(case.baseline)
         # The first of the runs compiles and builds tables; the best leaves that out.
-        ours = [best_seconds(case.ours(backend), backend.synchronize) for backend in backends]
+        ours = [best_seconds(case.ours(backend, dtype), backend.synchronize) for backend, dtype in places]
         times[case.name] = {"R peer": peer, "plain NumPy": plain, **dict(zip(names, ours, strict=True))}
         cells = [f"{value:.3g} s" if value else "" for value in times[case.name].values()]
         ratios = [f"{other / ours[0]:.1f}×" if other else "" for other in (peer, plain)]

@@ -20,6 +20,7 @@ import pytest
 
 import unifgpu as ug
 from tests.helpers import compiled, host, tiled
+from unifgpu.numerics import pair_sums
 
 SHARED = Path(__file__).parents[2] / "shared"
 
@@ -100,6 +101,14 @@ def path(request):
     """Pair sums of any size go this way, where the backend has it."""
     with tiled() if request.param == "tiled" else compiled():
         yield request.param
+
+
+@pytest.fixture
+def programs(monkeypatch):
+    """What the compiler makes of each formula that reaches it: a program, or None."""
+    made, trace = [], pair_sums.trace
+    monkeypatch.setattr(pair_sums, "trace", lambda *arguments: made.append(trace(*arguments)) or made[-1])
+    return made
 
 
 @pytest.fixture(scope="session")

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 import unifgpu as ug
-from unifgpu.backends import backend_of
+from unifgpu.backends import Seed, backend_of
 from unifgpu.distributions import Uniform
 from unifgpu.numerics.pair_sums import repeated
+from unifgpu.spaces import space_of_sample
+from unifgpu.statistics import battery_for
 
 SPACES = [
     ("circle", None),
@@ -62,6 +64,13 @@ def standalone_tests(space, dim, n=20):
     from unifgpu.hypotheses.by_name import hypothesis_of
 
     return [name for name, s in hypothesis_of(space, dim, n, "all").battery.statistics.items() if not s.combination]
+
+
+def columns_of(x, space, tests="all", backend=None):
+    """The columns that a battery computes for a batch, unchecked."""
+    backend, space = backend or backend_of(x), space_of_sample(space, x.shape)
+    with backend.computing():
+        return battery_for(space, x.shape[1], tests).evaluate(backend, x, backend.stream(Seed(0), x.dtype))
 
 
 def statistics(x, space, tests):

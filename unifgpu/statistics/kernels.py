@@ -78,7 +78,7 @@ def _distance_power(pairs: Pairs, s: float) -> Array:
         return (2 * pairs.versine) ** (s / 2)
     # A small power magnifies the rounding of a cosine, and has no derivative at 0.
     xp, squared = pairs.xp, pairs.gap_squared
-    return xp.where(squared > 0, xp.where(squared > 0, squared, 1.0) ** (s / 2), 0.0)
+    return xp.where(squared == 0, 0.0, xp.where(squared == 0, 1.0, squared) ** (s / 2))
 
 
 @register(*ROUND)

@@ -1,0 +1,44 @@
+"""What commit 5b3d498 answered and stored still holds."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import unifgpu as ug
+from tests.released.cases import CASES, FOLDER, STUDY, points, stored_null
+
+ANSWERS = json.loads((FOLDER / "answers.json").read_text())
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_seed_keeps_its_p_values(name):
+    np.testing.assert_allclose(CASES[name](), ANSWERS[name], rtol=1e-8)
+
+
+def test_a_stored_null_opens_and_equals_a_new_one(path):
+    stored, fresh, x = ug.NullDistribution.load(FOLDER / "null.npz"), stored_null(), points("sphere", 3, 100)
+    assert list(stored) == list(fresh)
+    for test in stored:
+        np.testing.assert_allclose(stored[test], fresh[test], rtol=1e-8)
+        old, new = (ug.uniformity_test(x, "sphere", test, null=null).pvalue for null in (stored, fresh))
+        assert old == new
+
+
+def test_a_half_finished_checkpoint_resumes_to_the_same_table(tmp_path):
+    checkpoint = shutil.copy(FOLDER / "checkpoint.npz", tmp_path)
+    with np.load(checkpoint) as stored:
+        assert 0 < stored["done"].min() < STUDY["n_samples"]
+    assert ug.power(**STUDY, checkpoint=checkpoint).to_csv() == ANSWERS["study"]
+
+
+def test_the_members_of_a_backend_stay_callable(library):
+    backend, x = library.backend, np.array([[0.1, 0.5], [-0.3, 0.2]])
+    a = library(x)
+    library.assert_close(backend.in_place(backend.xp.add, a + 0, a), 2 * x)
+    library.assert_close(backend.row_sums(a), x.sum(axis=1))
+    library.assert_close(backend.outer_sums(a, a), x[:, :, None] + x[:, None, :])
+    library.assert_close(backend.stacked_products([(a, a)]), [x * x])
+    library.assert_close(backend.angles(a, lambda: (1 - a * a) ** 0.5), np.acos(x))
+    library.assert_close(backend.angle_sums(a, lambda: (1 - a * a) ** 0.5), np.acos(x).sum(axis=1))
