@@ -15,7 +15,7 @@ def _applied(pair, function):
 
 def run(function, x):
     """Each value is a tile of one pair."""
-    program = trace(Formula(_applied, (function,), (False,)), 8 * x.itemsize, cpu.LANES, None)
+    program = trace(Formula(_applied, (function,), (False,)), 8 * x.itemsize, 8, None)
     return CpuLauncher(cpu.host(), 1, 2**20).over_tile(program, [x[:, None]])[:, 0]
 
 
@@ -54,9 +54,7 @@ def test_angles_to_a_few_roundings_of_the_argument_or_of_pi(name, dtype):
     found = run(lambda xp, x: getattr(xp, name)(x), x)
     np.testing.assert_array_equal(np.isnan(found), np.isnan(expected))
     error = abs(found - expected) / np.maximum(np.pi, abs(x.astype(float)))
-    # The float64 series of acos stops at degree 17, and its terms fall by 3 + √8.
-    truncation = (3 + 8**0.5) ** -18 / np.pi if name.startswith("a") else 0
-    assert np.nanmax(error) < 4 * np.finfo(dtype).eps + truncation
+    assert np.nanmax(error) < 4 * np.finfo(dtype).eps
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])

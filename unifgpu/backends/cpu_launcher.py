@@ -1,6 +1,7 @@
 """Compiled kernels on NumPy's memory, which PyTorch's CPU tensors share."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -28,7 +29,6 @@ class CpuLauncher(Launcher):
     elements: int
 
     xp = np
-    lanes = cpu.LANES
     most_features = 32
     most_outputs = 256
     instructions_per_launch = 2**26
@@ -36,16 +36,26 @@ class CpuLauncher(Launcher):
     def __str__(self) -> str:
         return self.target.instructions
 
+    def lanes(self, bits: int, outputs: int) -> int:
+        # Several registers' worth, so that one need not wait for another; unless the sums alone fill the registers.
+        return (1 if outputs > 12 else 2 if self.target.register_bits == 512 else 4) * self.target.register_bits // bits
+
     def empty(self, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
-        return np.empty(shape, dtype)
+        """It starts a cache line, since a load across two takes twice as long."""
+        size = math.prod(shape) * np.dtype(dtype).itemsize
+        memory = np.empty(size + 64, np.uint8)
+        return memory[-memory.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+
+    def summed(self, totals: np.ndarray) -> np.ndarray:
+        return np.ones(totals.shape[2]) @ totals  # NumPy's own sum is slow over any axis but the last.
 
     def launch(self, program: Program, data: np.ndarray, totals: np.ndarray, grid: Grid) -> None:
         stop_if_cancelled()
         kernel = self.target.kernel(program.source, program.scalar)
         kernel(data.ctypes.data, program.constants.ctypes.data, totals.ctypes.data, *grid)
 
-    def rows_of_tile(self, size: int) -> int:
-        return self.lanes
+    def threads_of_tile(self, size: int) -> int:
+        return 1
 
     def run(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         return thread_map(function, items, self.threads)

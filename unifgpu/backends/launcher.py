@@ -21,13 +21,16 @@ def compiling_is_off() -> bool:
 class Launcher(ABC):
     """One library's way to one target. Results are float64, of shape (batch, outputs)."""
 
-    lanes: ClassVar[int]
     most_features: ClassVar[int]  # With more coordinates, a matmul makes the inner products faster.
     most_outputs: ClassVar[int]
     instructions_per_launch: ClassVar[int]  # Few enough that Ctrl-C and a progress bar get their turn.
 
     xp: Any
     elements: int  # How many numbers one launch may keep in memory.
+
+    @abstractmethod
+    def lanes(self, bits: int, outputs: int) -> int:
+        """How many rows one thread takes."""
 
     @abstractmethod
     def empty(self, shape: tuple[int, ...], dtype: Any) -> Any: ...
@@ -37,8 +40,8 @@ class Launcher(ABC):
         """`data` and `totals` come from `empty`."""
 
     @abstractmethod
-    def rows_of_tile(self, size: int) -> int:
-        """Over how many rows to spread the pairs of one tile: a multiple of `lanes`."""
+    def threads_of_tile(self, size: int) -> int:
+        """Over how many threads to spread the pairs of one tile."""
 
     def taken(self, x: Any) -> Any:
         """The backend's array as one of `xp`, without a copy."""
@@ -52,59 +55,75 @@ class Launcher(ABC):
 
     def over_pairs(self, program: Program, points: Any) -> Any:
         """The program's outputs over all pairs of each sample in `points` (batch, n, features)."""
-        points = self.taken(points)
+        xp, points, lanes = self.xp, self.taken(points), program.lanes
         batch, n, features = points.shape
-        half, rows = n // 2, self.lanes * math.ceil(n / self.lanes)
-        grid = Grid(0, rows // self.lanes, 0, rows + half, 1, 1, half, n, n if n % 2 else half)
-        groups_per_launch = max(1, self.instructions_per_launch // (program.size * half * self.lanes))
-        fitting = self.elements // (features * grid.length + 2 * len(program.largest) * rows)
-        size = max(1, min(groups_per_launch // grid.groups, fitting))
-        size = math.ceil(batch / math.ceil(batch / size))
+        # Lanes hold consecutive points of one sample, or else, which leaves none idle, one point of several.
+        woven = lanes if -batch % lanes * n < -n % lanes * batch else 1
+        half, groups = n // 2, math.ceil(n * woven / lanes)
+        last_rows = woven * (n if n % 2 else half)
+        grid = Grid(0, groups, 0, groups * lanes + half * woven, woven, woven, half, n * woven, last_rows)
+        groups_per_launch = max(1, self.instructions_per_launch // (program.size * half * lanes))
+        fitting = self.elements // (features * grid.length + 2 * len(program.largest) * groups * lanes)
+        size = woven * max(1, min(groups_per_launch // groups, fitting))
 
         def some_samples(start: int) -> Any:
-            columns = self.xp.permute_dims(points[start : start + size], (0, 2, 1))
-            data = self.empty((columns.shape[0], features, grid.length), points.dtype)
-            data[..., :n], data[..., n : n + half], data[..., n + half :] = columns, columns[..., :half], 0
-            return self._over_rows(program, data, grid, groups_per_launch, progress)
+            some = points[start : start + size]
+            data = self._laid_out(some, woven, grid.length // woven)
+            totals = self._over_rows(program, data, grid, groups_per_launch, progress)
+            return xp.reshape(xp.permute_dims(totals, (0, 2, 1)), (-1, len(program.largest)))[: some.shape[0]]
 
-        with Progress(batch * rows * half, "Summing", unit="pairs") as progress:
-            return self.returned(self.xp.concat(self.run(some_samples, range(0, batch, size))))
+        with Progress(math.ceil(batch / woven) * groups * lanes * half, "Summing", unit="pairs") as progress:
+            return self.returned(xp.concat(self.run(some_samples, range(0, batch, size))))
+
+    def _laid_out(self, points: Any, woven: int, length: int) -> Any:
+        """(samples / woven, features, length, woven): the points, their first half again, and zeros."""
+        xp, (batch, n, features) = self.xp, points.shape
+        if batch % woven:
+            points = xp.concat([points, xp.broadcast_to(points[:1], (-batch % woven, n, features))])
+        data = self.empty((points.shape[0] // woven, features, length, woven), points.dtype)
+        data[:, :, :n] = xp.permute_dims(xp.reshape(points, (-1, woven, n, features)), (0, 3, 2, 1))
+        data[:, :, n : n + n // 2], data[:, :, n + n // 2 :] = data[:, :, : n // 2], 0
+        return data
 
     def over_tile(self, program: Program, inputs: Sequence[Any]) -> Any:
         """The outputs over the pairs of one tile, from arrays (batch, pairs) of the program's inputs."""
         inputs = [self.taken(x) for x in inputs]
         batch, size = inputs[0].shape
-        rows = self.rows_of_tile(size)
+        rows = program.lanes * self.threads_of_tile(size)
         steps = math.ceil(size / rows)
         data = self.empty((batch, len(inputs), steps * rows), inputs[0].dtype)
         for j, x in enumerate(inputs):
             data[:, j, :size] = x
         data[..., size:] = 0
-        grid = Grid(0, rows // self.lanes, 0, steps * rows, 0, rows, steps, rows, size - (steps - 1) * rows)
-        return self.returned(self._totals(program, data, grid))
+        grid = Grid(0, rows // program.lanes, 0, steps * rows, 0, rows, steps, rows, size - (steps - 1) * rows)
+        return self.returned(self._totals(program, data, grid, 1)[..., 0])
 
     def _over_rows(self, program: Program, data: Any, grid: Grid, most: int, progress: Progress) -> Any:
         def launch(first: int) -> Any:
-            part = grid._replace(groups=min(most, grid.groups - first), first_row=first * self.lanes)
-            totals = self._totals(program, data, part)
-            progress.advance(data.shape[0] * part.groups * self.lanes * grid.steps)
+            part = grid._replace(groups=min(most, grid.groups - first), first_row=first * program.lanes)
+            totals = self._totals(program, data, part, data.shape[-1])
+            progress.advance(data.shape[0] * part.groups * program.lanes * grid.steps)
             return totals
 
         def joined(parts: Sequence[Any]) -> Any:
-            return parts[0] if len(parts) == 1 else self._reduced(program, self.xp.stack(parts, axis=-1))
+            return parts[0] if len(parts) == 1 else self._reduced(program, self.xp.stack(parts, axis=2))
 
         firsts = range(0, grid.groups, most)
         groups = [firsts[k::_GROUPS_OF_LAUNCHES] for k in range(min(len(firsts), _GROUPS_OF_LAUNCHES))]
         return joined(self.run(lambda group: functools.reduce(lambda *two: joined(two), map(launch, group)), groups))
 
-    def _totals(self, program: Program, data: Any, grid: Grid) -> Any:
-        samples = data.shape[0]
-        totals = self.empty((samples, len(program.largest), grid.groups * self.lanes), self.xp.float64)
+    def _totals(self, program: Program, data: Any, grid: Grid, woven: int) -> Any:
+        """(samples, outputs, woven)."""
+        samples, rows = data.shape[0], grid.groups * program.lanes
+        totals = self.empty((samples, len(program.largest), rows // woven, woven), self.xp.float64)
         self.launch(program, data, totals, grid._replace(threads=samples * grid.groups))
         return self._reduced(program, totals)
 
+    def summed(self, totals: Any) -> Any:
+        return self.xp.sum(totals, axis=2)
+
     def _reduced(self, program: Program, totals: Any) -> Any:
-        reduced = self.xp.sum(totals, axis=-1)
+        reduced = self.summed(totals)
         for k in (k for k, largest in enumerate(program.largest) if largest):
-            reduced[:, k] = self.xp.max(totals[:, k], axis=-1)
+            reduced[:, k] = self.xp.max(totals[:, k], axis=1)
         return reduced

@@ -47,6 +47,12 @@ class NumpyBackend(Backend):
         # With one bound NumPy calls `maximum` or `minimum`, which are three times slower against a scalar.
         return x.clip(-np.inf if low is None else low, np.inf if high is None else high)
 
+    def row_maxima(self, x: Array) -> Array:
+        if x.ndim < 2 or not x.size:
+            return np.max(x, axis=-1)
+        # Three times as fast on short rows as `max`, which sets up a reduction for each.
+        return np.take_along_axis(x, np.argmax(x, axis=-1, keepdims=True), axis=-1)[..., 0]
+
     def row_dots(self, a: Array, b: Array) -> Array:
         return np.vecdot(a, b)
 
@@ -57,6 +63,14 @@ class NumpyBackend(Backend):
     def searchsorted(self, rows: Array, values: Array) -> Array:
         pairs = zip(rows.reshape(-1, rows.shape[-1]), values.reshape(-1, values.shape[-1]), strict=True)
         return np.array([row.searchsorted(wanted) for row, wanted in pairs]).reshape(values.shape)
+
+    def special(self, name: str, *arrays: Array) -> Array:
+        whole = functools.partial(Backend.special, self, name)
+        if name != "gammaincc" or arrays[0].size < 2**14:
+            return whole(*arrays)
+        # At some 100 ns a value, it is worth all cores.
+        parts = list(zip(*(np.array_split(x, 8) for x in np.broadcast_arrays(*arrays)), strict=True))
+        return np.concatenate(self.run(lambda part: whole(*part), parts))
 
     def launcher(self, points: Array) -> Launcher | str:
         if isinstance(target := host_cpu(), str):

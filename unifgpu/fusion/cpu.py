@@ -10,9 +10,6 @@ from typing import Any
 from . import llvm
 from .rows import Grid, arguments
 
-# Often several registers' worth, so that one need not wait for another. More would idle in small samples.
-LANES = 16
-
 _ENTRY = """
 define void @kernel({arguments}) nounwind {{
 entry:
@@ -36,6 +33,10 @@ class Cpu:
     triple: str
     model: str
     features: str
+
+    @property
+    def register_bits(self) -> int:
+        return {"AVX-512": 512, "AVX2": 256, "NEON": 128}[self.instructions]
 
     def assembly(self, source: str, scalar: str) -> str:
         with llvm.lock:

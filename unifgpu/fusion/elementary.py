@@ -33,23 +33,32 @@ def clamp(x: Value, low: Value | int, high: Value | int) -> Value:
     return x.body.select(x > high, high, x)
 
 
+_MIDDLE = 1.25
+
+
 @functools.cache
 def _angle_over_sine(degree: int) -> list[float]:
-    """θ/sin θ for cos θ in [0, 1], in powers of cos θ − ½."""
-    fit = np.polynomial.Chebyshev.interpolate(lambda u: 1 / np.sinc(np.acos((1 + u) / 2) / np.pi), degree)
-    return (np.polynomial.chebyshev.cheb2poly(fit.coef) * 2.0 ** np.arange(degree + 1)).tolist()
+    """ψ/(√2 sin ψ) for |ψ| ≤ π/4, in powers of √2 cos ψ − 1.25. Each further degree divides the error by 25."""
+
+    def ratio(shifted: np.ndarray) -> np.ndarray:
+        return 0.5**0.5 / np.sinc(np.acos((shifted + _MIDDLE) * 0.5**0.5) / np.pi)
+
+    fit = np.polynomial.Chebyshev.interpolate(ratio, degree, [1 - _MIDDLE, 2**0.5 - _MIDDLE])
+    return [float(c.real) for c in fit.convert(kind=np.polynomial.Polynomial).coef]
 
 
 def acos(x: Value) -> Value:
     """Its one square root is the sine, which a formula that also needs the sine shares."""
-    body = x.body
-    sine = body.call("sqrt", 1 - x * x)
-    acute = sine * polynomial(abs(x) - body.literal(0.5), _angle_over_sine(_terms(x, 8, 17)))
+    body, literal = x.body, x.body.literal
+    sine, cosine = body.call("sqrt", 1 - x * x), abs(x)
+    # For the acute angle π/4 − ψ, their difference is √2 sin ψ and their sum √2 cos ψ.
+    ratio = polynomial(sine + (cosine - literal(_MIDDLE)), _angle_over_sine(_terms(x, 5, 10)))
+    arcsine = body.call("copysign", literal(math.pi / 4) + (cosine - sine) * ratio, x)
     if body.bits == 64:
-        return body.select(x < 0, body.literal(math.pi) - acute, acute)
-    # The rounding of π would be the same in every obtuse pair, and so add up over a large sample.
-    head = float(np.float32(math.pi))
-    return body.select(x < 0, body.literal(head) - (acute + body.literal(head - math.pi)), acute)
+        return abs(literal(math.pi / 2) - arcsine)
+    # The rounding of π/2 would be the same in every pair, and so add up over a large sample.
+    head = float(np.float32(math.pi / 2))
+    return abs(literal(head) - (arcsine + literal(head - math.pi / 2)))
 
 
 def _reduced(x: Value, unit: tuple[float, ...]) -> tuple[Value, Value]:

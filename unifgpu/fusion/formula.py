@@ -28,8 +28,8 @@ class Pair(Protocol):
     def second(self, column: int) -> Any:
         """A coordinate of y."""
 
-    def look_up(self, table: np.ndarray, position: Any) -> Any:
-        """`table[floor(position)]`, or the nearest entry."""
+    def look_up(self, table: np.ndarray, position: Any) -> tuple[Any, Any]:
+        """The row `floor(position)`, or else the nearest, of a table of two columns."""
 
     def clip(self, x: Any, low: float | None, high: float | None) -> Any: ...
 

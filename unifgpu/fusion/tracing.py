@@ -56,10 +56,10 @@ class _OfPoints:
         join = operator.add if sign > 0 else operator.sub
         return functools.reduce(operator.add, (join(self.first(j), self.second(j)) ** 2 for j in columns))
 
-    def look_up(self, table: np.ndarray, position: Value) -> Value:
-        # A NaN fails the first comparison, and so reads the first entry.
-        position = namespace.clip(namespace.where(position > 0, position, 0), None, table.size - 1)
-        return self.body.gather(self.body.stored(table.tolist()), position)
+    def look_up(self, table: np.ndarray, position: Value) -> tuple[Value, Value]:
+        # A NaN fails the first comparison, and so reads the first row.
+        position = namespace.clip(namespace.where(position > 0, position, 0), None, len(table) - 1)
+        return self.body.gather(self.body.stored(table.ravel().tolist()), position)
 
 
 class _OfTile(_OfPoints):

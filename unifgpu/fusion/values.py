@@ -86,18 +86,22 @@ class Body:
             bits = self.emit(f"{operation} {bits.typed}, {self.repeated(f'i{self.bits} {operand}')}", self.integer)
         return self.emit(f"bitcast {bits.typed} to {self.real}")
 
-    def gather(self, start: int, position: Value) -> Value:
-        """The constants at `start + position`, which must be in range."""
+    def gather(self, start: int, position: Value) -> tuple[Value, Value]:
+        """Row `position`, which must be in range, of the table of two columns at `start` among the constants."""
         # Lane by lane: the gather instructions of many CPUs are slower, since the fix for Downfall.
-        scalar, pointer, whole = self.scalar, f"{self.scalar}*", f"<{self.lanes} x i32>"
-        indices, found = self.emit(f"fptosi {position.typed} to {whole}", whole), Value(self, "undef", self.real)
-        table = self.emit(f"getelementptr {scalar}, {pointer} %constants, i64 {start}", pointer)
+        scalar, row, whole = self.scalar, f"<2 x {self.scalar}>", f"<{self.lanes} x i32>"
+        indices = self.emit(f"fptosi {position.typed} to {whole}", whole)
+        first = self.emit(f"getelementptr {scalar}, {scalar}* %constants, i64 {start}", f"{scalar}*")
+        table = self.emit(f"bitcast {first.typed} to {row}*", f"{row}*")
+        columns = [Value(self, "undef", self.real)] * 2
         for lane in range(self.lanes):
             index = self.emit(f"extractelement {indices.typed}, i32 {lane}", "i32")
-            place = self.emit(f"getelementptr {scalar}, {table.typed}, {index.typed}", pointer)
-            entry = self.emit(f"load {scalar}, {place.typed}", scalar)
-            found = self.emit(f"insertelement {found.typed}, {entry.typed}, i32 {lane}")
-        return found
+            place = self.emit(f"getelementptr {row}, {table.typed}, {index.typed}", table.kind)
+            both = self.emit(f"load {row}, {place.typed}, align {self.bits // 8}", row)
+            for k, column in enumerate(columns):
+                entry = self.emit(f"extractelement {both.typed}, i32 {k}", scalar)
+                columns[k] = self.emit(f"insertelement {column.typed}, {entry.typed}, i32 {lane}")
+        return columns[0], columns[1]
 
 
 def _arithmetic(operation: str) -> tuple[Any, Any]:

@@ -53,7 +53,8 @@ def compiled_sums(backend: Backend, formula: Formula, points: Array) -> Array | 
     if isinstance(launcher, str) or len(formula.largest) > launcher.most_outputs:
         return None
     of_points = features <= launcher.most_features
-    program = trace(formula, xp.finfo(points.dtype).bits, launcher.lanes, features if of_points else None)
+    bits = xp.finfo(points.dtype).bits
+    program = trace(formula, bits, launcher.lanes(bits, len(formula.largest)), features if of_points else None)
     if program is None or not (of_points or program.inputs):
         return None
     if of_points:

@@ -1,11 +1,12 @@
 """The squared norms ‖b_H‖² of Cabaña and Cabaña (2026), §4.1, for many subsets H of the columns at once.
 
-Each is (1/n) Σ_{h,i} Π_{j∈H} k(x_hj, x_ij). A compiled loop takes that as it stands. On tiles, and for very many
-subsets, each is cut into a left and a right part, the products over the distinct parts are tabulated per pair,
-and one matmul over the pairs joins the two tables.
+Each is (1/n) Σ_{h,i} Π_{j∈H} k(x_hj, x_ij). Each subset is cut into a left and a right part, and the products
+over the distinct parts are made once per pair. A compiled loop joins them; on tiles, and for very many subsets,
+one matmul over the pairs does.
 """
 
 import functools
+import operator
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -72,7 +73,11 @@ def _kernel(xp: Any, u: Array, v: Array) -> Array:
 def _products(pair: Pair, dim: int, subsets: tuple[Subset, ...]) -> Iterator[Array]:
     factors = [_kernel(pair.xp, pair.first(j), pair.second(j)) for j in range(dim)]
     known: dict[Subset, Array] = {}
-    return (_product(factors, subset, known) for subset in subsets)
+    plan = _plan(subsets, dim)
+    for left, right in (divmod(entry, len(plan.right)) for entry in plan.entries.tolist()):
+        # A product that nothing else needs is fused with its sum.
+        parts = (_product(factors, part, known) for part in (plan.left[left], plan.right[right]) if part)
+        yield functools.reduce(operator.mul, parts)
 
 
 def subset_norms(backend: Backend, x: Array, subsets: tuple[Subset, ...]) -> Array:

@@ -70,8 +70,10 @@ class Tile:
     def second(self, column: int) -> Array:
         return self.flatten(self.xp.broadcast_arrays(*self.ends(column))[1])
 
-    def look_up(self, table: np.ndarray, position: Array) -> Array:
-        return look_up(self.backend, table, self.xp.astype(position, self.backend.index_dtype), position.dtype)
+    def look_up(self, table: np.ndarray, position: Array) -> tuple[Array, Array]:
+        rows = self.xp.astype(position, self.backend.index_dtype)
+        first, second = (look_up(self.backend, column, rows, position.dtype) for column in table.T)
+        return first, second
 
     def clip(self, x: Array, low: float | None, high: float | None) -> Array:
         return self.backend.clip(x, low, high)

@@ -43,18 +43,17 @@ def _contrast(dim: int, weighting: str | float, cosines: np.ndarray) -> np.ndarr
 
 
 @functools.lru_cache(maxsize=32)
-def _table(dim: int, weighting: str | float) -> tuple[np.ndarray, np.ndarray]:
-    """ψ as a broken line in θ, with one piece to spare for an angle that rounds past π."""
+def _table(dim: int, weighting: str | float) -> np.ndarray:
+    """ψ as a broken line in θ: the intercept and slope of each piece."""
     knots = np.linspace(0, math.pi, _PIECES + 1)
     nodes, weights = gauss_legendre(knots / 2, 2)
     values = np.append(0, np.cumsum((_contrast(dim, weighting, np.cos(nodes)) * weights).sum(axis=1))) / -math.pi
-    intercepts, slopes = line_table(knots, values)
-    return np.append(intercepts, intercepts[-1]), np.append(slopes, slopes[-1])
+    return np.stack(line_table(knots, values), axis=1)
 
 
 def _tabulated(pairs: Pairs, weighting: str | float) -> Array:
-    (intercepts, slopes), position = _table(pairs.dim, weighting), pairs.angle * (_PIECES / math.pi)
-    return pairs.look_up(intercepts, position) + pairs.look_up(slopes, position) * pairs.angle
+    intercept, slope = pairs.look_up(_table(pairs.dim, weighting), pairs.angle * (_PIECES / math.pi))
+    return intercept + slope * pairs.angle
 
 
 def _projected(space: ZonalSpace, weighting: str | float) -> Statistic:

@@ -9,7 +9,7 @@ from ..numerics.lazy import lazy
 from ..numerics.origin import Origin
 from ..numerics.pairs import SAME_POINT, Term, gegenbauer_term, term_sums
 from ..spaces import Space, embedded
-from ..spaces.zonal import ZonalSpace, wrap
+from ..spaces.zonal import ZonalSpace
 
 
 def spectrum_terms(space: Space, degree: int, n: int) -> tuple[Term, ...]:
@@ -80,21 +80,21 @@ class Sample:
         return self.xp.stack(columns, axis=-1)
 
     @lazy
-    def sorted_angles(self) -> Array:
-        return self.backend.sort(wrap(self.backend, self.x))
+    def turns(self) -> Array:
+        """The angles as shares of a turn, sorted."""
+        turns = self.x * (1 / (2 * math.pi))
+        return self.backend.sort(turns - self.xp.floor(turns))
 
     @lazy
     def discrepancies(self) -> Array:
-        """u_i − (i − ½)/n, for u the sorted angles over 2π."""
-        midpoints = (self.backend.arange(self.n, self.x.dtype) + 0.5) / self.n
-        return self.sorted_angles * (1 / (2 * math.pi)) - midpoints
+        """u_i − (i − ½)/n, for u the turns."""
+        return self.turns - (self.backend.arange(self.n, self.x.dtype) + 0.5) / self.n
 
     @lazy
     def gaps(self) -> Array:
         """The n circular gaps, which sum to 1."""
-        xp, angles = self.xp, self.sorted_angles
-        around = 2 * math.pi - angles[:, -1:] + angles[:, :1]
-        return xp.concat([angles[:, 1:] - angles[:, :-1], around], axis=-1) * (1 / (2 * math.pi))
+        turns = self.turns
+        return self.xp.concat([turns[:, 1:] - turns[:, :-1], 1 - turns[:, -1:] + turns[:, :1]], axis=-1)
 
     @lazy
     def positive_gaps(self) -> Array:

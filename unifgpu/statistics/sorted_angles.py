@@ -38,8 +38,8 @@ def watson(space: Circle, n: int) -> Statistic:
     """
 
     def compute(sample: Sample) -> Array:
-        xp, excess = sample.xp, sample.discrepancies
-        return xp.sum(xp.square(excess - xp.mean(excess, axis=-1, keepdims=True)), axis=-1) + 1 / (12 * n)
+        centred = sample.discrepancies - sample.xp.mean(sample.discrepancies, axis=-1, keepdims=True)
+        return sample.backend.row_dots(centred, centred) + 1 / (12 * n)
 
     return Statistic(compute, Law("Watson's series", circular_laws.watson, lambda: 100), ties="distort")
 
@@ -61,11 +61,11 @@ def watson_1976(space: Circle, n: int) -> Statistic:
 
 
 def _fullest_arc(sample: Sample, share: float) -> Array:
-    xp, backend, angles = sample.xp, sample.backend, sample.sorted_angles
+    xp, backend, turns = sample.xp, sample.backend, sample.turns
     # The arc is open at its far end, also when rounding has put a point just inside.
-    ends = angles + 2 * math.pi * (share - 8 * backend.eps(angles.dtype))
-    before_end = backend.searchsorted(xp.concat([angles, angles + 2 * math.pi], axis=-1), ends)
-    return xp.astype(xp.max(before_end - backend.arange(sample.n, before_end.dtype), axis=-1), angles.dtype)
+    ends = turns + (share - 8 * backend.eps(turns.dtype))
+    before_end = backend.searchsorted(xp.concat([turns, turns + 1], axis=-1), ends)
+    return xp.astype(xp.max(before_end - backend.arange(sample.n, before_end.dtype), axis=-1), turns.dtype)
 
 
 @register("circle")
