@@ -7,7 +7,7 @@ import pytest
 import torch
 
 import unifgpu as ug
-from tests.distributions.test_samplers import LAWS
+from tests.distributions.test_base import LAWS
 from tests.helpers import SPACES, host, quick_on_jax, standalone_tests, uniform
 from unifgpu.backends.numpy_backend import NumpyBackend
 from unifgpu.backends.torch_backend import TorchBackend
@@ -47,7 +47,7 @@ def test_other_hypotheses_and_converters(other_device):
 
 
 @pytest.mark.slow_on_jax
-def test_samplers_and_power(other_device):
+def test_base_and_power(other_device):
     assert all(other_device.holds(other_device.sample(law, (2, 5))) for law in LAWS)
     law = VonMisesFisher([0, 0, 1], 50)
     (row,) = ug.power(

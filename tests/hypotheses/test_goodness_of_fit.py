@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import unifgpu as ug
-from tests.distributions.test_samplers import FAMILIES, name
+from tests.distributions.test_base import FAMILIES, name
 from tests.helpers import host, margin, powers, rejection_rate, uniform
 from unifgpu import distributions as laws
 

@@ -58,18 +58,22 @@ def _sums(backend: Backend, pvalues: Array, groups: int) -> Array:
     return backend.xp.sum(backend.xp.reshape(quantiles, (pvalues.shape[0], groups, -1)), axis=-1)
 
 
-def fit_tails(backend: Backend, rule: str, reference: Array) -> tuple[Tail, ...]:
-    tail = Tail.of(backend, reference)
-    if rule != "min_of_two_sums":
-        return (tail,)
-    return tail, Tail.of(backend, _sums(backend, tail.pvalues(backend, reference), groups=2))
+def fit_tail(backend: Backend, _: None, reference: Array) -> Tail:
+    return Tail.of(backend, reference)
 
 
-def combine(backend: Backend, rule: str, tails: tuple[Tail, ...], values: Array) -> Array:
+def tail_pvalues(backend: Backend, _: None, tail: Tail, values: Array) -> Array:
+    return tail.pvalues(backend, values)
+
+
+def fit_tail_of_sums(backend: Backend, _: None, pvalues: Array) -> Tail:
+    return Tail.of(backend, _sums(backend, pvalues, groups=2))
+
+
+def combine(backend: Backend, rule: str, tail_of_sums: Tail | None, pvalues: Array) -> Array:
     """The m-test's −log min p, the s-test's Σ Q(1 − p), or the first of these for two of the second."""
-    pvalues = tails[0].pvalues(backend, values)
     if rule == "sum":
         return _sums(backend, pvalues, groups=1)[:, 0]
-    if rule == "min_of_two_sums":
-        pvalues = tails[1].pvalues(backend, _sums(backend, pvalues, groups=2))
+    if tail_of_sums is not None:
+        pvalues = tail_of_sums.pvalues(backend, _sums(backend, pvalues, groups=2))
     return -backend.xp.log(backend.xp.min(pvalues, axis=-1))

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..backends import Array, backend_of
 from .archive import PathLike, read_archive, write_archive
-from .pvalues import Calibration
+from .pvalues import Calibration, Replicates
 
 _KIND, _VERSION = "unifgpu null distribution", 1
 
@@ -28,7 +28,7 @@ class NullDistribution(Mapping[str, Array]):
         columns = self._columns[test]
         backend = backend_of(columns)
         with backend.computing():
-            return Calibration(backend, columns, self._combinations[test]).null
+            return Calibration(Replicates(backend, columns), self._combinations[test]).null
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._columns)

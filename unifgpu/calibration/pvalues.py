@@ -1,55 +1,83 @@
 """Monte Carlo p-values, on the device and without a host sync."""
 
-from typing import Any
-
 from ..backends import Array, Backend
-from .combining import combine, fit_tails, tie_tolerance
+from ..numerics.lazy import lazy
+from .combining import Tail, combine, fit_tail, fit_tail_of_sums, tail_pvalues, tie_tolerance
 
 SMALLEST_FOR_COMBINATION = 19
 
 
-def exceedance(backend: Backend, tolerance: float, null: Array, observed: Array) -> Array:
-    """(1 + #{T* ≥ T})/(B + 1) for each column of `null` (B, c) and `observed` (batch, c).
+def ordered(backend: Backend, sign: int, null: Array) -> Array:
+    """Each column of `sign * null` (B, c) as a sorted row. A simulated NaN counts as exceeding everything."""
+    return backend.sort(backend.transposed(backend.xp.where(backend.xp.isnan(null), backend.xp.inf, sign * null)))
 
-    A simulated NaN counts as exceeding, and an observed NaN gets a NaN p-value.
-    """
-    xp = backend.xp
-    total = null.shape[0]
-    ordered = backend.sort(backend.transposed(xp.where(xp.isnan(null), xp.inf, null)))
-    values = backend.transposed(observed)
+
+def exceedance(backend: Backend, tolerance: float, rows: Array, observed: Array) -> Array:
+    """(1 + #{T* ≥ T})/(B + 1) for `ordered` rows (c, B) and `observed` (batch, c). An observed NaN gets NaN."""
+    xp, total, values = backend.xp, rows.shape[1], backend.transposed(observed)
     # A value near 0 may be a difference of large ones, so the null's spread sets the scale of rounding too.
-    spread = ordered[:, 3 * total // 4][:, None] - ordered[:, total // 4][:, None]
+    spread = rows[:, 3 * total // 4][:, None] - rows[:, total // 4][:, None]
     scale = xp.maximum(xp.abs(values), xp.where(xp.isfinite(spread), spread, 0.0))
-    below = backend.searchsorted(ordered, values - tolerance * xp.where(xp.isfinite(scale), scale, 0.0))
+    below = backend.searchsorted(rows, values - tolerance * xp.where(xp.isfinite(scale), scale, 0.0))
     pvalues = xp.astype(1 + total - below, observed.dtype) / (total + 1)
     return xp.where(xp.isnan(values), xp.nan, pvalues).mT
 
 
+class Replicates:
+    """Simulated columns (B, width). Tests that combine the same columns share one, and so its work.
+
+    The first half defines a combined statistic. The second half and the observed sample then meet it as equals.
+    """
+
+    def __init__(self, backend: Backend, columns: Array) -> None:
+        self.backend, self.columns, self.half = backend, columns, (columns.shape[0] + 1) // 2
+
+    @lazy
+    def _tail(self) -> Tail:
+        if self.columns.shape[0] < SMALLEST_FOR_COMBINATION:
+            raise ValueError(f"A combined test needs n_resamples of at least {SMALLEST_FOR_COMBINATION}.")
+        return self.backend.call(fit_tail, None, self.columns[: self.half, :])
+
+    def interpolated(self, columns: Array) -> Array:
+        """The p-value of each column against the first half."""
+        return self.backend.call(tail_pvalues, None, self._tail, columns)
+
+    @lazy
+    def second_half(self) -> Array:
+        return self.interpolated(self.columns[self.half :, :])
+
+    @lazy
+    def ordered(self) -> Array:
+        return self.backend.call(ordered, 1, self.columns)
+
+
 class Calibration:
-    """One test's simulated columns (B, width), ready to judge observed ones."""
+    """One test's replicates, ready to judge observed columns."""
 
     def __init__(
-        self, backend: Backend, simulated: Array, combination: Any, small_rejects: bool = False, discrete: bool = False
+        self, replicates: Replicates, combination: str | None, small_rejects: bool = False, discrete: bool = False
     ) -> None:
-        self._backend, self._simulated = backend, simulated
+        self._replicates, self._backend, self._rule = replicates, replicates.backend, combination
         self._sign = -1 if small_rejects else 1
-        self._tolerance = tie_tolerance(backend, simulated.dtype, discrete)
-        self._rule, self._tails = combination, ()
-        if combination:
-            if simulated.shape[0] < SMALLEST_FOR_COMBINATION:
-                raise ValueError(f"A combined test needs n_resamples of at least {SMALLEST_FOR_COMBINATION}.")
-            # The first half defines the statistic. The rest and the observed sample then meet it as equals.
-            half = (simulated.shape[0] + 1) // 2
-            self._tails = backend.call(fit_tails, combination, simulated[:half, :])
-            simulated = simulated[half:, :]
-        self.null = self.statistic(simulated)
+        self._tolerance = tie_tolerance(self._backend, replicates.columns.dtype, discrete)
+        self._tail_of_sums = None
+        if combination == "min_of_two_sums":
+            first_half = replicates.interpolated(replicates.columns[: replicates.half, :])
+            self._tail_of_sums = self._backend.call(fit_tail_of_sums, None, first_half)
+        self.null = self._combined(replicates.second_half) if combination else replicates.columns[:, 0]
+
+    def _combined(self, pvalues: Array) -> Array:
+        return self._backend.call(combine, self._rule, self._tail_of_sums, pvalues)
+
+    @lazy
+    def _ordered(self) -> Array:
+        return self._backend.call(ordered, self._sign, self.null[:, None])
 
     def statistic(self, columns: Array) -> Array:
-        return self._backend.call(combine, self._rule, self._tails, columns) if self._rule else columns[:, 0]
+        return self._combined(self._replicates.interpolated(columns)) if self._rule else columns[:, 0]
 
     def pvalue(self, statistic: Array) -> Array:
-        null, observed = self._sign * self.null[:, None], self._sign * statistic[:, None]
-        return self._backend.call(exceedance, self._tolerance, null, observed)[:, 0]
+        return self._backend.call(exceedance, self._tolerance, self._ordered, self._sign * statistic[:, None])[:, 0]
 
     def part_pvalues(self, columns: Array, parts: slice) -> Array:
-        return self._backend.call(exceedance, self._tolerance, self._simulated[:, parts], columns[:, parts])
+        return self._backend.call(exceedance, self._tolerance, self._replicates.ordered[parts, :], columns[:, parts])

@@ -7,7 +7,7 @@ from typing import Any
 from ..backends import Array, Backend, Seed
 from ..calibration.monte_carlo import simulate
 from ..calibration.null_distribution import stored_columns
-from ..calibration.pvalues import Calibration
+from ..calibration.pvalues import Calibration, Replicates
 from ..numerics.arrays import moved
 from ..progress import Progress
 from .base import Hypothesis
@@ -37,9 +37,15 @@ def null_columns(
     }
 
 
-def calibration_of(hypothesis: Hypothesis, name: str, backend: Backend, simulated: Array) -> Calibration:
-    statistic = hypothesis.battery.statistics[name]
-    return Calibration(backend, simulated, statistic.combination, statistic.small_rejects, hypothesis.discrete)
+def calibrations(hypothesis: Hypothesis, backend: Backend, nulls: dict[str, Array]) -> dict[str, Calibration]:
+    shared: dict[Any, Replicates] = {}
+    made = {}
+    for name, columns in nulls.items():
+        statistic = hypothesis.battery.statistics[name]
+        key = statistic.compute if statistic.combination else name
+        replicates = shared.setdefault(key, Replicates(backend, columns))
+        made[name] = Calibration(replicates, statistic.combination, statistic.small_rejects, hypothesis.discrete)
+    return made
 
 
 def judge_by_simulation(
@@ -52,7 +58,8 @@ def judge_by_simulation(
     null: Any,
 ) -> dict[str, Outcome]:
     def judge(nulls: dict[str, Array], rows: slice) -> dict[str, Outcome]:
-        return {name: _judge(hypothesis, name, backend, nulls[name], observed[name][rows, :]) for name in nulls}
+        each = calibrations(hypothesis, backend, nulls).items()
+        return {name: _judge(hypothesis, name, ready, nulls[name], observed[name][rows, :]) for name, ready in each}
 
     if not hypothesis.depends_on(backend, x):
         return judge(null_columns(hypothesis, backend, n_resamples, seed, x.dtype, null), slice(None))
@@ -67,9 +74,8 @@ def judge_by_simulation(
     return {name: _joined(backend, [outcomes[name] for outcomes in each]) for name in each[0]}
 
 
-def _judge(hypothesis: Hypothesis, name: str, backend: Backend, simulated: Array, columns: Array) -> Outcome:
+def _judge(hypothesis: Hypothesis, name: str, calibration: Calibration, simulated: Array, columns: Array) -> Outcome:
     statistic = hypothesis.battery.statistics[name]
-    calibration = calibration_of(hypothesis, name, backend, simulated)
     value = calibration.statistic(columns)
     has_parts = statistic.parts and simulated.shape[1] == statistic.width
     parts = calibration.part_pvalues(columns, statistic.part_columns) if has_parts else None

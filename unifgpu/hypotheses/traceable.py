@@ -7,7 +7,7 @@ from ..calibration.result import unwrapped
 from ..names import whole_number
 from ..spaces import BuiltInSpace, SpaceLike
 from ..spaces.checks import Data, shaped
-from .by_simulation import calibration_of, null_columns
+from .by_simulation import calibrations, null_columns
 from .runner import single
 from .uniformity import Uniformity
 
@@ -64,8 +64,7 @@ def pvalue(
     hypothesis = Uniformity.of(data.space, data.n, single(test))
     with backend.computing():
         nulls = null_columns(hypothesis, backend, whole_number("n_resamples", n_resamples), seed, data.x.dtype, null)
-        ((name, simulated),) = nulls.items()
-        calibration = calibration_of(hypothesis, name, backend, simulated)
+        (calibration,) = calibrations(hypothesis, backend, nulls).values()
         return _batched(data, calibration.pvalue(calibration.statistic(_columns(hypothesis, data, normalize, seed))))
 
 

@@ -1,7 +1,9 @@
 """The m- and s-tests of Cabaña and Cabaña (2026): one squared norm for each subset of the columns of a cube."""
 
+import functools
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal
 
@@ -62,9 +64,14 @@ def _combined(
     if space.name == "normality" and transform not in _TRANSFORMS:
         raise ValueError(f"transform must be 'shape' or 'tails', not {transform!r}.")
     subsets = _subsets(space, min_order, max_order)
+    return Statistic(_norms(subsets, transform), parts=subsets, combination=combination, invariant=False)
 
+
+@functools.lru_cache(maxsize=64)
+def _norms(subsets: tuple[Subset, ...], transform: str | None) -> Callable[[Sample], Array]:
+    """Cached, so that the engine sees that `m` and `s` combine the same columns."""
     # Tests that differ only in leaving out the single columns share one computation.
-    singles = tuple((j,) for j in range(max(map(max, subsets)) + 1)) if min_order <= 2 else ()
+    singles = tuple((j,) for j in range(max(map(max, subsets)) + 1)) if len(subsets[0]) <= 2 else ()
     computed = singles + tuple(subset for subset in subsets if len(subset) > 1)
     wanted = np.flatnonzero([len(subset) > 1 or subset in subsets[: len(singles)] for subset in computed])
 
@@ -75,7 +82,7 @@ def _combined(
         )
         return backend.gather(norms, backend.constant(wanted, backend.index_dtype))
 
-    return Statistic(compute, parts=subsets, combination=combination, invariant=False)
+    return compute
 
 
 @register("sphere", *_REDUCED)

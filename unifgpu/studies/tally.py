@@ -9,7 +9,7 @@ import numpy as np
 
 from ..backends import Seed, get_backend, seed_of
 from ..calibration.archive import PathLike, read_archive, write_archive
-from ..hypotheses.by_simulation import calibration_of
+from ..hypotheses.by_simulation import calibrations
 from ..spaces.checks import warn
 from ..statistics import Statistic
 from .plan import Plan, Task
@@ -66,9 +66,7 @@ class Tally:
         with host.computing():
             if self._null_parts:
                 null, self._null_parts = np.concatenate(self._null_parts), []
-                self._calibrations = {
-                    name: calibration_of(hypothesis, name, host, null[:, part]) for name, part in columns.items()
-                }
+                self._calibrations = calibrations(hypothesis, host, {name: null[:, at] for name, at in columns.items()})
             counts = [
                 self._rejections(name, hypothesis.battery.statistics[name], values[:, part])
                 for name, part in columns.items()

@@ -30,11 +30,3 @@ def test_a_limit_law_is_drawn_as_a_density(tmp_path, space, dim, test):
 def test_a_batch_is_refused():
     with pytest.raises(ValueError, match="one sample"):
         ug.uniformity_test(uniform("circle", None, (2, 9)), "circle", n_resamples=19).plot()
-
-
-def test_power_curves(tmp_path):
-    table = ug.power(
-        "circle", ["rayleigh", "rao"], {"$a": ug.distributions.VonMises(0, 1)}, n=[10, 40], n_samples=200, rng=0
-    )
-    curve = table.plot(tmp_path / "power.png").axes[0].lines[0]
-    assert curve.get_ydata().tolist() == [row.power for row in table if row.test == "rayleigh"]

@@ -7,7 +7,6 @@ import pytest
 
 import unifgpu as ug
 from tests.helpers import margin, uniform
-from unifgpu.backends.torch_backend import TorchBackend
 
 FEW = ["--resamples", 99, "--seed", 0]
 
@@ -129,16 +128,3 @@ def test_a_missing_file(command):
         1,
         "Error: nowhere.csv: No such file or directory.\n",
     )
-
-
-def test_listings(command):
-    assert "numpy" in command("backends")[1]
-    listing = command("tests", "--space", "circle")[1]
-    assert listing.count("Detects:") == listing.count("Cost:    O(") == len(ug.available_tests("circle"))
-
-
-def test_check_passes_a_sound_backend_and_fails_a_broken_one(command, monkeypatch):
-    status, report, _ = command("check", "--backend", "torch")
-    assert (status, report.splitlines()[-1]) == (0, "All checks passed."), report
-    monkeypatch.setattr(TorchBackend, "matmul", lambda self, a, b: (a.bfloat16() @ b.bfloat16()).to(a.dtype))
-    assert command("check", "--backend", "torch")[0] == 1

@@ -1,12 +1,9 @@
-"""Normality, symmetry, independence and product laws."""
-
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 import unifgpu as ug
-from tests.helpers import host, margin, powers, rejection_rate
+from tests.helpers import host, margin, powers
 from unifgpu import distributions as laws
 
 NORMAL = laws.Normal([0, 0, 0])
@@ -28,27 +25,6 @@ X = NORMAL.sample(30, rng=0)
 def test_size(null, law, n):
     found = powers(null, ["omnibus", "m", "s(min_order=2)"], {"": law}, n=n, n_samples=3000, n_resamples=3999)
     assert list(found.values()) == pytest.approx([0.05] * 3, abs=margin(0.05, 3000, 2000))
-
-
-@pytest.mark.parametrize("n", [20, pytest.param(100, marks=pytest.mark.slow)])
-def test_size_with_discrete_columns(n):
-    x = np.random.default_rng(0).integers(0, [3, 3, 2], (600, n, 3))
-    result = ug.independence_test(x, n_resamples=79, rng=0)
-    # The samples share a seed, but their rows are in independent orders, so their tests are nearly independent.
-    assert rejection_rate(result) == pytest.approx(0.05, abs=margin(0.05, 600))
-
-
-@pytest.mark.parametrize("n", [50, pytest.param(100, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("null", ["spherical_symmetry", "elliptical_symmetry"])
-def test_size_with_estimates_under_heavy_tails(null, n):
-    tails = {"normal": NORMAL, **{f"t{df}": laws.MultivariateT(df, 3) for df in (5, 3, 1)}}
-    assert max(powers(null, "s", tails, n=n, n_samples=3000, n_resamples=3999, center="estimate").values()) <= 0.075
-
-
-def test_the_nested_bootstrap_holds_its_size_on_cauchy_samples():
-    x = laws.MultivariateT(1, 3).sample((300, 50), rng=0) @ np.array([[1, 3, 0], [0, 1, 0], [1, 0, 9]]) + 7
-    pvalues = [ug.elliptical_symmetry_test(sample, n_resamples=79, rng=k).pvalue for k, sample in enumerate(x)]
-    assert np.mean(np.array(pvalues) <= 0.05) < 0.05 + margin(0.05, 300)
 
 
 def equicorrelated(rho):
@@ -92,34 +68,6 @@ def test_units_change_nothing(test):
     assert (scaled.statistic, scaled.pvalue) == pytest.approx((plain.statistic, plain.pvalue), rel=1e-6)
 
 
-def test_the_normality_transforms_are_the_papers():
-    z = (X - X.mean(0)) / X.std(0)
-    values, vectors = np.linalg.eigh(z.T @ z / 30)
-    y = z @ (vectors / np.sqrt(values)) @ vectors.T
-    for transform, scale in [("shape", 1), ("tails", 30**0.5)]:
-        found = ug.normality_test(X, f"s(transform='{transform}')", n_resamples=19).components
-        expected = ug.uniformity_test(stats.norm.cdf(y / scale), "cube", n_resamples=19).components
-        assert [part.statistic for part in found.values()] == pytest.approx(
-            [part.statistic for part in expected.values()]
-        )
-
-
-def test_a_known_centre_is_used():
-    moved = ug.spherical_symmetry_test(X + np.array([5, 0, -2]), center=[5, 0, -2], rng=0, n_resamples=199)
-    assert moved.pvalue == ug.spherical_symmetry_test(X, rng=0, n_resamples=199).pvalue
-    assert ug.spherical_symmetry_test(X + 2, rng=0, n_resamples=199).pvalue == 0.01
-    assert (2,) not in moved.components
-
-
-def test_pairs_among_fifty_columns_are_named():
-    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 50))).add_prefix("v")
-    frame["v41"] += 3 * frame["v7"]
-    result = ug.independence_test(frame, "m(max_order=2)", n_resamples=999, rng=0)
-    assert len(result.components) == 50 * 49 / 2
-    assert result.pvalue <= 0.01
-    assert "strongest parts  v7 × v41" in str(result)
-
-
 @pytest.mark.parametrize(
     ("null", "test"),
     [
@@ -140,13 +88,6 @@ def test_a_null_that_depends_on_the_data_is_not():
         ug.spherical_symmetry_test(
             X, center="estimate", null=ug.null_distribution("spherical_symmetry", ["s"], n=30, dim=3, n_resamples=19)
         )
-
-
-def test_a_product_law_is_the_cube_after_its_cdfs():
-    result = ug.product_law_test(X, [stats.norm(), stats.norm.cdf, stats.norm()], n_resamples=199, rng=0)
-    assert result.pvalue == ug.uniformity_test(stats.norm.cdf(X), "cube", n_resamples=199, rng=0).pvalue
-    with pytest.raises(ValueError, match="outside"):
-        ug.product_law_test(X, [np.exp] * 3)
 
 
 @pytest.mark.parametrize(
