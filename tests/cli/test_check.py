@@ -1,5 +1,3 @@
-
-
 from unifgpu.backends.torch_backend import TorchBackend
 
 

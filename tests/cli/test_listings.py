@@ -1,5 +1,3 @@
-
-
 import unifgpu as ug
 
 

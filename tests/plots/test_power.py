@@ -1,4 +1,3 @@
-
 import unifgpu as ug
 
 

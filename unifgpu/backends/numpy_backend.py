@@ -93,11 +93,11 @@ class NumpyBackend(Backend):
 
 @functools.cache
 def _keep_tiles_on_the_heap() -> None:
-    # glibc hands freed arrays back to the kernel, and pays page faults for the next tile, until it has seen
-    # a larger array freed. This one is never touched, so it costs nothing.
+    # glibc hands freed arrays back to the kernel, and pays page faults for the next block of draws, until it
+    # has seen a larger array freed. This one is never touched, so it costs nothing, and saves up to a third.
     np.empty(_LARGEST_TILE_BYTES, dtype=np.uint8)
     if "MALLOC_TRIM_THRESHOLD_" in os.environ and platform.libc_ver()[0] == "glibc":
-        # Dask sets this for its workers, which turns that learning off and triples our time. Set what it would learn.
+        # Dask sets this for its workers, which turns that learning off and doubles our time. Set what it would learn.
         mallopt, trim_threshold, mmap_threshold = ctypes.CDLL(None).mallopt, -1, -3
         mallopt(mmap_threshold, _LARGEST_TILE_BYTES)
         mallopt(trim_threshold, 2 * _LARGEST_TILE_BYTES)

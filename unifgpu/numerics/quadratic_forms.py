@@ -95,4 +95,10 @@ def _saddle(z: np.ndarray, weights: np.ndarray, dfs: np.ndarray) -> np.ndarray:
 
 def _log_excess(z: np.ndarray) -> np.ndarray:
     """log(1 − z) + z without cancellation, since it is multiplied by up to 1e15 degrees of freedom."""
-    return np.where(np.abs(z) < 1e-3, -z * z * (1 / 2 + z * (1 / 3 + z * (1 / 4 + z / 5))), np.log(1 - z) + z)
+    x, y = z.real, z.imag
+    # NumPy's complex logarithm is several times slower than its two parts.
+    log = np.log1p(x * (x - 2) + y * y) / 2 + 1j * np.atan2(-y, 1 - x) if np.iscomplexobj(z) else np.log(1 - z)
+    excess, near = log + z, x * x + y * y < 1e-6
+    small = z[near]
+    excess[near] = -small * small * (1 / 2 + small * (1 / 3 + small * (1 / 4 + small / 5)))
+    return excess
