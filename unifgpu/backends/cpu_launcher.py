@@ -30,7 +30,7 @@ class CpuLauncher(Launcher):
 
     xp = np
     most_features = 32
-    most_outputs = 256
+    most_outputs = 512
     instructions_per_launch = 2**26
 
     def __str__(self) -> str:
