@@ -32,7 +32,8 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
+# CuPy is in no extra of the tests, where it could land on a build for another CUDA. This environment is ours alone.
 .venv/test-installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --no-compile "$(TORCH)"
-	$(BIN)/pip install --quiet --no-compile --editable ".[test]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[test]" "cupy-cuda13x; sys_platform == 'linux'"
 	touch $@

@@ -64,9 +64,9 @@ class Place:
 def _place(name, bits):
     with contextlib.ExitStack() as stack:
         if name.startswith("jax"):
-            import jax
+            from unifgpu.backends.jax_backend import enable_x64
 
-            stack.enter_context(jax.enable_x64(bits == 64))
+            stack.enter_context(enable_x64(bits == 64))
         backend = ug.get_backend(name)
         dtype = backend.float_dtype(f"float{bits}")
         if f"float{bits}" not in str(dtype):

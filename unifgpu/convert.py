@@ -11,7 +11,7 @@ array([[0., 1., 0.],
 import math
 from typing import Any
 
-from .backends import Array, Backend
+from .backends import Array, Backend, on_own_device
 from .numerics.arrays import as_floats
 from .numerics.linalg import squared_norms, unit
 from .spaces.so3 import matrices_of
@@ -28,31 +28,37 @@ __all__ = [
 ]
 
 
+@on_own_device
 def from_degrees(angles: Any) -> Array:
     """Degrees to radians, for "circle" and "torus"."""
     return as_floats(angles)[1] * (math.pi / 180)
 
 
+@on_own_device
 def from_hours(hours: Any) -> Array:
     """Times of day, or hour angles, to radians."""
     return as_floats(hours)[1] * (math.pi / 12)
 
 
+@on_own_device
 def from_axial(angles: Any, *, degrees: bool = True) -> Array:
     """Orientations in the plane, for which θ and θ + 180° are the same, to doubled angles for "circle"."""
     return 2 * _radians(angles, degrees)[1]
 
 
+@on_own_device
 def from_latlon(latitude: Any, longitude: Any, *, degrees: bool = True) -> Array:
     """Latitude and longitude (or declination and right ascension) to unit vectors, (..., 3)."""
     return _direction(latitude, longitude, degrees, "latitude")
 
 
+@on_own_device
 def from_declination_inclination(declination: Any, inclination: Any, *, degrees: bool = True) -> Array:
     """Declination and inclination (or trend and plunge) to unit vectors: north, east and down."""
     return _direction(inclination, declination, degrees, "inclination")
 
 
+@on_own_device
 def from_quaternions(quaternions: Any, *, scalar_first: bool, normalize: bool = False) -> Array:
     """Unit quaternions (..., 4), in the order w, x, y, z or else x, y, z, w, to rotation matrices."""
     backend, q = as_floats(quaternions)
@@ -68,6 +74,7 @@ def from_quaternions(quaternions: Any, *, scalar_first: bool, normalize: bool = 
     return matrices_of(backend, unit(backend, q if scalar_first else xp.roll(q, 1, axis=-1)))
 
 
+@on_own_device
 def from_euler(angles: Any, sequence: str, *, degrees: bool = True) -> Array:
     """Euler angles (..., 3) to rotation matrices.
 

@@ -6,10 +6,13 @@ import functools
 import inspect
 import types
 from pathlib import Path
+from unittest import mock
 
+import numpy as np
 import pytest
 
 import unifgpu
+from unifgpu.backends import Seed
 
 cupy = pytest.importorskip("cupy")
 
@@ -31,7 +34,7 @@ def uses(path, roots):
     for node in ast.walk(tree):
         names = dotted(node) or []
         for k, name in enumerate(names):
-            if name in roots and (k == 0 or name in ("xp", "generator", "device")) and names[k + 1 :]:
+            if name in roots and (k == 0 or name in ("xp", "device")) and names[k + 1 :]:
                 yield functools.reduce(getattr, names[k + 1 :], roots[name]), keywords.get(id(node), [])
 
 
@@ -46,7 +49,7 @@ def assert_takes(function, keywords):
 def test_every_name_and_keyword_of_the_backend_exists():
     import cupyx
 
-    roots = {"cupy": cupy, "cupyx": cupyx, "generator": cupy.random.Generator, "device": cupy.cuda.Device}
+    roots = {"cupy": cupy, "cupyx": cupyx, "device": cupy.cuda.Device}
     found = list(uses(PACKAGE / "backends" / "cupy_backend.py", roots))
     assert len(found) > 20
     for function, keywords in found:
@@ -69,3 +72,29 @@ def test_a_backend_can_be_a_cache_key():
     first, second = (cupy_backend.CupyBackend("cupy", cupy_backend.xp, cupy.cuda.Device(k)) for k in (0, 1))
     assert (first.name, second.name) == ("cupy:0", "cupy:1")
     assert len({first, second, first}) == 2
+
+
+def test_no_array_is_asked_for_an_attribute_that_cupy_13_lacks():
+    users = {path.name for path in PACKAGE.rglob("*.py") if ".mT" in path.read_text()}
+    assert users == {"base.py", "numpy_backend.py", "parameters.py"}  # `mT` itself, and arrays of NumPy.
+
+
+def test_streams_have_long_keys_and_set_nothing_up():
+    backend = cupy_backend.CupyBackend("cupy", cupy_backend.xp, cupy.cuda.Device(0))
+    keys = {backend.stream(Seed(0).child(k), cupy.float64).generator.tobytes() for k in range(1000)}
+    assert (len(keys), {len(key) for key in keys}) == (1000, {16})
+    assert (cupy_backend._sampler().nin, cupy_backend._sampler().nout) == (4, 1)
+
+
+def test_ptx_is_started_on_the_backends_device_with_64_bit_arguments(monkeypatch):
+    calls, device = [], mock.MagicMock(id=1)
+    module = mock.create_autospec(cupy.cuda.Module, instance=True)
+    module.get_function.return_value = lambda *arguments: calls.append((device.__exit__.called, *arguments))
+    monkeypatch.setattr(cupy.cuda, "Module", lambda: module)
+    launcher = cupy_backend._CupyLauncher(cupy_backend.CupyBackend("cupy", cupy_backend.xp, device), np.zeros(1))
+    launcher.start("some ptx", 5, [2**47, 3])
+    module.load.assert_called_once_with(b"some ptx")
+    device.__enter__.assert_called_once()
+    assert calls == [(False, (5,), (128,), (2**47, 3))]
+    assert {type(argument) for argument in calls[0][-1]} == {np.uint64}
+    assert hasattr(cupy.cuda.Stream, "is_capturing")

@@ -10,6 +10,7 @@ import torch
 
 import unifgpu as ug
 from tests.helpers import SPACES, margin, quick_on_jax, standalone_tests, statistics, uniform
+from unifgpu.backends.jax_backend import enable_x64
 
 ROUGH = {"hodges_ajne", "cressie", "num_uncovered"}
 SINGULAR = {"pycke", "stereo", "coherence", "log_gaps"}
@@ -29,7 +30,7 @@ def test_gradients_match_finite_differences(name, space, dim):
     x = uniform(space, dim, 20)
     direction, leaving = np.random.default_rng(1).normal(size=x.shape), ROUGH | {"random_projections"}
     if name == "jax":
-        with jax.enable_x64(True):
+        with enable_x64(True):
             jacobian = jax.jit(jax.jacrev(all_statistics(space, dim, jnp.stack, normalize=True, leaving=leaving)))(x)
     else:
         function = all_statistics(space, dim, torch.stack, normalize=True, leaving=leaving)
@@ -45,7 +46,7 @@ def test_the_gradient_of_random_projections_matches_finite_differences(convert, 
     x = uniform("sphere", 2, 20)
     step = 1e-7 * np.random.default_rng(1).normal(size=x.shape)
     function = functools.partial(ug.statistic, space="sphere", test="random_projections", normalize=True)
-    with jax.enable_x64(True):
+    with enable_x64(True):
         difference = float(function(convert(x + step)) - function(convert(x - step))) / 2
         assert np.sum(np.asarray(gradient(function)(convert(x))) * step) == pytest.approx(difference, rel=1e-5, abs=0)
 

@@ -1,6 +1,6 @@
 """The little that the Array API lacks, and the only code that knows which library is in use."""
 
-from .base import Array, Backend
+from .base import Array, Backend, mT
 from .registry import (
     BackendLike,
     available_backends,
@@ -8,8 +8,10 @@ from .registry import (
     call_untraced,
     choose_backend,
     get_backend,
+    on_own_device,
     portable_name,
     register_backend,
+    requested_dtype,
     seed_of,
     use_backend,
 )
@@ -26,8 +28,11 @@ __all__ = [
     "call_untraced",
     "choose_backend",
     "get_backend",
+    "mT",
+    "on_own_device",
     "portable_name",
     "register_backend",
+    "requested_dtype",
     "seed_of",
     "use_backend",
 ]

@@ -5,12 +5,13 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, TypeAlias, TypeVar
 
 import numpy as np
 
+from .constants import kept_copy
 from .launcher import Launcher
 from .retired import RetiredMembers
 from .streams import Seed, Stream
@@ -22,7 +23,6 @@ T = TypeVar("T")
 _ARRAYS_PER_TILE = 8
 _SMALLEST_BUDGET = 2**20
 _LARGEST_ACCELERATOR_TILE = 2**26
-_device_constants: dict[tuple[Any, ...], Array] = {}
 
 
 @dataclass(frozen=True)
@@ -94,14 +94,7 @@ class Backend(RetiredMembers):
         """A host table on the device. An accelerator keeps its copy, so that loops transfer nothing."""
         if not self.is_accelerator:
             return self.asarray(table, dtype)
-        # Large tables come from caches and are known by identity, which holds while the entry keeps them alive.
-        content = id(table) if table.size > 2**12 else table.tobytes()
-        key = (self.name, dtype, table.shape, table.dtype, content)
-        if key not in _device_constants:
-            if len(_device_constants) >= 256:
-                _device_constants.clear()
-            _device_constants[key] = (self.asarray(table, dtype), table)
-        return _device_constants[key][0]
+        return kept_copy((self.name, dtype), table, lambda: self.asarray(table, dtype))
 
     def arange(self, stop: int, dtype: Any) -> Array:
         return self.xp.arange(stop, dtype=dtype, device=self.device)
@@ -120,7 +113,16 @@ class Backend(RetiredMembers):
 
     def transposed(self, x: Array) -> Array:
         """`x.mT`, laid out for a fast matmul."""
-        return x.mT
+        return mT(x)
+
+    def inner_products(self, a: Array, b: Array) -> Array:
+        """Of each row of `a` (..., m, f) with each of `b` (..., k, f)."""
+        return self.matmul(a, self.transposed(b))
+
+    def reduce_rows(self, arrays: Iterable[Array], largest: Sequence[bool]) -> Array:
+        """The sum, or else the maximum, along the last axis of each array, stacked along a new last axis."""
+        each = zip(arrays, largest, strict=True)
+        return self.xp.stack([self.row_maxima(x) if top else self.xp.sum(x, axis=-1) for x, top in each], axis=-1)
 
     def clip(self, x: Array, low: float | None, high: float | None) -> Array:
         return self.xp.clip(x, low, high)
@@ -167,6 +169,10 @@ class Backend(RetiredMembers):
         import scipy.special
 
         return self.asarray(getattr(scipy.special, name)(*map(self.to_numpy, arrays)), arrays[0].dtype)
+
+    def linalg(self, name: str, *arrays: Array) -> Any:
+        """`eigh`, `inv`, `solve` or `det`, as in the standard."""
+        return getattr(self.xp.linalg, name)(*arrays)
 
     # Sizes
 
@@ -259,6 +265,11 @@ class Backend(RetiredMembers):
     def recomputed(self, function: Callable[..., Array], *arrays: Array) -> Array:
         """One tile. Under differentiation it is recomputed in the backward pass instead of stored."""
         return function(*arrays)
+
+
+def mT(x: Array) -> Array:
+    """`x.mT`, which CuPy has only from release 14."""
+    return x.mT if hasattr(x, "mT") else x.swapaxes(-1, -2)
 
 
 def budget_from_free_memory(free_bytes: int) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..fusion import Grid, Program, cpu
+from ..fusion import Grid, Program, cpu, llvm
 from .launcher import Launcher
 from .threads import stop_if_cancelled, thread_map
 
@@ -17,9 +17,9 @@ from .threads import stop_if_cancelled, thread_map
 def host_cpu() -> cpu.Cpu | str:
     """The target, or why there is none."""
     try:
-        return cpu.host()
-    except (ImportError, OSError, RuntimeError) as error:
-        return "llvmlite is not installed" if isinstance(error, ModuleNotFoundError) else str(error).partition("\n")[0]
+        return llvm.why_missing() or cpu.host()
+    except RuntimeError as error:
+        return str(error)
 
 
 @dataclass(frozen=True)

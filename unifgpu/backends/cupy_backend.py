@@ -1,8 +1,9 @@
 """CuPy on CUDA devices."""
 
 import contextlib
+import functools
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import array_api_compat.cupy as xp
@@ -10,22 +11,57 @@ import cupy
 import cupyx.scipy.special
 import numpy as np
 
+from ..fusion.cuda import BLOCK
+from . import philox
 from .base import Array, Backend, budget_from_free_memory
+from .cuda_launcher import CudaLauncher
+from .launcher import Launcher
 from .streams import Shape, Stream
 
 
 class CupyStream(Stream):
+    """Its generator is a key of 128 bits. CuPy's own would set up a state for every thread, from 32 bits."""
+
     def make_generator(self) -> Any:
-        with self.backend.device:
-            return cupy.random.default_rng(self.seed.integer())
+        self._draws = 0
+        return self.seed.sequence().generate_state(2, np.uint64)
 
     def normal(self, shape: Shape) -> Array:
-        return self.generator.standard_normal(size=shape, dtype=self.dtype)
+        return self._draw(shape, normal=True)
 
     def uniform(self, shape: Shape) -> Array:
-        # cuRAND's interval is (0, 1], and rounding to float32 reaches 1 too.
-        draws = self.generator.random(size=shape, dtype=self.dtype)
-        return self.backend.clip(draws, None, 1 - self.backend.eps(self.dtype) / 2)
+        return self._draw(shape, normal=False)
+
+    def _draw(self, shape: Shape, normal: bool) -> Array:
+        self._draws += 1
+        with self.backend.device:
+            draws = cupy.empty(shape, self.dtype)
+            _sampler()(*self.generator, np.uint64(self._draws), np.bool_(normal), draws)
+        return draws
+
+
+@functools.cache
+def _sampler() -> Any:
+    inputs = "uint64 key0, uint64 key1, uint64 draw, bool normal"
+    operation = "x = drawn<T>(key0, key1, draw, i, normal)"
+    return cupy.ElementwiseKernel(inputs, "T x", operation, "unifgpu_draw", preamble=philox.SOURCE)
+
+
+class _CupyLauncher(CudaLauncher):
+    def address(self, x: Array) -> int:
+        return x.data.ptr
+
+    def start(self, ptx: str, blocks: int, arguments: Sequence[int]) -> None:
+        with self.backend.device:
+            _function(self.backend.name, ptx)((blocks,), (BLOCK,), tuple(map(np.uint64, arguments)))
+
+
+@functools.cache
+def _function(device: str, ptx: str) -> Any:
+    """Loaded on the current device, which `device` names."""
+    module = cupy.cuda.Module()
+    module.load(ptx.encode())
+    return module.get_function("kernel")
 
 
 class CupyBackend(Backend):
@@ -54,7 +90,7 @@ class CupyBackend(Backend):
 
     def asarray(self, x: Any, dtype: Any) -> Array:
         with self.device:
-            return cupy.asarray(x, dtype=dtype)
+            return cupy.asarray(x, dtype=dtype, blocking=True)  # A kept table may next be read on another stream.
 
     def to_numpy(self, x: Array) -> np.ndarray:
         return cupy.asnumpy(x)
@@ -78,6 +114,13 @@ class CupyBackend(Backend):
 
     def special(self, name: str, *arrays: Array) -> Array:
         return getattr(cupyx.scipy.special, name)(*arrays)
+
+    def launcher(self, points: Array) -> Launcher | str:
+        if cupy.cuda.runtime.is_hip:
+            return "no compiled loop for ROCm"
+        if cupy.cuda.get_current_stream().is_capturing():
+            return "a CUDA graph is being captured"
+        return _CupyLauncher.of(self, points)
 
     @contextlib.contextmanager
     def computing(self) -> Iterator[None]:

@@ -3,18 +3,23 @@
 import contextlib
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import jax
+import jax.experimental
 import jax.numpy as jnp
 import jax.scipy.special
 import numpy as np
 
 from .base import Array, Backend, T, budget_from_free_memory
-from .jax_operations import polynomial_acos, row_maxima, sorting_network
+from .jax_operations import fused_sums, polynomial_acos, row_maxima, sorting_network
 from .streams import Seed, Shape, Stream
+
+_LONGEST_FUSED_DOT = 8
+
+enable_x64 = (jax if hasattr(jax, "enable_x64") else jax.experimental).enable_x64
 
 
 class JaxStream(Stream):
@@ -30,7 +35,7 @@ class JaxStream(Stream):
         return _fold(_placed(key, self.backend.device), path)
 
     def call(self, function: Callable[..., Array], options: Any, *arrays: Any) -> Array:
-        return _call_with_key(function, self.backend, self.dtype, options, self.generator, *arrays)
+        return _call_with_key(function, _as_static(self.backend), self.dtype, options, self.generator, *arrays)
 
     def normal(self, shape: Shape) -> Array:
         return jax.random.normal(self._next_key(), shape, self.dtype)
@@ -108,6 +113,15 @@ class JaxBackend(Backend):
     def matmul(self, a: Array, b: Array) -> Array:
         return jnp.matmul(a, b, precision=jax.lax.Precision.HIGHEST)
 
+    def inner_products(self, a: Array, b: Array) -> Array:
+        if a.shape[-1] > _LONGEST_FUSED_DOT:
+            return super().inner_products(a, b)
+        # XLA stores the result of a matmul, but fuses these products with what is made of them.
+        return functools.reduce(jnp.add, (a[..., :, None, j] * b[..., None, :, j] for j in range(a.shape[-1])))
+
+    def reduce_rows(self, arrays: Iterable[Array], largest: Sequence[bool]) -> Array:
+        return fused_sums(tuple(largest), tuple(arrays))
+
     # JAX differentiates max and clip by asking which input equals the result. XLA may compute that input twice,
     # rounded differently, and then none does.
 
@@ -148,7 +162,7 @@ class JaxBackend(Backend):
         return "fused by XLA"
 
     def call(self, function: Callable[..., Array], options: Any, *arrays: Any) -> Array:
-        return _compiled(function)(self, options, *arrays)
+        return _compiled(function)(_as_static(self), options, *arrays)
 
     def repeat(self, step: Callable[[Any, T], T], state: T, count: int, until: Any = None) -> T:
         def goes_on(loop: tuple[Array, T]) -> Array:
@@ -185,6 +199,14 @@ class JaxBackend(Backend):
         if len(indices) == 1:
             return tile(rows[0])
         return jax.lax.scan(lambda total, row: (combine(total, tile(row)), None), tile(rows[0]), rows[1:])[0]
+
+
+def _as_static(backend: Backend) -> Backend:
+    """Compiled code is kept by backend, so limits that would give the same code are made equal."""
+    budget = backend.memory_budget and 1 << backend.memory_budget.bit_length() - 1
+    unlimited = replace(backend, memory_budget=None, threads=None)
+    limited = replace(unlimited, memory_budget=budget)
+    return unlimited if limited.tile_elements(jnp.float64) == unlimited.tile_elements(jnp.float64) else limited
 
 
 def _checkpoint(function: Callable[..., Array]) -> Callable[..., Array]:
@@ -225,7 +247,8 @@ def _on_device(device: Any) -> Backend:
     memory = device.memory_stats() if backend.is_accelerator else None
     if not memory or "bytes_limit" not in memory:
         return backend
-    return replace(backend, memory_budget=budget_from_free_memory(memory["bytes_limit"] - memory["bytes_in_use"]))
+    # Not from what is free, which changes from call to call, and with it the compiled code.
+    return replace(backend, memory_budget=budget_from_free_memory(memory["bytes_limit"] // 2))
 
 
 def create(device: str | None) -> Backend:
@@ -235,7 +258,7 @@ def create(device: str | None) -> Backend:
     except (RuntimeError, IndexError, ValueError) as error:
         raise RuntimeError(
             f"JAX has no device {device!r} here; it has {', '.join(b.name for b in devices())}. "
-            'For an NVIDIA GPU, run: pip install "jax[cuda13]"'
+            'For an NVIDIA GPU, run in a checkout: pip install ".[cuda12]", or ".[cuda13]".'
         ) from error
 
 

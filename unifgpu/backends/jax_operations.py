@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -39,6 +40,29 @@ def row_maxima(x: Array) -> Array:
 def _row_maxima_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
     place = jnp.argmax(primals[0], axis=-1, keepdims=True)
     return row_maxima(*primals), jnp.take_along_axis(tangents[0], place, axis=-1)[..., 0]
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def fused_sums(largest: tuple[bool, ...], arrays: tuple[Array, ...]) -> Array:
+    """Sums or maxima of rows as one reduction. For separate ones XLA would store the arrays and what they share."""
+
+    def step(totals: tuple[Array, ...], values: tuple[Array, ...]) -> tuple[Array, ...]:
+        return tuple(jnp.maximum(a, b) if top else a + b for a, b, top in zip(totals, values, largest, strict=True))
+
+    starts = tuple(np.array(-np.inf if top else 0, x.dtype) for x, top in zip(arrays, largest, strict=True))
+    # XLA adds in one chain, so short runs come first, which keeps float32 accurate.
+    size = arrays[0].shape[-1]
+    run = next(length for length in range(math.isqrt(size), size + 1) if size % length == 0)
+    runs = tuple(x.reshape(*x.shape[:-1], size // run, run) for x in arrays)
+    parts = jax.lax.reduce(runs, starts, step, (runs[0].ndim - 1,))
+    return jnp.stack([(jnp.max if top else jnp.sum)(x, axis=-1) for x, top in zip(parts, largest, strict=True)], -1)
+
+
+@fused_sums.defjvp
+def _fused_sums_jvp(largest: tuple[bool, ...], primals: Any, tangents: Any) -> tuple[Array, Array]:
+    each = zip(primals[0], tangents[0], largest, strict=True)
+    changes = [_row_maxima_jvp((x,), (dx,))[1] if top else jnp.sum(dx, axis=-1) for x, dx, top in each]
+    return fused_sums(largest, *primals), jnp.stack(changes, axis=-1)
 
 
 def _powers(low: int, high: int) -> list[int]:

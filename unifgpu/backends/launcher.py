@@ -24,6 +24,8 @@ class Launcher(ABC):
     most_features: ClassVar[int]  # With more coordinates, a matmul makes the inner products faster.
     most_outputs: ClassVar[int]
     instructions_per_launch: ClassVar[int]  # Few enough that Ctrl-C and a progress bar get their turn.
+    fewest_threads: ClassVar[int] = 1  # But enough to fill the device.
+    needs_trial: ClassVar[bool] = False  # Whether each kernel is compared with tiles before it is believed.
 
     xp: Any
     elements: int  # How many numbers one launch may keep in memory.
@@ -42,6 +44,10 @@ class Launcher(ABC):
     @abstractmethod
     def threads_of_tile(self, size: int) -> int:
         """Over how many threads to spread the pairs of one tile."""
+
+    def distrust(self, cause: str) -> None:
+        """A kernel has failed its trial: offer no launcher on this device again."""
+        raise RuntimeError(cause)
 
     def taken(self, x: Any) -> Any:
         """The backend's array as one of `xp`, without a copy."""
@@ -62,7 +68,7 @@ class Launcher(ABC):
         half, groups = n // 2, math.ceil(n * woven / lanes)
         last_rows = woven * (n if n % 2 else half)
         grid = Grid(0, groups, 0, groups * lanes + half * woven, woven, woven, half, n * woven, last_rows)
-        groups_per_launch = max(1, self.instructions_per_launch // (program.size * half * lanes))
+        groups_per_launch = max(self.fewest_threads, self.instructions_per_launch // (program.size * half * lanes))
         fitting = self.elements // (features * grid.length + 2 * len(program.largest) * groups * lanes)
         size = woven * max(1, min(groups_per_launch // groups, fitting))
 

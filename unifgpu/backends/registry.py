@@ -1,23 +1,27 @@
 """Which backend runs a call. Libraries are imported only when they are asked for."""
 
 import contextlib
+import functools
 import importlib
+import importlib.util
 import os
 import sys
 from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import replace
 from types import ModuleType
-from typing import Any, TypeAlias
+from typing import Any, ParamSpec, TypeAlias
 
 import numpy as np
 
+from ..messages import first_line, warn
 from ..names import unknown, whole_number
 from . import numpy_backend
-from .base import Array, Backend
+from .base import Array, Backend, T
 from .streams import Seed
 
 BackendLike: TypeAlias = str | Backend | None
+Arguments = ParamSpec("Arguments")
 
 # In order of preference for "auto", when several of them see an accelerator.
 _BUILT_IN = ("numpy", "cupy", "torch", "jax")
@@ -73,9 +77,14 @@ def choose_backend(backend: BackendLike, x: Any = None) -> Backend:
     return get_backend(os.environ.get("UNIFGPU_BACKEND") or "numpy") if own.library == "numpy" else own
 
 
+def given_backend(backend: BackendLike) -> BackendLike:
+    """What the user has chosen, in any of the ways that need no data."""
+    return backend or _chosen.get() or os.environ.get("UNIFGPU_BACKEND")
+
+
 def portable_name(backend: BackendLike) -> str | None:
     """The choice as a name for a worker to resolve on its own machine; None leaves it to the worker."""
-    backend = backend or _chosen.get() or os.environ.get("UNIFGPU_BACKEND")
+    backend = given_backend(backend)
     name = backend.name if isinstance(backend, Backend) else backend
     if name and name.partition(":")[0] not in (known := [*_BUILT_IN, *_registered, "auto"]):
         raise unknown("backend", name, known)
@@ -85,6 +94,31 @@ def portable_name(backend: BackendLike) -> str | None:
 def backend_of(x: Any) -> Backend:
     """The library and device that hold `x`; NumPy for anything that is no array."""
     return _with_environment(_holder(x))
+
+
+def on_own_device(function: Callable[Arguments, T]) -> Callable[Arguments, T]:
+    """Run `function` on the device of its first array. CuPy computes on the current device, wherever arrays are."""
+
+    @functools.wraps(function)
+    def placed(*arguments: Arguments.args, **options: Arguments.kwargs) -> T:
+        held = next((x for x in (*arguments, *options.values()) if _is_array(x)), None)
+        with contextlib.nullcontext() if held is None else _holder(held).computing():
+            return function(*arguments, **options)
+
+    return placed
+
+
+def _is_array(x: Any) -> bool:
+    return hasattr(type(x), "__dlpack__") and not isinstance(x, np.ndarray)
+
+
+def requested_dtype(backend: Backend, dtype: Any) -> Any:
+    """The dtype to compute in for a caller's `dtype=`, with a warning if it is narrower than that."""
+    given = backend.float_dtype(dtype)
+    if "float64" in str(dtype) and "float64" not in str(given):
+        cure = "Set JAX_ENABLE_X64=1 before JAX is imported" if backend.library == "jax" else "Choose another backend"
+        warn(f'{backend.name} has no float64 here, so this runs in float32. {cure}, or pass dtype="float32".')
+    return given
 
 
 def call_untraced(function: Callable[..., Array], x: Any, *options: Any) -> Array:
@@ -135,8 +169,9 @@ def _module(library: str) -> ModuleType:
     try:
         return importlib.import_module(f"{__package__}.{library}_backend")
     except ImportError as error:
+        extra = '".[cuda12]", or ".[cuda13]"' if library == "cupy" else f'".[{library}]"'
         raise ImportError(
-            f'The {library} backend cannot be loaded ({error}). In a checkout, run: pip install ".[{library}]"'
+            f"The {library} backend cannot be loaded ({error}). In a checkout, run: pip install {extra}"
         ) from error
 
 
@@ -152,12 +187,26 @@ def _create(name: str) -> Backend:
     return _module(library).create(device or None)
 
 
-def _devices() -> list[Backend]:
-    found = []
+def survey() -> dict[str, list[Backend] | Exception]:
+    """The devices of each installed library, or what it raised."""
+    found: dict[str, list[Backend] | Exception] = {}
     for library in _BUILT_IN:
-        with contextlib.suppress(ImportError):
-            found += _module(library).devices()
+        try:
+            if importlib.util.find_spec(library):
+                found[library] = _module(library).devices()
+        except Exception as error:  # A broken install can raise anything, and the other libraries still work.
+            found[library] = error
     return found
+
+
+def _devices() -> list[Backend]:
+    backends = []
+    for library, found in survey().items():
+        if not isinstance(found, Exception):
+            backends += found
+        elif not isinstance(found, ImportError):
+            warn(f"{library} is installed but does not work ({first_line(found)}). Run `unifgpu check`.")
+    return backends
 
 
 def _with_environment(backend: Backend) -> Backend:

@@ -88,21 +88,23 @@ class Stream:
 
     def gamma(self, concentration: float | np.ndarray, shape: Shape) -> Array:
         """Gamma draws of unit scale (Marsaglia and Tsang 2000), in fixed rounds so that no host waits."""
-        xp, backend = self.xp, self.backend
-        a = backend.constant(np.asarray(concentration, dtype=float), self.dtype)
-        centre = a + 2 / 3
-
-        def one_round(index: Any, draws: Array) -> Array:
-            stream = rounds.child(index)
-            z = stream.normal(shape)
-            cube = backend.clip(1 + z / xp.sqrt(9 * centre), 1e-10, None) ** 3
-            accepted = -stream.exponential(shape) < z * z / 2 + centre * (1 - cube + xp.log(cube))
-            return xp.where(accepted, centre * cube, draws)
-
-        rounds = self.fork()
-        draws = backend.repeat(one_round, xp.broadcast_to(centre, shape), _GAMMA_ROUNDS)
+        xp, a = self.xp, self.backend.constant(np.asarray(concentration, dtype=float), self.dtype)
+        draws = self.fork().call(_gamma_rounds, tuple(shape), a + 2 / 3)
         # The rounds drew Gamma(a + 1), for which they are valid at every a > 0.
         return draws * xp.exp(-self.exponential(shape) / a)
 
     def _host_dtype(self) -> type:
         return np.float32 if self.dtype == self.xp.float32 else np.float64
+
+
+def _gamma_rounds(rounds: Stream, shape: Shape, centre: Array) -> Array:
+    xp, backend = rounds.xp, rounds.backend
+
+    def one_round(index: Any, draws: Array) -> Array:
+        stream = rounds.child(index)
+        z = stream.normal(shape)
+        cube = backend.clip(1 + z / xp.sqrt(9 * centre), 1e-10, None) ** 3
+        accepted = -stream.exponential(shape) < z * z / 2 + centre * (1 - cube + xp.log(cube))
+        return xp.where(accepted, centre * cube, draws)
+
+    return backend.repeat(one_round, xp.broadcast_to(centre, shape), _GAMMA_ROUNDS)

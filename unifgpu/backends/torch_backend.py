@@ -1,8 +1,10 @@
 """PyTorch on CPU, CUDA, MPS or any other device it knows."""
 
 import contextlib
+import functools
+import importlib
 import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import array_api_compat.torch
@@ -11,6 +13,7 @@ import torch
 
 from .base import Array, Backend, budget_from_free_memory
 from .cpu_launcher import CpuLauncher, host_cpu
+from .cuda_launcher import CudaLauncher
 from .launcher import Launcher
 from .streams import Seed, Shape, Stream
 
@@ -48,6 +51,23 @@ class _CpuLauncher(CpuLauncher):
 
     def returned(self, x: np.ndarray) -> Array:
         return torch.from_numpy(x)
+
+
+class _CudaLauncher(CudaLauncher):
+    def address(self, x: Array) -> int:
+        return x.data_ptr()
+
+    def start(self, ptx: str, blocks: int, arguments: Sequence[int]) -> None:
+        device = self.backend.device
+        _cuda_driver().start(device.index, torch.cuda.current_stream(device).cuda_stream, ptx, blocks, arguments)
+
+
+@functools.cache
+def _cuda_driver() -> Any:
+    try:
+        return importlib.import_module(f"{__package__}.cuda_driver")
+    except ImportError:
+        return None
 
 
 class TorchBackend(Backend):
@@ -88,7 +108,8 @@ class TorchBackend(Backend):
 
     def synchronize(self, x: Array) -> None:
         if self.device.type not in ("cpu", "meta"):
-            torch.accelerator.synchronize(self.device)
+            module = getattr(torch, self.device.type)
+            module.synchronize() if self.device.type == "mps" else module.synchronize(self.device)
 
     def matmul(self, a: Array, b: Array) -> Array:
         if a.dtype == torch.float32 and self._reduces_matmul_precision():
@@ -98,7 +119,11 @@ class TorchBackend(Backend):
 
     def _reduces_matmul_precision(self) -> bool:
         library = {"cuda": torch.backends.cuda, "cpu": torch.backends.mkldnn}.get(self.device.type)
-        return library is not None and library.matmul.fp32_precision not in _FULL_PRECISION
+        if library is None:
+            return False
+        if hasattr(torch.backends.mkldnn, "matmul"):  # From PyTorch 2.9, where the older getter may raise.
+            return library.matmul.fp32_precision not in _FULL_PRECISION
+        return torch.get_float32_matmul_precision() != "highest"
 
     def clip(self, x: Array, low: float | None, high: float | None) -> Array:
         return torch.clamp(x, low, high)
@@ -118,7 +143,16 @@ class TorchBackend(Backend):
         return torch.searchsorted(rows.contiguous(), values.contiguous())
 
     def special(self, name: str, *arrays: Array) -> Array:
-        return getattr(torch.special, name)(*arrays)
+        try:
+            return getattr(torch.special, name)(*arrays)
+        except NotImplementedError:  # Apple's MPS lacks some of these, and of `linalg`. The host stands in.
+            return super().special(name, *arrays)
+
+    def linalg(self, name: str, *arrays: Array) -> Any:
+        try:
+            return super().linalg(name, *arrays)
+        except NotImplementedError:
+            return _linalg_on_host(self, name, *arrays)
 
     def tile_elements(self, dtype: Any) -> int:
         # The compiler fuses a tile's arithmetic but unrolls the loop over tiles, so it wants few.
@@ -127,13 +161,19 @@ class TorchBackend(Backend):
         return super().tile_elements(dtype)
 
     def is_out_of_memory(self, error: Exception) -> bool:
-        return isinstance(error, MemoryError | torch.OutOfMemoryError)
+        return isinstance(error, MemoryError | torch.cuda.OutOfMemoryError)
 
     def launcher(self, points: Array) -> Launcher | str:
         if _is_watched(points):
             return "PyTorch is differentiating or tracing"
+        if self.device.type == "cuda" and not torch.version.hip:
+            if _cuda_driver() is None:
+                return f'run: pip install "cuda-bindings=={str(torch.version.cuda).partition(".")[0]}.*"'
+            if torch.cuda.is_current_stream_capturing():
+                return "a CUDA graph is being captured"
+            return _CudaLauncher.of(self, points)
         if self.device.type != "cpu":
-            return f"no compiled loop for {self.device.type}"
+            return f"no compiled loop for {'ROCm' if self.device.type == 'cuda' else self.device.type}"
         if isinstance(target := host_cpu(), str):
             return target
         return _CpuLauncher(target, self.threads or torch.get_num_threads(), 4 * self.tile_elements(points.dtype))
@@ -150,6 +190,15 @@ class TorchBackend(Backend):
         if not (torch.is_grad_enabled() and any(x.requires_grad for x in arrays)):
             return function(*arrays)
         return _Recomputed.apply(_in_context(self, function), *arrays)
+
+
+def _linalg_on_host(backend: Backend, name: str, *arrays: Array) -> Any:
+    try:
+        found = getattr(np.linalg, name)(*map(backend.to_numpy, arrays))
+    except np.linalg.LinAlgError as error:
+        raise ValueError(f"{name} failed on the host ({error}). Check the data for constant columns.") from None
+    back = functools.partial(backend.asarray, dtype=arrays[0].dtype)
+    return tuple(map(back, found)) if isinstance(found, tuple) else back(found)
 
 
 def _in_context(backend: Backend, function: Callable[..., Array]) -> Callable[..., Array]:

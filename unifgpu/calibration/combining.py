@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from ..backends import Array, Backend
+from ..backends import Array, Backend, mT
 
 
 def tie_tolerance(backend: Backend, dtype: Any, discrete: bool = False) -> float:
@@ -50,7 +50,7 @@ class Tail(NamedTuple):
         # The paper draws a tied value's place at random; the middle is as valid, and needs no seed.
         places = total - xp.astype(below + not_above, rows.dtype) / 2 + xp.where(inside, share, 0.5)
         pvalues = backend.clip(places / (total + 1), 4 * backend.tiny(rows.dtype), None)
-        return xp.where(xp.isnan(rows), xp.nan, pvalues).mT
+        return mT(xp.where(xp.isnan(rows), xp.nan, pvalues))
 
 
 def _sums(backend: Backend, pvalues: Array, groups: int) -> Array:

@@ -1,6 +1,6 @@
 """Monte Carlo p-values, on the device and without a host sync."""
 
-from ..backends import Array, Backend
+from ..backends import Array, Backend, mT
 from ..numerics.lazy import lazy
 from .combining import Tail, combine, fit_tail, fit_tail_of_sums, tail_pvalues, tie_tolerance
 
@@ -20,7 +20,7 @@ def exceedance(backend: Backend, tolerance: float, rows: Array, observed: Array)
     scale = xp.maximum(xp.abs(values), xp.where(xp.isfinite(spread), spread, 0.0))
     below = backend.searchsorted(rows, values - tolerance * xp.where(xp.isfinite(scale), scale, 0.0))
     pvalues = xp.astype(1 + total - below, observed.dtype) / (total + 1)
-    return xp.where(xp.isnan(values), xp.nan, pvalues).mT
+    return mT(xp.where(xp.isnan(values), xp.nan, pvalues))
 
 
 class Replicates:

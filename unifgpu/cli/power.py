@@ -2,22 +2,24 @@
 
 import contextlib
 import importlib.util
-import multiprocessing
 import os
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import click
 
+from ..backends import portable_name
 from ..studies.power import run_plan
 from ..studies.study_file import read_study
+from ..studies.workers import local_workers
 
 
 @click.command()
 @click.argument("study_file", metavar="STUDY.toml")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
-@click.option("--workers", type=click.IntRange(min=1), help="Run on this many local processes.")
+@click.option(
+    "--workers", type=click.IntRange(min=1), help="Run on this many local processes, which take the GPUs in turn."
+)
 @click.option("--checkpoint", metavar="FILE", help="Keep progress here, and resume from it.")
 @click.option("--out", metavar="FILE", help="Write the table as CSV.")
 def power(study_file: str, scheduler: str | None, workers: int | None, checkpoint: str | None, out: str | None) -> None:
@@ -31,23 +33,18 @@ def power(study_file: str, scheduler: str | None, workers: int | None, checkpoin
         if target in (Path(name).resolve() for name in (study_file, checkpoint) if name):
             raise click.UsageError("--out would overwrite the study or its checkpoint. Give another file.")
     study = read_study(study_file)
-    with _executor(scheduler, workers) as executor:
+    with _executor(scheduler, workers, study.backend) as executor:
         table = run_plan(study.plan, study.seed, study.backend, executor, checkpoint)
     click.echo(table)
     if out:
         table.to_csv(out)
 
 
-def _executor(scheduler: str | None, workers: int | None) -> Any:
-    if not (scheduler or workers):
-        return contextlib.nullcontext()
-    if importlib.util.find_spec("distributed"):
-        from distributed import Client
-
-        if scheduler:
-            return Client(scheduler, set_as_default=False)
-        return Client(n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
-    if scheduler:
+def _executor(scheduler: str | None, workers: int | None, backend: str | None) -> Any:
+    if not scheduler:
+        return local_workers(workers, portable_name(backend)) if workers else contextlib.nullcontext()
+    if not importlib.util.find_spec("distributed"):
         raise ImportError('--scheduler needs Dask. Run: pip install "dask[distributed]"')
-    # Unlike Dask, this pool does not outlive the death of a worker.
-    return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
+    from distributed import Client
+
+    return Client(scheduler, set_as_default=False)

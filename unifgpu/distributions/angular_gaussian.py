@@ -2,7 +2,7 @@
 
 from typing import Any, Self
 
-from ..backends import Array, Backend, Stream
+from ..backends import Array, Backend, Stream, mT
 from ..numerics.linalg import eigh, identity, inverse_root, matrix_function, squared_norms, unit
 from ..numerics.robust import centre_and_shape
 from . import parameters
@@ -58,7 +58,7 @@ class AngularCentralGaussian(Family):
         """The condition number, or infinity where the likelihood equations are not met."""
         xp, (n, dim) = backend.xp, x.shape[-2:]
         signs = unit(backend, backend.matmul(x, inverse_root(backend, self.covariance)))
-        excess = dim / n * backend.matmul(signs.mT, signs) - identity(backend, dim, x.dtype)
+        excess = dim / n * backend.matmul(mT(signs), signs) - identity(backend, dim, x.dtype)
         converged = (xp.max(squared_norms(backend, excess), axis=(-2, -1)) < 1e-6) & (n > dim)
         values = eigh(backend, self.covariance)[0]
         return xp.where(converged, xp.abs(values[..., -1] / values[..., 0]), xp.inf)

@@ -5,7 +5,17 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..backends import Array, Backend, BackendLike, Stream, backend_of, choose_backend, seed_of
+from ..backends import (
+    Array,
+    Backend,
+    BackendLike,
+    Stream,
+    backend_of,
+    choose_backend,
+    on_own_device,
+    requested_dtype,
+    seed_of,
+)
 from ..names import whole_number
 from ..numerics.arrays import as_floats, moved
 from ..spaces.checks import checked
@@ -26,7 +36,7 @@ class Distribution(ABC):
         arrays = (value for value in vars(self).values() if hasattr(value, "dtype"))
         chosen = choose_backend(backend, next(arrays, None))
         with chosen.computing():
-            points = draw_from(self, chosen.stream(seed_of(rng), chosen.float_dtype(dtype)), sizes or (1,))
+            points = draw_from(self, chosen.stream(seed_of(rng), requested_dtype(chosen, dtype)), sizes or (1,))
             if bool(chosen.xp.any(chosen.xp.isnan(points))):
                 raise ValueError(
                     f"{type(self).__name__} cannot be sampled at these parameters. Lower the concentration."
@@ -63,6 +73,7 @@ class Family(Distribution):
         """A measure of concentration, for each parameter or sample, that diverges when a fit does."""
 
     @classmethod
+    @on_own_device
     def fit(cls, x: Any, *, nan_policy: str = "raise", normalize: bool = False) -> Self:
         """The maximum likelihood estimate from a sample, or from each sample of a batch."""
         data = checked(x, cls.space, nan_policy, normalize)
@@ -77,6 +88,7 @@ class Family(Distribution):
                 )
         return fitted
 
+    @on_own_device
     def logpdf(self, x: Any) -> Array:
         """The log density at each point, with respect to the uniform law."""
         backend, points = as_floats(x)

@@ -2,7 +2,7 @@
 
 from typing import Any, Self
 
-from ..backends import Array, Backend, Stream
+from ..backends import Array, Backend, Stream, mT
 from ..numerics.linalg import along, eigh, from_eigenpairs, squared_norms
 from ..numerics.tilted import TiltedDirichlet, fit_rates
 from . import parameters
@@ -96,7 +96,7 @@ class Bingham(Family):
     def draw(self, stream: Stream, shape: Shape) -> Array:
         axes, rates, shapes = self._tilt(stream.backend, stream.dtype)
         y = tilted_roots(stream, shape, rates, shapes, lambda source, size: source.normal((*size, len(shapes))) + 1e-15)
-        return stream.backend.matmul(y, (axes if axes.ndim == 2 else axes[..., 0, :, :]).mT)
+        return stream.backend.matmul(y, mT(axes if axes.ndim == 2 else axes[..., 0, :, :]))
 
     def log_density(self, backend: Backend, x: Array) -> Array:
         axes, rates, shapes = self._tilt(backend, x.dtype)

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import Array, backend_of
+from ..backends import Array, backend_of, on_own_device
 from ..numerics.arrays import as_floats
 from ..spaces.checks import checked
 
 
+@on_own_device
 def real(name: str, value: Any, axes: int = 0, low: float = -np.inf) -> Array:
     """Finite numbers of at least `low`, with at least `axes` axes, in their own library."""
     backend, values = as_floats(value)
@@ -32,6 +33,7 @@ def positive(name: str, value: Any) -> float:
     return number
 
 
+@on_own_device
 def point(name: str, value: Any, space: str, axes: int) -> Array:
     """A point of the space, or a batch of them. A direction may have any length but 0."""
     values = real(name, value, axes)

@@ -16,6 +16,15 @@ def binding() -> Any:
     return llvmlite.binding
 
 
+@functools.cache
+def why_missing() -> str | None:
+    try:
+        binding()
+    except (ImportError, OSError, RuntimeError) as error:
+        return "llvmlite is not installed" if isinstance(error, ModuleNotFoundError) else str(error).partition("\n")[0]
+    return None
+
+
 def machine(triple: str, cpu: str, features: str = "", **options: Any) -> Any:
     return binding().Target.from_triple(triple).create_target_machine(cpu=cpu, features=features, opt=2, **options)
 

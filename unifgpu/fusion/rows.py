@@ -34,6 +34,10 @@ def arguments(scalar: str) -> str:
     return ", ".join([*pointers, *(f"i64 %{name}" for name in Grid._fields)])
 
 
+def header(scalar: str) -> str:
+    return f"define internal void @row({arguments(scalar)}, i64 %thread) nounwind {{"
+
+
 def row_function(
     body: Body, outputs: Sequence[Value], largest: Sequence[bool], features: int, own: set[int], partner: set[int]
 ) -> str:
@@ -43,7 +47,7 @@ def row_function(
     folded = [code.folded(f"%next{k}", body.real, f"%sum{k}", outputs[k].name, top) for k, top in sums]
     starts = [body.literal(float("-inf") if top else 0).name for top in largest]
     lines = [
-        f"define internal void @row({arguments(body.scalar)}, i64 %thread) nounwind {{",
+        header(body.scalar),
         "entry:",
         "%busy = icmp ult i64 %thread, %threads",
         "br i1 %busy, label %start, label %done",
@@ -52,7 +56,6 @@ def row_function(
         *(line for k in body.parameters for line in code.parameter(k)),
         *(line for j in sorted(own | partner) for line in code.feature(j)),
         *(line for j in sorted(own) for line in code.load(f"%own{j}", f"%feature{j}", "0")),
-        *(line for k, top in sums for line in code.clear_total(k, top)),
         "%last_step = sub i64 %steps, 1",
         "br label %run",
         # The last step is a run of its own, since fewer rows may take it.
@@ -76,6 +79,7 @@ def row_function(
         "%goes_on = icmp ult i64 %next_k, %end",
         "br i1 %goes_on, label %step, label %merge",
         "merge:",
+        "%is_first = icmp eq i64 %begin, 0",
         *code.live_lanes(),
         *(line for k, top in sums for line in code.merge(k, top)),
         "br i1 %is_last, label %done, label %run",
@@ -138,13 +142,6 @@ class _Code:
         yield f"{name}.wins = or {flag} {name}.larger, {name}.nan"
         yield f"{name} = select {flag} {name}.wins, {kind} {value}, {kind} {total}"
 
-    def clear_total(self, k: int, largest: bool) -> Iterator[str]:
-        name, wide = f"%total{k}", self._wide
-        yield from self._entry(f"{name}.at", "double", "%totals", f"%first_output, {k}", "%width", "%column")
-        yield f"{name} = bitcast double* {name}.at to {wide}*"
-        start = self._body.repeated("double 0xFFF0000000000000") if largest else "zeroinitializer"
-        yield f"store {wide} {start}, {wide}* {name}, align 8"
-
     def live_lanes(self) -> Iterator[str]:
         yield "%limit = select i1 %is_last, i64 %rows_of_last_step, i64 %rows"
         yield "%room = sub i64 %limit, %row"
@@ -154,7 +151,11 @@ class _Code:
     def merge(self, k: int, largest: bool) -> Iterator[str]:
         name, wide = f"%total{k}", self._wide
         yield f"{name}.run = {'bitcast' if self._body.bits == 64 else 'fpext'} {self._body.real} %next{k} to {wide}"
-        yield f"{name}.old = load {wide}, {wide}* {name}, align 8"
+        yield from self._entry(f"{name}.at", "double", "%totals", f"%first_output, {k}", "%width", "%column")
+        yield f"{name} = bitcast double* {name}.at to {wide}*"
+        yield f"{name}.stored = load {wide}, {wide}* {name}, align 8"
+        start = self._body.repeated("double 0xFFF0000000000000") if largest else "zeroinitializer"
+        yield f"{name}.old = select i1 %is_first, {wide} {start}, {wide} {name}.stored"
         yield from self.folded(f"{name}.both", wide, f"{name}.old", f"{name}.run", largest)
         yield f"{name}.new = select {self._body.flag} %live, {wide} {name}.both, {wide} {name}.old"
         yield f"store {wide} {name}.new, {wide}* {name}, align 8"

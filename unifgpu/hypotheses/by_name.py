@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..backends import BackendLike, choose_backend, seed_of
+from ..backends import BackendLike, choose_backend, requested_dtype, seed_of
 from ..calibration.null_distribution import NullDistribution
 from ..names import unknown, whole_number
 from ..spaces import SPACES, Space, space_of_dim
@@ -76,7 +76,7 @@ def null_distribution(
     chosen = choose_backend(backend)
     with chosen.computing():
         columns = simulate_null(
-            hypothesis, chosen, whole_number("n_resamples", n_resamples), seed_of(rng), chosen.float_dtype(dtype)
+            hypothesis, chosen, whole_number("n_resamples", n_resamples), seed_of(rng), requested_dtype(chosen, dtype)
         )
     combinations = {name: statistic.combination for name, statistic in hypothesis.battery.statistics.items()}
     return NullDistribution(hypothesis.setting, columns, combinations)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import Array, Backend
+from ..backends import Array, Backend, mT
 from ..numerics.arrays import as_floats
 from ..numerics.linalg import eigh, inverse_root
 from ..spaces.checks import Data, finite, shaped
@@ -36,7 +36,7 @@ def refuse_singular(data: Data, centred: Array, spare_points: int) -> None:
             f"Use n ≥ {dim + spare_points}, or fewer columns."
         )
     scaled = of_unit_scale(backend, centred)
-    values, vectors = eigh(backend, correlation(backend, backend.matmul(scaled.mT, scaled))[0])
+    values, vectors = eigh(backend, correlation(backend, backend.matmul(mT(scaled), scaled))[0])
     singular = backend.to_numpy(~(values[:, 0] > 1000 * backend.eps(values.dtype)))
     if singular.any():
         loadings = np.abs(backend.to_numpy(vectors[int(singular.argmax()), :, 0]))
@@ -52,10 +52,10 @@ def of_unit_scale(backend: Backend, x: Array) -> Array:
 def correlation(backend: Backend, scatter: Array) -> tuple[Array, Array]:
     """The correlation matrices, and the scales (..., 1, d)."""
     scales = backend.xp.sqrt(backend.xp.linalg.diagonal(scatter))[..., None, :]
-    return scatter / (scales * scales.mT), scales
+    return scatter / (scales * mT(scales)), scales
 
 
 def whitened(backend: Backend, centred: Array, scatter: Array) -> Array:
     """Standardise, then apply the symmetric root, so that neither units nor the order of columns matter."""
     matrix, scales = correlation(backend, scatter)
-    return backend.matmul(centred, inverse_root(backend, matrix) / scales.mT)
+    return backend.matmul(centred, inverse_root(backend, matrix) / mT(scales))

@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..backends import Array, Backend, BackendLike, Stream
+from ..backends import Array, Backend, BackendLike, Stream, on_own_device
 from ..calibration.result import Result
 from ..distributions.base import Family, draw_from, fitted_without_checks
 from ..names import unknown
@@ -116,7 +116,6 @@ class GoodnessOfFit(Hypothesis):
         return backend.xp.exp(values)
 
 
-@functools.lru_cache(maxsize=64)
 def _weighted_battery(space: ZonalSpace, n: int, tests: tuple[Any, ...]) -> Battery:
     statistics = {}
     for test in tests:
@@ -130,6 +129,7 @@ def _weighted_battery(space: ZonalSpace, n: int, tests: tuple[Any, ...]) -> Batt
     return Battery(space, n, statistics)
 
 
+@functools.lru_cache(maxsize=256)
 def _weighted(kernel: SobolevKernel, space: ZonalSpace) -> Statistic:
     if space.step == 2:
         return kernel.statistic(law=None)
@@ -155,6 +155,7 @@ def space_of_family(family: Any, space: Any = None) -> Any:
     return space or own
 
 
+@on_own_device
 def goodness_of_fit(
     x: Any,
     family: Any,

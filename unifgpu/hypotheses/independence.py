@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..backends import Array, Backend, BackendLike, Stream
+from ..backends import Array, Backend, BackendLike, Stream, mT, on_own_device
 from ..calibration.result import Result
 from ..numerics.arrays import as_floats, moved
 from ..numerics.ranks import has_ties, mid_ranks, shuffled
@@ -32,21 +32,22 @@ class Independence(Hypothesis):
         return super().prepare(data)
 
     def reduce(self, backend: Backend, x: Array) -> Array:
-        return mid_ranks(backend, backend.transposed(x)).mT
+        return mT(mid_ranks(backend, backend.transposed(x)))
 
     def depends_on(self, backend: Backend, reduced: Array) -> bool:
-        return has_ties(backend, reduced.mT)
+        return has_ties(backend, mT(reduced))
 
     def draw(self, stream: Stream, count: int, given: Array | None) -> Array:
         n = self.battery.n
-        ranks = (stream.backend.arange(n, stream.dtype) + 1) / (n + 1) if given is None else given.mT
-        return shuffled(stream, stream.xp.broadcast_to(ranks, (count, *self.battery.space.point_shape, n))).mT
+        ranks = (stream.backend.arange(n, stream.dtype) + 1) / (n + 1) if given is None else mT(given)
+        return mT(shuffled(stream, stream.xp.broadcast_to(ranks, (count, *self.battery.space.point_shape, n))))
 
 
 class ProductLaw(Uniformity):
     title = "the given product law"
 
 
+@on_own_device
 def independence_test(
     x: Any,
     test: Any = "s",
@@ -72,6 +73,7 @@ def independence_test(
     return only_result(run_tests(hypothesis, data, n_resamples=n_resamples, rng=rng, backend=backend, null=null))
 
 
+@on_own_device
 def product_law_test(
     x: Any,
     cdfs: Sequence[Any],

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..backends import Array, Backend, BackendLike, Stream
+from ..backends import Array, Backend, BackendLike, Stream, on_own_device
 from ..calibration.result import Result
 from ..spaces import Coordinates
 from ..spaces.checks import Data
@@ -34,6 +34,7 @@ class Normality(Hypothesis):
         return self.reduce(stream.backend, stream.normal((count, self.battery.n, *self.battery.space.point_shape)))
 
 
+@on_own_device
 def normality_test(
     x: Any,
     test: Any = "omnibus",

@@ -26,8 +26,10 @@ def result_of(
 ) -> Result:
     xp, home, statistic = backend.xp, data.backend, hypothesis.battery.statistics[name]
 
-    def delivered(values: Array) -> Array:
-        return unwrapped(home.xp.reshape(moved(values, home), (*data.batch_shape, *values.shape[1:])))
+    def delivered(values: Array, whole: bool = False) -> Array:
+        with home.computing():
+            placed = home.xp.reshape(moved(values, home), (*data.batch_shape, *values.shape[1:]))
+            return unwrapped(home.xp.astype(placed, home.index_dtype) if whole else placed)
 
     components = Components()
     if outcome.part_pvalues is not None:
@@ -43,9 +45,7 @@ def result_of(
     numbers = statistic.effect_size(columns) if statistic.effect_size else {}
     for column, extra in enumerate(statistic.extras, start=statistic.width - len(statistic.extras)):
         numbers[extra] = columns[:, column]
-    details: dict[str, Any] = {key: delivered(values) for key, values in numbers.items()}
-    if "k" in details:
-        details["k"] = unwrapped(home.xp.astype(home.xp.asarray(details["k"]), home.index_dtype))
+    details: dict[str, Any] = {key: delivered(values, whole=key == "k") for key, values in numbers.items()}
     if data.omitted:
         details["n_omitted"] = data.omitted
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..backends import Array, Backend
+from ..messages import warn
 from ..numerics.arrays import as_floats
-from ..spaces.checks import Data, warn
+from ..spaces.checks import Data
 from ..statistics import Battery
 from ..statistics.base import NotApplicable
 

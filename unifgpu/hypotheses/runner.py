@@ -4,9 +4,10 @@ from typing import Any
 
 from ..backends import Array, Backend, BackendLike, choose_backend, seed_of
 from ..calibration.result import Result
+from ..messages import warn
 from ..names import unknown, whole_number
 from ..numerics.arrays import moved
-from ..spaces.checks import Data, warn
+from ..spaces.checks import Data
 from .base import Hypothesis
 from .by_law import judge_by_law
 from .by_simulation import judge_by_simulation

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import Array, Backend, BackendLike, Stream
+from ..backends import Array, Backend, BackendLike, Stream, on_own_device
 from ..calibration.result import Result, on_host
 from ..numerics.arrays import as_floats
 from ..numerics.linalg import identity, squared_norms
@@ -127,6 +127,7 @@ def _centre(center: Any, dim: int) -> tuple[float, ...] | None:
     return tuple(np.broadcast_to(point, (dim,)).tolist())
 
 
+@on_own_device
 def spherical_symmetry_test(
     x: Any,
     test: Any = "s",
@@ -153,6 +154,7 @@ def spherical_symmetry_test(
     return only_result(run_tests(hypothesis, data, n_resamples=n_resamples, rng=rng, backend=backend, null=null))
 
 
+@on_own_device
 def elliptical_symmetry_test(
     x: Any,
     test: Any = "s",

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..backends import Array, Seed, call_untraced, seed_of
+from ..backends import Array, Seed, call_untraced, on_own_device, seed_of
 from ..calibration.result import unwrapped
 from ..names import whole_number
 from ..spaces import BuiltInSpace, SpaceLike
@@ -26,6 +26,7 @@ def statistic(x: Any, space: SpaceLike, test: Any, *, normalize: bool = False, r
     return call_untraced(_statistic, x, space, test, normalize, rng)
 
 
+@on_own_device
 def _statistic(x: Any, space: SpaceLike, test: Any, normalize: bool, rng: Any) -> Array:
     data = shaped(x, space)
     hypothesis = Uniformity.of(data.space, data.n, single(test))
@@ -39,6 +40,7 @@ def _statistic(x: Any, space: SpaceLike, test: Any, normalize: bool, rng: Any) -
         return _batched(data, _columns(hypothesis, data, normalize, seed_of(rng) if chosen.noise else None)[:, 0])
 
 
+@on_own_device
 def pvalue(
     x: Any,
     space: SpaceLike,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..backends import Array, Backend, BackendLike, Stream
+from ..backends import Array, Backend, BackendLike, Stream, on_own_device
 from ..calibration.monte_carlo import Blocks
 from ..calibration.result import Result
 from ..spaces import BuiltInSpace, Space, SpaceLike, Sphere
@@ -76,6 +76,7 @@ def is_all(tests: Any) -> bool:
     return (isinstance(tests, str) and tests == "all") or (isinstance(tests, list | tuple) and list(tests) == ["all"])
 
 
+@on_own_device
 def uniformity_tests(
     x: Any,
     space: SpaceLike,

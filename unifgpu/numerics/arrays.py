@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import Array, Backend, backend_of
+from ..backends import Array, Backend, backend_of, on_own_device
 
 
+@on_own_device
 def as_floats(x: Any) -> tuple[Backend, Array]:
     """`x` as float32 or float64 in its own library, with that library's backend. Masked values become NaN."""
     if hasattr(type(x), "as_matrix") and hasattr(type(x), "as_quat"):

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ..backends import Array, Backend
+from ..backends import Array, Backend, mT
 from .polynomials import gegenbauer_step, harmonic_dimension
 from .tiles import sum_points
 
@@ -80,7 +80,7 @@ def _summed_harmonics(backend: Backend, columns: tuple[Array, ...], start: Array
     sums = []
     for j, group in enumerate(by_order):
         last = xp.stack(_radial(backend, columns[-1], 1.0, len(columns), j, top), axis=1)
-        sums.append(xp.reshape(backend.matmul(last, group.mT), (group.shape[0], -1)))
+        sums.append(xp.reshape(backend.matmul(last, mT(group)), (group.shape[0], -1)))
     return xp.concat(sums, axis=-1)
 
 

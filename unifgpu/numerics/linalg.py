@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable
 
-from ..backends import Array, Backend
+from ..backends import Array, Backend, mT
 
-# cuSOLVER's batched eigh has failed above about 32,000 matrices.
+# cuSOLVER's batched eigh has failed above about 32,000 matrices, and has taken 270 KB of workspace for each 3 × 3.
 _EIGH_BATCH = 16_384
+_EIGH_BYTES_PER_ROW = 2**17
+_EIGH_BYTES_WITHOUT_BUDGET = 2**29
 
 
 def squared_norms(backend: Backend, x: Array) -> Array:
@@ -32,13 +34,15 @@ def eigh(backend: Backend, matrices: Array) -> tuple[Array, Array]:
     xp = backend.xp
     size, count = matrices.shape[-1], math.prod(matrices.shape[:-2])
     flat = xp.reshape(matrices, (count, size, size))
-    parts = [xp.linalg.eigh(flat[i : min(i + _EIGH_BATCH, count), ...]) for i in range(0, count, _EIGH_BATCH)]
+    fitting = (backend.memory_budget or _EIGH_BYTES_WITHOUT_BUDGET) // (2 * _EIGH_BYTES_PER_ROW * size)
+    batch = max(1, min(fitting, _EIGH_BATCH)) if backend.is_accelerator else _EIGH_BATCH
+    parts = [backend.linalg("eigh", flat[i : min(i + batch, count), ...]) for i in range(0, count, batch)]
     values, vectors = (xp.concat([part[k] for part in parts]) for k in (0, 1))
     return xp.reshape(values, matrices.shape[:-1]), xp.reshape(vectors, matrices.shape)
 
 
 def from_eigenpairs(backend: Backend, values: Array, vectors: Array) -> Array:
-    return backend.matmul(vectors * values[..., None, :], vectors.mT)
+    return backend.matmul(vectors * values[..., None, :], mT(vectors))
 
 
 def matrix_function(backend: Backend, matrices: Array, function: Callable[[Array], Array]) -> Array:
@@ -55,7 +59,7 @@ def inverse_root(backend: Backend, matrices: Array) -> Array:
 def along(backend: Backend, x: Array, axis: Array) -> Array:
     """The coordinates (..., n, 1) of `x` along one `axis` (d,), or one for each sample (..., 1, d)."""
     # Not a sum of products: on the CPU, jaxlib 0.10 miscompiles `axis * sum(axis * x)` for large x.
-    return backend.matmul(x, axis[:, None] if axis.ndim == 1 else axis.mT)
+    return backend.matmul(x, axis[:, None] if axis.ndim == 1 else mT(axis))
 
 
 def without(backend: Backend, x: Array, basis: Array) -> Array:
@@ -72,7 +76,7 @@ def gram_schmidt(backend: Backend, matrices: Array) -> Array:
         # The second pass restores the orthogonality that rounding takes from nearly dependent columns.
         cleared = without(backend, without(backend, column, basis), basis)
         basis = backend.xp.concat([basis, unit(backend, cleared)[..., None, :]], axis=-2)
-    return basis.mT
+    return mT(basis)
 
 
 def polish_frames(backend: Backend, frames: Array, steps: int = 4) -> Array:
@@ -91,5 +95,5 @@ def nearest_frames(backend: Backend, matrices: Array) -> Array:
 def polar(backend: Backend, matrices: Array) -> Array:
     """Q (Q′Q)^(−1/2), the nearest orthonormal frame to any matrix of full rank."""
     for _ in range(2):  # Forming Q′Q squares the condition number; a second round recovers the lost digits.
-        matrices = backend.matmul(matrices, inverse_root(backend, backend.matmul(matrices.mT, matrices)))
+        matrices = backend.matmul(matrices, inverse_root(backend, backend.matmul(mT(matrices), matrices)))
     return matrices

@@ -1,6 +1,7 @@
 """The seam: the sums or maxima of a formula over all pairs, by a compiled loop or else on tiles."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Iterator
 from contextvars import ContextVar
@@ -11,6 +12,7 @@ from ..backends import Array, Backend
 from ..backends.launcher import compiling_is_off
 from ..fusion import Formula, trace
 from .tiles import Combine, Tile, reduce_pairs
+from .trial import passes_trial
 
 # Tiles do this many pairs in about the time that it takes to load LLVM and compile.
 _PAIRS_THAT_REPAY_COMPILING = 2**23
@@ -35,37 +37,41 @@ def pair_sums(backend: Backend, formula: Formula, points: Array) -> Array:
 
 
 def tiled_sums(backend: Backend, formula: Formula, points: Array) -> Array:
-    xp = backend.xp
-
     def columns(tile: Tile) -> Array:
-        each = zip(formula(tile), formula.largest, strict=True)
-        return xp.stack([backend.row_maxima(x) if largest else xp.sum(x, axis=-1) for x, largest in each], axis=-1)
+        return backend.reduce_rows(formula(tile), formula.largest)
 
     return reduce_pairs(backend, points, columns, width=formula.width, combine=_combine(backend, formula))
 
 
 def compiled_sums(backend: Backend, formula: Formula, points: Array) -> Array | None:
     """None where there is no compiled loop for these points or this formula, or too little work to repay one."""
-    xp, (batch, n, features) = backend.xp, points.shape
+    batch, n, features = points.shape
     if compiling_is_off() or _repeats.get() * batch * math.comb(n, 2) < _PAIRS_THAT_REPAY_COMPILING:
         return None
     launcher = backend.launcher(points)
     if isinstance(launcher, str) or len(formula.largest) > launcher.most_outputs:
         return None
     of_points = features <= launcher.most_features
-    bits = xp.finfo(points.dtype).bits
+    bits = backend.xp.finfo(points.dtype).bits
     program = trace(formula, bits, launcher.lanes(bits, len(formula.largest)), features if of_points else None)
     if program is None or not (of_points or program.inputs):
         return None
-    if of_points:
-        return xp.astype(launcher.over_pairs(program, points), points.dtype)
 
     def columns(tile: Tile) -> Array:
         return launcher.over_tile(program, [answer(tile) for answer in program.inputs])
 
-    width = 1 + len(program.inputs) // 4
-    totals = reduce_pairs(backend, points, columns, width=width, combine=_combine(backend, formula))
-    return xp.astype(totals, points.dtype)
+    def compiled(x: Array) -> Array:
+        if of_points:
+            return backend.xp.astype(launcher.over_pairs(program, x), x.dtype)
+        totals = reduce_pairs(
+            backend, x, columns, width=1 + len(program.inputs) // 4, combine=_combine(backend, formula)
+        )
+        return backend.xp.astype(totals, x.dtype)
+
+    tiled = functools.partial(tiled_sums, backend, formula)
+    if launcher.needs_trial and not passes_trial(backend, launcher, program, points, compiled, tiled):
+        return None
+    return compiled(points)
 
 
 def _combine(backend: Backend, formula: Formula) -> Combine:

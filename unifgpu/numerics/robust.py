@@ -1,6 +1,6 @@
 """The spatial median and Tyler's shape, which need no moments. Fixed iteration counts keep the host out."""
 
-from ..backends import Array, Backend
+from ..backends import Array, Backend, mT
 from .linalg import identity
 
 
@@ -8,7 +8,7 @@ def _squared_radii(backend: Backend, columns: Array, shape: Array | None) -> Arr
     xp, eps = backend.xp, backend.eps(columns.dtype)
     if shape is None:
         return backend.clip(xp.sum(xp.square(columns), axis=-2, keepdims=True), eps**2, None)
-    precision = xp.linalg.inv(shape + 4 * eps * identity(backend, shape.shape[-1], shape.dtype))
+    precision = backend.linalg("inv", shape + 4 * eps * identity(backend, shape.shape[-1], shape.dtype))
     return backend.clip(xp.sum(backend.matmul(precision, columns) * columns, axis=-2, keepdims=True), eps**2, None)
 
 
@@ -34,4 +34,4 @@ def centre_and_shape(
 
     start = None if shape is None else xp.broadcast_to(shape, (*x.shape[:-2], *shape.shape))
     columns, shape = backend.repeat(step, (backend.transposed(x), start), iterations)
-    return columns.mT, shape
+    return mT(columns), shape

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import Array, Backend
+from ..backends import Array, Backend, mT
 from ..fusion import Formula, Pair
 from .pair_sums import compiled_sums
 from .tiles import Tile, reduce_pairs, sum_points
@@ -46,7 +46,7 @@ class _Plan:
         left, right = (
             xp.stack([_product(factors, part, known) for part in side], axis=1) for side in (self.left, self.right)
         )
-        joined = xp.reshape(backend.matmul(left, right.mT), (left.shape[0], -1))
+        joined = xp.reshape(backend.matmul(left, mT(right)), (left.shape[0], -1))
         return backend.gather(joined, backend.constant(self.entries, backend.index_dtype))
 
 

@@ -58,7 +58,7 @@ class Tile:
     def dot(self, of_x: range, of_y: range) -> Array:
         left, right = self.sides()
         left, right = left[..., of_x.start : of_x.stop], right[..., of_y.start : of_y.stop]
-        return self.flatten(self.backend.matmul(left, self.backend.transposed(right)))
+        return self.flatten(self.backend.inner_products(left, right))
 
     def squared_distance(self, columns: range, sign: int) -> Array:
         join = operator.add if sign > 0 else operator.sub

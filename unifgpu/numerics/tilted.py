@@ -84,7 +84,9 @@ def fit_rates(backend: Backend, means: Array, shapes: tuple[float, ...]) -> Arra
         fitted, covariance = TiltedDirichlet(backend, rates, shapes).means_and_relative_covariance()
         excess = fitted / means[..., :-1] - 1
         step = (
-            excess / covariance[..., 0] if len(shapes) == 2 else xp.linalg.solve(covariance, excess[..., None])[..., 0]
+            excess / covariance[..., 0]
+            if len(shapes) == 2
+            else backend.linalg("solve", covariance, excess[..., None])[..., 0]
         )
         return xp.concat([backend.clip(rates[..., :-1] + step / fitted, 0.0, None), rates[..., -1:]], axis=-1)
 

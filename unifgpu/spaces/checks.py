@@ -1,15 +1,13 @@
 """Input checks: shape, missing values, and distance from the space."""
 
-import inspect
 import math
-import warnings
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..backends import Array, Backend
+from ..backends import Array, Backend, on_own_device
+from ..messages import warn
 from ..numerics.arrays import as_floats
 from . import BuiltInSpace, Space, SpaceLike, space_of_sample
 
@@ -50,14 +48,6 @@ class Data:
             sample, row = np.argwhere(self.backend.to_numpy(bad))[0].tolist()
             place = tuple(map(int, np.unravel_index(sample, self.batch_shape))) if self.batch_shape else ()
             raise BadPoint(fault, row if self.rows is None else int(self.rows[row]), place)
-
-
-def warn(message: str) -> None:
-    """Warn at the caller's line, however deep in the package this is."""
-    package, frame, level = str(Path(__file__).parents[1]), inspect.currentframe(), 1
-    while frame and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
 
 
 def shaped(x: Any, space: SpaceLike, smallest_n: int = 2) -> Data:
@@ -120,7 +110,6 @@ def on_space(data: Data, normalize: bool) -> Data:
     return replace(data, x=x)
 
 
+@on_own_device
 def checked(x: Any, space: SpaceLike, nan_policy: str = "raise", normalize: bool = False) -> Data:
-    data = finite(shaped(x, space), nan_policy)
-    with data.backend.computing():
-        return on_space(data, normalize)
+    return on_space(finite(shaped(x, space), nan_policy), normalize)

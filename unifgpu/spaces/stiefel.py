@@ -51,7 +51,7 @@ class Stiefel(EmbeddedSpace):
 
     def caution(self, backend: Backend, x: Array) -> str | None:
         # Under uniformity ten determinants are all +1 once in a thousand.
-        if self.p > self.r or x.shape[1] < 10 or not bool(backend.xp.all(backend.xp.linalg.det(x) > 0)):
+        if self.p > self.r or x.shape[1] < 10 or not bool(backend.xp.all(backend.linalg("det", x) > 0)):
             return None
         return (
             "All determinants are +1, but half of the orthogonal group has determinant −1. You probably want "

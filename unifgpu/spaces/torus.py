@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import Array, Backend, Stream, backend_of
+from ..backends import Array, Backend, Stream, backend_of, mT
 from ..fusion import Formula, Pair
 from ..numerics.pair_sums import pair_sums
 from ..numerics.pairs import CHORD_OVER_ROOT_2, Term
@@ -65,7 +65,7 @@ class Torus(EmbeddedSpace):
         frequencies, membership = (backend.constant(table, x.dtype) for table in _frequencies(self.dim, degree))
 
         def sums(points: Array) -> Array:
-            phases = backend.matmul(frequencies, points.mT)
+            phases = backend.matmul(frequencies, mT(points))
             return xp.stack([xp.sum(xp.cos(phases), axis=-1), xp.sum(xp.sin(phases), axis=-1)], axis=-1)
 
         power = xp.sum(xp.square(sum_points(backend, x, sums, width=8 * frequencies.shape[0])), axis=-1)

@@ -26,9 +26,16 @@ class Battery:
         self.columns = dict(zip(statistics, itertools.starmap(slice, itertools.pairwise(edges)), strict=True))
         self.invariant = all(statistic.invariant for statistic in statistics.values())
         self.traceable = isinstance(space, BuiltInSpace) and all(s.traceable for s in statistics.values())
+        self._key = (space if isinstance(space, BuiltInSpace) else id(space), n, *statistics.items())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Battery) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
 
     def only(self, names: Iterable[str]) -> "Battery":
-        return _subset(self, tuple(names))
+        return Battery(self.space, self.n, {name: self.statistics[name] for name in names})
 
     def work(self, name: str) -> float:
         """Roughly what one sample costs this test, in kernel evaluations."""
@@ -52,7 +59,14 @@ class Battery:
         }
         if self.traceable:
             return backend.call(_evaluate, (self, origin), x, noise, weights)
-        return _evaluate(backend, (self, origin), x, noise, weights)
+        ours = self.only(name for name, statistic in self.statistics.items() if statistic.traceable)
+        if not (ours.statistics and ours.traceable):
+            return _evaluate(backend, (self, origin), x, noise, weights)
+        # A user's function is no reason to compile the other statistics anew in every call.
+        values, sample = ours.evaluate(backend, x, stream, origin, weights), Sample(backend, self.space, x)
+        each = self.statistics.items()
+        columns = [values[:, ours.columns[name]] if s.traceable else s.compute(sample)[:, None] for name, s in each]
+        return backend.xp.concat(columns, axis=-1)
 
 
 def _evaluate(
@@ -73,27 +87,21 @@ def battery_for(space: Space, n: int, tests: Any) -> Battery:
     tests = tuple(tests) if several else (tests,)
     if not tests:
         raise ValueError('No test was named: pass a list of names, or "all".')
-    if isinstance(space, BuiltInSpace) and all(isinstance(test, str) for test in tests):
-        return _cached_battery(space, n, tests)
-    return _battery(space, n, tests)
-
-
-def _battery(space: Space, n: int, tests: tuple[Any, ...]) -> Battery:
-    statistics = {}
+    statistics: dict[str, Statistic] = {}
     for test in tests:
-        if not isinstance(test, str):
-            name, statistic = user_statistic(test, space, n)
-            if name in statistics:
-                raise ValueError(f"Two tests are called {name!r}: give each its own `name` or `__name__`.")
-            statistics[name] = statistic
-        elif test == "all":
-            statistics |= _all_that_apply(space, n)
-        else:
-            statistics[test] = build(test, space, n)
+        if isinstance(test, str):
+            statistics |= (_kept if isinstance(space, BuiltInSpace) else _named)(space, n, test)
+            continue
+        name, statistic = user_statistic(test, space, n)
+        if name in statistics:
+            raise ValueError(f"Two tests are called {name!r}: give each its own `name` or `__name__`.")
+        statistics[name] = statistic
     return Battery(space, n, statistics)
 
 
-def _all_that_apply(space: Space, n: int) -> dict[str, Statistic]:
+def _named(space: Space, n: int, test: str) -> dict[str, Statistic]:
+    if test != "all":
+        return {test: build(test, space, n)}
     statistics, refusals = {}, []
     for name in available_tests(space):
         try:
@@ -105,12 +113,5 @@ def _all_that_apply(space: Space, n: int) -> dict[str, Statistic]:
     return statistics
 
 
-# A battery's identity is the key under which a backend keeps its compiled code.
-_cached_battery = functools.lru_cache(maxsize=256)(_battery)
-
-
-@functools.lru_cache(maxsize=256)
-def _subset(battery: Battery, names: tuple[str, ...]) -> Battery:
-    if names == tuple(battery.statistics):
-        return battery
-    return Battery(battery.space, battery.n, {name: battery.statistics[name] for name in names})
+# Statistics are compared by identity, and backends keep their compiled code by battery.
+_kept = functools.lru_cache(maxsize=1024)(_named)

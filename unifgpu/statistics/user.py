@@ -1,5 +1,6 @@
 """Tests that users bring: a kernel of the cosine, or any function of a batch of samples."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -59,7 +60,12 @@ def _kernel_statistic(kernel: Kernel, space: Space) -> Statistic:
     # Means and compiled code are kept by term, and the function may read a variable that has changed since.
     with np.errstate(all="ignore"):
         fingerprint = np.asarray(kernel.function(np.cos(np.linspace(0, np.pi, 257)), np), dtype=float).tobytes()
-    terms = ((Term(_of_cosine, (kernel.function, fingerprint)), 1.0),)
+    return _of_term(Term(_of_cosine, (kernel.function, fingerprint)), space)
+
+
+@functools.lru_cache(maxsize=256)
+def _of_term(term: Term, space: ZonalSpace) -> Statistic:
+    terms = ((term, 1.0),)
     if space.step == 2:
         odd = SobolevKernel(space, terms).by_parity(-1).terms
         if space.expand(odd).variance > 1e-20 * space.expand(terms).variance:

@@ -1,15 +1,18 @@
 """A study as an ordered list of tasks. Any worker can run any task, and gets the same numbers."""
 
 import contextlib
+import functools
 import hashlib
 import math
+import uuid
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from ..backends import Array, BackendLike, Seed, Stream, choose_backend, get_backend
+from ..backends import Array, Backend, BackendLike, Seed, Stream, get_backend, requested_dtype
+from ..backends.portable import Portable
 from ..calibration.monte_carlo import simulate
 from ..calibration.pvalues import SMALLEST_FOR_COMBINATION
 from ..distributions.base import Distribution, draw_from
@@ -59,6 +62,13 @@ class Question:
     null: Any
     tests: tuple[Any, ...]
     options: Mapping[str, Any]
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def __hash__(self) -> int:
+        return hash(self.token)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Question) and self.token == other.token
 
     def hypothesis(self, point_shape: tuple[int, ...], n: int) -> Hypothesis:
         return hypothesis_of(self.null, point_shape, n, self.tests, **self.options)
@@ -74,11 +84,19 @@ class Task:
     dtype: str | None
 
 
-def run_task(task: Task, backend: BackendLike, threads: int | None = None) -> np.ndarray:
+# Each task unpickles a user's kernel as a new function, which would be compiled again. So the first copy is kept.
+_hypothesis = functools.lru_cache(maxsize=16)(Question.hypothesis)
+
+
+def run_task(task: Task, choice: Portable, backend: BackendLike = None, threads: int | None = None) -> np.ndarray:
     """The battery's columns for the task's samples, which are drawn here."""
-    chosen = get_backend(choose_backend(backend), threads=threads)
+    with choice.resolved(backend, threads) as chosen, chosen.computing():
+        return chosen.to_numpy(_simulated(task, chosen))
+
+
+def _simulated(task: Task, chosen: Backend) -> Array:
     cell = task.cell
-    hypothesis = task.question.hypothesis(cell.point_shape, cell.n)
+    hypothesis = _hypothesis(task.question, cell.point_shape, cell.n)
     space = hypothesis.battery.space
 
     def replicate(stream: Stream, size: int) -> Array:
@@ -93,10 +111,7 @@ def run_task(task: Task, backend: BackendLike, threads: int | None = None) -> np
         return hypothesis.observe(stream, samples, hypothesis.origin_of_draws)
 
     blocks = (hypothesis.blocks if task.of_null else hypothesis.blocks_of_points)(chosen, task.count)
-    with chosen.computing():
-        return chosen.to_numpy(
-            simulate(chosen, replicate, blocks, task.seed, chosen.float_dtype(task.dtype), quiet=True)
-        )
+    return simulate(chosen, replicate, blocks, task.seed, requested_dtype(chosen, task.dtype), quiet=True)
 
 
 class Plan:
@@ -119,8 +134,8 @@ class Plan:
         self.levels = list(dict.fromkeys(_level(level) for level in listed(significance)))
         self.n_samples = whole_number("n_samples", n_samples)
         self.n_resamples = whole_number("n_resamples", n_resamples, SMALLEST_FOR_COMBINATION)
-        self.dtype = "float32" if "float32" in str(dtype) else None
-        if dtype is not None and not self.dtype and "float64" not in str(dtype):
+        self.dtype = next((name for name in ("float32", "float64") if name in str(dtype)), None)
+        if dtype is not None and not self.dtype:
             raise unknown("dtype", dtype, ["float32", "float64"])
         if method not in ("monte_carlo", "asymptotic"):
             raise unknown("method", method, ["monte_carlo", "asymptotic"])
@@ -158,7 +173,7 @@ class Plan:
         return Cell(label, law, n, tuple(data.space.point_shape), bootstrapped, digest)
 
     def hypothesis(self, cell: Cell) -> Hypothesis:
-        return self.question.hypothesis(cell.point_shape, cell.n)
+        return _hypothesis(self.question, cell.point_shape, cell.n)
 
     def description(self) -> dict[str, Any]:
         """What a checkpoint must agree with."""
@@ -171,7 +186,8 @@ class Plan:
             "n": self.sizes,
             "alternatives": [[cell.label, cell.fingerprint] for cell in self.cells],
             "significance": self.levels,
-            **{key: getattr(self, key) for key in ("n_samples", "n_resamples", "method", "dtype")},
+            **{key: getattr(self, key) for key in ("n_samples", "n_resamples", "method")},
+            "dtype": "float32" if self.dtype == "float32" else None,
         }
 
     def tasks(self, seed: Seed, done: list[int]) -> Iterator[Task]:

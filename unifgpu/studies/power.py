@@ -2,13 +2,16 @@
 
 import collections
 import contextlib
+import itertools
 import time
 from collections.abc import Generator, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from ..backends import BackendLike, portable_name, seed_of
+from ..backends import BackendLike, seed_of
+from ..backends.portable import Portable
+from ..backends.registry import given_backend
 from ..calibration.archive import PathLike
 from ..hypotheses.runner import single
 from ..names import whole_number
@@ -75,10 +78,11 @@ def power(
 
 
 def run_plan(plan: Plan, rng: Any, backend: BackendLike, executor: Any, checkpoint: PathLike | None) -> PowerTable:
-    name = portable_name(backend)
-    tally = Tally(plan, rng, name, checkpoint)
+    choice = Portable.of(backend, plan.dtype == "float64")
+    tally = Tally(plan, rng, choice.name, checkpoint)
     tasks = plan.tasks(tally.seed, list(tally.done))
-    finished = _in_order(executor, tasks, name) if executor else ((task, run_task(task, backend)) for task in tasks)
+    here = ((task, run_task(task, choice, given_backend(backend))) for task in tasks)
+    finished = _in_order(executor, tasks, choice) if executor else here
     saved = 0.0
     with Progress(plan.n_samples * len(plan.cells), "Power", sum(tally.done)) as progress, contextlib.closing(finished):
         for task, values in finished:
@@ -92,18 +96,19 @@ def run_plan(plan: Plan, rng: Any, backend: BackendLike, executor: Any, checkpoi
     return tally.table()
 
 
-def _in_order(
-    executor: Any, tasks: Iterator[Task], backend: str | None
-) -> Generator[tuple[Task, np.ndarray], None, None]:
+def _in_order(executor: Any, tasks: Iterator[Task], choice: Portable) -> Generator[tuple[Task, np.ndarray], None, None]:
     """Results in the order of the tasks, with only a few per worker in flight, so that memory stays flat."""
     is_dask = hasattr(executor, "nthreads")
-    workers = sum(executor.nthreads().values()) if is_dask else getattr(executor, "_max_workers", 16)
     options = {"pure": False} if is_dask else {}
     waiting: collections.deque[tuple[Task, Any]] = collections.deque()
     try:
-        while True:
+        workers = recount_at = 0
+        for finished in itertools.count():
+            if finished == recount_at:  # A cluster may grow. Asking once a round costs little.
+                workers = sum(executor.nthreads().values()) if is_dask else getattr(executor, "_max_workers", 16)
+                recount_at += max(1, workers)
             while len(waiting) < max(8, 4 * workers) and (task := next(tasks, None)):
-                waiting.append((task, executor.submit(run_task, task, backend, 1, **options)))
+                waiting.append((task, executor.submit(run_task, task, choice, None, 1, **options)))
             if not waiting:
                 return
             yield waiting[0][0], waiting[0][1].result()

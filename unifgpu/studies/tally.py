@@ -10,7 +10,7 @@ import numpy as np
 from ..backends import Seed, get_backend, seed_of
 from ..calibration.archive import PathLike, read_archive, write_archive
 from ..hypotheses.by_simulation import calibrations
-from ..spaces.checks import warn
+from ..messages import warn
 from ..statistics import Statistic
 from .plan import Plan, Task
 from .table import PowerTable, Row
@@ -80,7 +80,8 @@ class Tally:
         if self._plan.method == "asymptotic":
             return np.repeat([[_rejected_by_law(statistic, columns[:, 0], level)] for level in levels[:, 0]], 3, axis=1)
         calibration = self._calibrations[name]
-        pvalues = np.sort(calibration.pvalue(calibration.statistic(columns)).astype(float))
+        # Sorted values find their places in a large null several times sooner.
+        pvalues = np.sort(calibration.pvalue(np.sort(calibration.statistic(columns))).astype(float))
         # The true level of a simulated critical value is uncertain by this much.
         doubt = _Z * np.sqrt(levels * (1 - levels) / (calibration.null.size + 1))
         return np.searchsorted(pvalues, (levels + doubt * [0, -1, 1]) * (1 + 1e-6), side="right")

@@ -1,0 +1,54 @@
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import unifgpu as ug
+from tests.helpers import uniform
+from unifgpu.backends.jax_backend import enable_x64
+
+KERNEL = ug.Kernel(lambda t, xp: xp.exp(t))
+
+
+def highest(samples):
+    return samples[..., 2].max(axis=-1)
+
+
+def null(tests, **limits):
+    return ug.null_distribution("sphere", tests, n=7, dim=3, n_resamples=9, backend=ug.get_backend("jax", **limits))
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda k: ug.distributions.MultivariateT(3 + k, 2).sample(10, rng=k, backend="jax"),
+        lambda k: null([KERNEL]),
+        lambda k: null(["gine_f", highest]),
+        lambda k: null(["gine_f"], memory_budget=2**28 + k * 2**30, threads=1 + k),
+    ],
+    ids=["gamma", "kernel", "function", "budget"],
+)
+def test_a_second_call_compiles_nothing(caplog, call):
+    call(0)
+    with jax.log_compiles():
+        call(1)
+    assert "Compiling" not in caplog.text
+
+
+@pytest.mark.parametrize("shape", [(1, 500, 3), (40, 100, 4), (1, 3000, 3)])
+def test_xla_stores_no_array_of_pairs(shape):
+    function = jax.jit(functools.partial(ug.statistic, space="sphere", test="gine_f"))
+    memory = function.lower(jax.ShapeDtypeStruct(shape, jnp.float32)).compile().memory_analysis()
+    pairs_of_a_tile = min(shape[0] * shape[1] ** 2 // 2, 2**18)
+    assert memory.temp_size_in_bytes < 4 * pairs_of_a_tile / 2
+
+
+def test_float64_without_x64_is_no_secret():
+    with enable_x64(False):
+        with pytest.warns(UserWarning, match="JAX_ENABLE_X64"):
+            ug.distributions.Uniform("circle").sample(5, backend="jax", dtype="float64")
+        with pytest.warns(UserWarning, match="JAX_ENABLE_X64"):
+            ug.null_distribution("circle", ["watson"], n=5, n_resamples=9, backend="jax", dtype=np.float64)
+        ug.uniformity_test(uniform("circle", None, 5), "circle", "watson", n_resamples=9, backend="jax")

@@ -1,0 +1,60 @@
+"""Compiled kernels on the memory of a CUDA device. CuPy and PyTorch each add how to load and start one."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+from ..fusion import Grid, Program, cuda, llvm
+from .base import Array, Backend
+from .launcher import Launcher
+
+_MOST_BLOCKS = 2**31 - 1
+_PAIRS_PER_THREAD_OF_TILE = 64
+
+failures: dict[str, str] = {}  # Devices on which a kernel has failed its first use, and how.
+
+
+class CudaLauncher(Launcher):
+    # Points and sums stay in registers, of which a thread has 255.
+    most_features = 16
+    most_outputs = 64
+    instructions_per_launch = 2**36
+    fewest_threads = 2**15
+    needs_trial = True
+
+    def __init__(self, backend: Backend, points: Array) -> None:
+        self.backend, self.xp, self.elements = backend, backend.xp, 4 * backend.tile_elements(points.dtype)
+
+    @classmethod
+    def of(cls, backend: Backend, points: Array) -> Launcher | str:
+        return failures.get(backend.name) or llvm.why_missing() or cls(backend, points)
+
+    def __str__(self) -> str:
+        return "PTX"
+
+    def distrust(self, cause: str) -> None:
+        failures[self.backend.name] = cause
+
+    def lanes(self, bits: int, outputs: int) -> int:
+        return 1
+
+    def threads_of_tile(self, size: int) -> int:
+        return math.ceil(size / _PAIRS_PER_THREAD_OF_TILE)
+
+    def empty(self, shape: tuple[int, ...], dtype: Any) -> Array:
+        return self.xp.empty(shape, dtype=dtype, device=self.backend.device)
+
+    def launch(self, program: Program, data: Array, totals: Array, grid: Grid) -> None:
+        # The arrays may be freed on return: both libraries reuse memory only later on the same stream.
+        arrays = data, self.backend.constant(program.constants, data.dtype), totals
+        blocks = math.ceil(grid.threads / cuda.BLOCK)
+        assert blocks <= _MOST_BLOCKS, "every thread has a total in memory, which bounds their number"
+        self.start(cuda.ptx(program.source, program.scalar), blocks, [*map(self.address, arrays), *grid])
+
+    @abstractmethod
+    def address(self, x: Array) -> int: ...
+
+    @abstractmethod
+    def start(self, ptx: str, blocks: int, arguments: Sequence[int]) -> None:
+        """Queue the kernel on the device's current stream. Every argument has 64 bits."""

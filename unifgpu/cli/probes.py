@@ -1,0 +1,118 @@
+"""What `unifgpu check` tries on a device. Each probe says what it found, or raises."""
+
+import functools
+import math
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from .. import distributions as laws
+from ..backends import Backend, Seed, get_backend
+from ..hypotheses.base import Hypothesis
+from ..hypotheses.by_name import hypothesis_of, null_distribution, space_of_null
+from ..hypotheses.runner import run_tests
+from ..numerics.origin import Origin
+from ..numerics.pair_sums import repeated
+from ..spaces.checks import checked, shaped
+
+# Large enough for compilers to take the paths that they take in real work.
+_SAMPLES, _N, _RESAMPLES = 199, 60, 199
+_FAMILIES: list[laws.Family] = [
+    laws.VonMises(1, 2),
+    laws.VonMisesFisher([0, 0, 0, 1], 3),
+    laws.Watson([0, 0, 1], 3),
+    laws.Bingham(np.diag([-4.0, -2, 0])),
+    laws.AngularCentralGaussian(np.diag([1.0, 2, 3])),
+    laws.IsotropicMatrixFisher(np.eye(3), 0.5),
+    laws.MatrixFisher(np.diag([1, 0.5, 0.2])),
+]
+_SPACES = {"circle": None, "sphere": 3, "projective": 3, "so3": None, "torus": 2, "stiefel": (4, 2), "cube": 3}
+# In null standard deviations. Ranks make a few statistics jump when float32 reorders two near-equal values.
+_TOLERANCE = {4: 0.02, 8: 1e-5}
+_SMALLEST_P = 1e-6
+# Between two simulated p-values of one sample: over five standard errors.
+_P_VALUES_APART = 0.4
+
+
+class Finding(Exception):
+    """The device ran, and is wrong."""
+
+
+def of(backend: Backend, dtype: Any) -> Iterator[tuple[str, Callable[[], str]]]:
+    family = functools.partial(functools.partial, _family, backend, dtype)
+    for space, dim in _SPACES.items():
+        yield space, family(space, dim, "all", laws.Uniform(space, dim))
+    yield "sphere in R^40", family("sphere", 40, ["omnibus", "projected_ad"], laws.Uniform("sphere", 40))
+    for name in ("normality", "spherical_symmetry", "elliptical_symmetry", "independence"):
+        yield name, family(name, 3, "all", laws.Normal(np.zeros(3)))
+    for law in _FAMILIES:
+        yield type(law).__name__, family(type(law), law.point_shape, ["gine"], law)
+    yield "random streams", functools.partial(_streams, backend, dtype)
+
+
+def _columns(backend: Backend, hypothesis: Hypothesis, x: np.ndarray, repeats: float) -> np.ndarray:
+    with backend.computing(), repeated(repeats):
+        on_device = backend.asarray(x, backend.float_dtype(x.dtype))
+        stream = backend.stream(Seed(0), on_device.dtype)
+        return backend.to_numpy(hypothesis.observe(stream, hypothesis.reduce(backend, on_device), Origin.SIMULATED))
+
+
+def _pvalues(backend: Backend, hypothesis: Hypothesis, x: np.ndarray, space: Any) -> np.ndarray:
+    data = shaped(x, space) if space == "cube" else checked(x, space)
+    results = run_tests(hypothesis, data, n_resamples=_RESAMPLES, rng=0, backend=backend)
+    return np.array([result.pvalue for result in results.values()])
+
+
+def _family(backend: Backend, dtype: Any, null: Any, dim: Any, tests: Any, law: Any) -> str:
+    """Statistics of samples that the device drew, on both paths, and one whole test: all against NumPy's tiles."""
+    host, hypothesis = get_backend("numpy"), hypothesis_of(null, dim, _N, tests)
+    fixed = hypothesis.only([name for name, statistic in hypothesis.battery.statistics.items() if not statistic.noise])
+    x = backend.to_numpy(law.sample((_SAMPLES, _N), rng=0, backend=backend, dtype=dtype))
+    expected = _columns(host, fixed, x.astype(float), 0)
+    spread = np.maximum(expected.std(axis=0), 1e-3 * np.abs(expected).mean(axis=0) + 1e-12)
+    tiled, fused = (_columns(backend, fixed, x, repeats) for repeats in (0, math.inf))
+    errors = [np.max(np.median(np.abs(a - b), axis=0) / spread) for a, b in ((tiled, expected), (fused, tiled))]
+    ours, theirs = (_pvalues(place, fixed, x[0], space_of_null(null)) for place in (backend, host))
+    apart = np.median(np.abs(ours - theirs)) + 0 * np.sum(ours)  # Any NaN shows.
+    finding = f"in null sd, {errors[0]:.0e} from NumPy and fused {errors[1]:.0e} from tiled; p-values {apart:.2f} apart"
+    if not (all(error <= _TOLERANCE[x.itemsize] for error in errors) and apart <= _P_VALUES_APART):
+        raise Finding(finding)
+    return finding
+
+
+def _streams(backend: Backend, dtype: Any) -> str:
+    from scipy import stats
+
+    def draw(method: str, block: int, *arguments: Any) -> np.ndarray:
+        with backend.computing():
+            stream = backend.stream(Seed(0).child("check", block), dtype)
+            return backend.to_numpy(getattr(stream, method)(*arguments, (100_000,))).astype(float)
+
+    normal = draw("normal", 0)
+    if not np.array_equal(normal, draw("normal", 0)):
+        raise Finding("one seed gave two answers")
+    pvalues = [
+        stats.kstest(normal, stats.norm.cdf).pvalue,
+        stats.kstest(draw("uniform", 1), stats.uniform.cdf).pvalue,
+        stats.kstest(draw("gamma", 2, 0.7), stats.gamma(0.7).cdf).pvalue,
+        stats.pearsonr(normal[1:], normal[:-1]).pvalue,
+        stats.pearsonr(normal, draw("normal", 3)).pvalue,
+    ]
+    finding = f"smallest of five p-values of their laws and independence: {np.min(pvalues):.2g}"
+    if not np.min(pvalues) > _SMALLEST_P:
+        raise Finding(finding)
+    return finding
+
+
+def _seconds(backend: Backend) -> float:
+    run = functools.partial(null_distribution, "sphere", ["gine_f"], n=100, dim=3, n_resamples=10_000, backend=backend)
+    backend.synchronize(run()["gine_f"])  # Compiles, where the backend does.
+    start = time.perf_counter()
+    backend.synchronize(run()["gine_f"])
+    return time.perf_counter() - start
+
+
+def speed(backend: Backend) -> str:
+    return f"10,000 replicates of gine_f in {_seconds(backend):.2f} s; NumPy takes {_seconds(get_backend()):.2f} s"
