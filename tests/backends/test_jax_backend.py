@@ -37,6 +37,7 @@ def test_a_second_call_compiles_nothing(caplog, call):
     assert "Compiling" not in caplog.text
 
 
+@pytest.mark.skipif(jax.__version_info__ < (0, 10), reason="older releases store the cosines of a triangle")
 @pytest.mark.parametrize("shape", [(1, 500, 3), (40, 100, 4), (1, 3000, 3)])
 def test_xla_stores_no_array_of_pairs(shape):
     function = jax.jit(functools.partial(ug.statistic, space="sphere", test="gine_f"))

@@ -156,12 +156,16 @@ def test_autocast_and_reduced_matmul_precision_change_nothing():
     expected = ug.statistic(x, "sphere", "gine_f")
     with torch.autocast("cpu", dtype=torch.bfloat16):
         assert ug.statistic(x, "sphere", "gine_f") == expected
-    setting = torch.backends.mkldnn.matmul
-    before, setting.fp32_precision = setting.fp32_precision, "bf16"
+    reduced, choose, before = "high", torch.set_float32_matmul_precision, torch.get_float32_matmul_precision()
+    if hasattr(torch.backends.mkldnn, "matmul"):
+        newer = torch.backends.mkldnn.matmul
+        reduced, choose, before = "bf16", functools.partial(setattr, newer, "fp32_precision"), newer.fp32_precision
+    choose(reduced)
     try:
+        assert ug.get_backend("torch")._reduces_matmul_precision()
         torch.testing.assert_close(ug.statistic(x, "sphere", "gine_f"), expected)
     finally:
-        setting.fp32_precision = before
+        choose(before)
 
 
 def test_half_precision_is_accumulated_in_float32():

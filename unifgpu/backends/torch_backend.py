@@ -156,7 +156,7 @@ class TorchBackend(Backend):
 
     def tile_elements(self, dtype: Any) -> int:
         # The compiler fuses a tile's arithmetic but unrolls the loop over tiles, so it wants few.
-        if torch.compiler.is_compiling() and self.memory_budget is None:
+        if _is_compiling() and self.memory_budget is None:
             return 2**24
         return super().tile_elements(dtype)
 
@@ -230,7 +230,12 @@ class _Recomputed(torch.autograd.Function):
 
 
 def _is_traced() -> bool:
-    return torch.compiler.is_compiling() or torch._C._are_functorch_transforms_active()
+    return _is_compiling() or torch._C._are_functorch_transforms_active()
+
+
+def _is_compiling() -> bool:
+    # Older releases do not say so while they run our code on fake tensors.
+    return torch.compiler.is_compiling() or torch._guards.TracingContext.try_get() is not None
 
 
 def _is_watched(x: Array) -> bool:
