@@ -4,6 +4,7 @@ import argparse
 import subprocess
 import sys
 import tempfile
+from functools import partial
 
 _MEASURE = """
 import resource, time
@@ -40,9 +41,44 @@ def file(rows: int) -> tuple[str, str]:
     return f"{_IMPORTS}; {setup}", "points.read_points(table.read_table('x.csv'), points.Request('sphere'))"
 
 
+def wind(n: int) -> tuple[str, str]:
+    rounded = "step = np.radians(10); x = np.round(x / step) * step"
+    return f"{sample('circle', n)}; {rounded}", "ug.uniformity_test(x, 'circle', resolution=step)"
+
+
+def table(cells: int, total: int) -> tuple[str, str]:
+    counts = f"np.random.default_rng(0).multinomial({total}, [1 / {cells}] * {cells})"
+    return _IMPORTS, f"ug.uniformity_test(np.arange({cells}) * 2 * np.pi / {cells}, 'circle', counts={counts})"
+
+
+def uniformity(space: str, n: int) -> tuple[str, str]:
+    return sample(space, n), f"ug.uniformity_test(x, '{space}')"
+
+
+def columns(test: str, dim: int, n: int) -> tuple[str, str]:
+    return f"{_IMPORTS}; x = Normal(np.zeros({dim})).sample({n}, rng=0)", f"ug.{test}_test(x)"
+
+
+# Each runs at a tenth of this size too.
+GROWING = {
+    "angles rounded to 10°": (wind, 87_600),
+    "observations in four counts": (partial(table, 4), 20_100),
+    "observations in three counts": (partial(table, 3), 10**8),
+    "angles": (partial(uniformity, "circle"), 10**7),
+    "directions": (partial(uniformity, "sphere"), 10**7),
+    "axes": (partial(uniformity, "projective"), 10**7),
+    "rotations": (partial(uniformity, "so3"), 10**6),
+    "rows of 3, normality": (partial(columns, "normality", 3), 10_000),
+    "rows of 3, independence": (partial(columns, "independence", 3), 10_000),
+    "rows of 2, independence": (partial(columns, "independence", 2), 250_000),
+    "rows of 2, normality": (partial(columns, "normality", 2), 10**6),
+    "rows of 3, spherical symmetry": (partial(columns, "spherical_symmetry", 3), 10**6),
+    "rows of 3, elliptical symmetry": (partial(columns, "elliptical_symmetry", 3), 10**6),
+}
 CASES = {
     "import unifgpu": ("", "import unifgpu"),
     "first default test of 50 points": (sample("sphere", 50), "ug.uniformity_test(x, 'sphere')"),
+    **{f"default test of {n:,} {name}": work(n) for name, (work, top) in GROWING.items() for n in (top // 10, top)},
     "gine_f null, n = 100, 10,000 replicates": null(100, 10_000),
     "the same, 100,000 replicates": null(100, 100_000),
     "gine_f null, n = 1,000, 1,000 replicates": null(1000, 1000),

@@ -12,6 +12,7 @@ import math
 from typing import Any
 
 from .backends import Array, Backend, on_own_device
+from .messages import quoted
 from .numerics.arrays import as_floats
 from .numerics.linalg import squared_norms, unit
 from .spaces.so3 import matrices_of
@@ -85,7 +86,9 @@ def from_euler(angles: Any, sequence: str, *, degrees: bool = True) -> Array:
     if not (len(axes) == 3 and set(axes) <= set("xyz") and axes[0] != axes[1] != axes[2]) or not (
         sequence.isupper() or sequence.islower()
     ):
-        raise ValueError(f'{sequence!r} is no Euler sequence: write one like "ZXZ" (moving axes) or "xyz" (fixed).')
+        raise ValueError(
+            f'{quoted(sequence)} is no Euler sequence: write one like "ZXZ" (moving axes) or "xyz" (fixed).'
+        )
     if radians.ndim == 0 or radians.shape[-1] != 3:
         raise ValueError(f"Euler angles have shape (..., 3), not {tuple(radians.shape)}.")
     turns = []

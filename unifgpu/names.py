@@ -5,24 +5,30 @@ import difflib
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from .messages import quoted
+
 Build = Callable[[str, dict[str, Any]], Any]
+
+# Well above real use, and below what would run without end or fill the memory first.
+LIMITS = {"n_resamples": 10**9, "n_samples": 10**11, "n": 10**7, "n_max": 10**7, "dim": 10**7}
+LIMITS |= {"degree": 10**4, "max_degree": 10**3, "k": 10**5}
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> ValueError:
     """The error for a name that is not known, with the nearest ones that are."""
     known = list(known)
-    nearest = difflib.get_close_matches(str(name), known, n=3, cutoff=0.5)
+    nearest = difflib.get_close_matches(str(name)[:100], known, n=3, cutoff=0.5)
     hint = f"Did you mean {' or '.join(map(repr, nearest))}? " if nearest else ""
-    return ValueError(f"Unknown {kind} {name!r}. {hint}Choose from: {', '.join(known)}.")
+    return ValueError(f"Unknown {kind} {quoted(name)}. {hint}Choose from: {', '.join(known)}.")
 
 
 def parse_call(text: str, nested: Build | None = None) -> tuple[str, dict[str, Any]]:
     """Split "name(key=literal, ...)" into name and arguments; `nested` builds the calls among them."""
     try:
         return _call(ast.parse(text.strip(), mode="eval").body, nested)
-    except (SyntaxError, ZeroDivisionError, RecursionError):
+    except (SyntaxError, ZeroDivisionError, RecursionError, MemoryError):
         raise ValueError(
-            f'Cannot read {text!r}: write a name, or a name with literal keyword arguments such as "riesz(s=0.5)".'
+            f'Cannot read {quoted(text)}: write a name, or a name with literal keywords such as "riesz(s=0.5)".'
         ) from None
 
 
@@ -60,5 +66,7 @@ def _number(node: ast.expr) -> float:
 def whole_number(name: str, value: Any, minimum: int = 1) -> int:
     """`value` as an int, or an error that names the argument."""
     if isinstance(value, bool) or not hasattr(value, "__index__") or value < minimum:
-        raise ValueError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+        raise ValueError(f"{name} must be a whole number of at least {minimum}, not {quoted(value)}.")
+    if value > LIMITS.get(name, value):
+        raise ValueError(f"{name} is at most {LIMITS[name]:,}, not {quoted(value)}. Ask for less.")
     return int(value)

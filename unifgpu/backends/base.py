@@ -157,6 +157,12 @@ class Backend(RetiredMembers):
             found = xp.where((further <= size) & (entry < values), further, found)
         return found
 
+    def count(self, values: Array, size: int) -> Array:
+        """How often each of 0, ..., size − 1 occurs in each row of whole floats (batch, n), as floats."""
+        edges = self.xp.broadcast_to(self.arange(size + 1, values.dtype) - 0.5, (values.shape[0], size + 1))
+        below = self.xp.astype(self.searchsorted(self.sort(values), edges), values.dtype)
+        return below[:, 1:] - below[:, :-1]
+
     def argsort(self, x: Array, stable: bool = False) -> Array:
         """Along the last axis."""
         if self.index_dtype == self.xp.int32 and type(self) is Backend:

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import jax.scipy.special
 import numpy as np
 
+from ..messages import quoted
 from .base import Array, Backend, T, budget_from_free_memory
 from .jax_operations import fused_sums, polynomial_acos, row_maxima, sorting_network
 from .streams import Seed, Shape, Stream
@@ -257,7 +258,7 @@ def create(device: str | None) -> Backend:
         return _on_device(jax.local_devices(backend=platform or None)[int(index or 0)])
     except (RuntimeError, IndexError, ValueError) as error:
         raise RuntimeError(
-            f"JAX has no device {device!r} here; it has {', '.join(b.name for b in devices())}. "
+            f"JAX has no device {quoted(device)} here; it has {', '.join(b.name for b in devices())}. "
             'For an NVIDIA GPU, run in a checkout: pip install ".[cuda12]", or ".[cuda13]".'
         ) from error
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..messages import quoted
 from .base import Array, Backend, T
 from .cpu_launcher import CpuLauncher, host_cpu
 from .launcher import Launcher
@@ -64,6 +65,11 @@ class NumpyBackend(Backend):
         pairs = zip(rows.reshape(-1, rows.shape[-1]), values.reshape(-1, values.shape[-1]), strict=True)
         return np.array([row.searchsorted(wanted) for row, wanted in pairs]).reshape(values.shape)
 
+    def count(self, values: Array, size: int) -> Array:
+        if not np.isfinite(values.sum()):
+            return super().count(values, size)
+        return np.array([np.bincount(row, minlength=size) for row in values.astype(np.intp)], values.dtype)
+
     def special(self, name: str, *arrays: Array) -> Array:
         whole = functools.partial(Backend.special, self, name)
         if name != "gammaincc" or arrays[0].size < 2**14:
@@ -105,7 +111,7 @@ def _keep_tiles_on_the_heap() -> None:
 
 def create(device: str | None) -> Backend:
     if device not in (None, "cpu"):
-        raise ValueError(f'NumPy has no device {device!r}. For a GPU, use "cupy", "torch:cuda" or "jax:gpu".')
+        raise ValueError(f'NumPy has no device {quoted(device)}. For a GPU, use "cupy", "torch:cuda" or "jax:gpu".')
     return NumpyBackend("numpy", np, "cpu")
 
 

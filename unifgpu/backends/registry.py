@@ -14,7 +14,7 @@ from typing import Any, ParamSpec, TypeAlias
 
 import numpy as np
 
-from ..messages import first_line, warn
+from ..messages import first_line, quoted, warn
 from ..names import unknown, whole_number
 from . import numpy_backend
 from .base import Array, Backend, T
@@ -33,7 +33,7 @@ _chosen: ContextVar[Backend | None] = ContextVar("unifgpu_backend", default=None
 def register_backend(name: str, factory: Callable[[str | None], Backend]) -> None:
     """Make `backend="name"` and `backend="name:device"` call `factory(device)`, which returns a `Backend`."""
     if name in (*_BUILT_IN, "auto") or ":" in name:
-        raise ValueError(f"{name!r} cannot name a new backend: choose an unused name without a colon.")
+        raise ValueError(f"{quoted(name)} cannot name a new backend: choose an unused name without a colon.")
     _registered[name] = factory
 
 
@@ -143,7 +143,7 @@ def seed_of(rng: Any) -> Seed:
         generator = np.random.default_rng(rng)
     except (TypeError, ValueError):
         raise ValueError(
-            f"rng={rng!r} is no seed. Pass a non-negative integer, a NumPy or PyTorch generator, or a JAX key."
+            f"rng={quoted(rng)} is no seed. Pass a non-negative integer, a NumPy or PyTorch generator, or a JAX key."
         ) from None
     return Seed(int.from_bytes(generator.bytes(16), "little"))
 

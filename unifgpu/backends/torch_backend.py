@@ -11,6 +11,7 @@ import array_api_compat.torch
 import numpy as np
 import torch
 
+from ..messages import quoted
 from .base import Array, Backend, budget_from_free_memory
 from .cpu_launcher import CpuLauncher, host_cpu
 from .cuda_launcher import CudaLauncher
@@ -288,7 +289,7 @@ def create(device: str | None) -> Backend:
         placed = torch.empty(0, device=device or "cpu").device  # Also turns "cuda" into the current "cuda:N".
     except (RuntimeError, AssertionError, ImportError) as error:
         raise RuntimeError(
-            f"PyTorch has no device {device!r} here; it has {', '.join(b.name for b in devices())}. "
+            f"PyTorch has no device {quoted(device)} here; it has {', '.join(b.name for b in devices())}. "
             "A GPU needs its driver and a build of PyTorch for it: see pytorch.org/get-started."
         ) from error
     return on_device(placed)

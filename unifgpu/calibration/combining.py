@@ -1,13 +1,10 @@
 """One statistic from many components, through the interpolated p-values of Cabaña and Cabaña (2026), §4.2."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..backends import Array, Backend, mT
 
-
-def tie_tolerance(backend: Backend, dtype: Any, discrete: bool = False) -> float:
-    """The relative difference that still counts as a tie. Duplicate points put √eps of noise into angles."""
-    return backend.eps(dtype) ** (0.5 if discrete else 0.75)
+TIE_EXPONENT = 0.75  # Values within eps to this power of each other, relatively, count as tied.
 
 
 class Tail(NamedTuple):
@@ -42,7 +39,7 @@ class Tail(NamedTuple):
     def pvalues(self, backend: Backend, values: Array) -> Array:
         xp = backend.xp
         rows, total = backend.transposed(values), self.ordered.shape[-1]
-        margin = tie_tolerance(backend, rows.dtype) * xp.abs(rows)
+        margin = backend.eps(rows.dtype) ** TIE_EXPONENT * xp.abs(rows)
         below, not_above = (backend.searchsorted(self.ordered, rows + sign * margin) for sign in (-1, 1))
         upper, lower = (xp.take_along_axis(self.at_ordered, below + step, axis=-1) for step in (0, 1))
         inside = (upper > lower) & (not_above == below)

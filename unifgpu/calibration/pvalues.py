@@ -2,7 +2,7 @@
 
 from ..backends import Array, Backend, mT
 from ..numerics.lazy import lazy
-from .combining import Tail, combine, fit_tail, fit_tail_of_sums, tail_pvalues, tie_tolerance
+from .combining import TIE_EXPONENT, Tail, combine, fit_tail, fit_tail_of_sums, tail_pvalues
 
 SMALLEST_FOR_COMBINATION = 19
 
@@ -55,11 +55,15 @@ class Calibration:
     """One test's replicates, ready to judge observed columns."""
 
     def __init__(
-        self, replicates: Replicates, combination: str | None, small_rejects: bool = False, discrete: bool = False
+        self,
+        replicates: Replicates,
+        combination: str | None,
+        small_rejects: bool = False,
+        tie_exponent: float = TIE_EXPONENT,
     ) -> None:
         self._replicates, self._backend, self._rule = replicates, replicates.backend, combination
         self._sign = -1 if small_rejects else 1
-        self._tolerance = tie_tolerance(self._backend, replicates.columns.dtype, discrete)
+        self._tolerance = self._backend.eps(replicates.columns.dtype) ** tie_exponent
         self._tail_of_sums = None
         if combination == "min_of_two_sums":
             first_half = replicates.interpolated(replicates.columns[: replicates.half, :])

@@ -79,6 +79,7 @@ class Result:
     _sample: Array = None
     _column_names: Sequence[str] | None = None
     _tail: Callable[[np.ndarray], np.ndarray] | None = None
+    _weights: np.ndarray | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_tail": None}  # A closure cannot be pickled.

@@ -17,6 +17,7 @@ from ..hypotheses.symmetry import elliptical_symmetry_test, spherical_symmetry_t
 from ..hypotheses.uniformity import uniformity_tests
 from ..io.points import RADIANS_PER, Points, Request, read_points
 from ..io.table import read_table
+from ..messages import quoted
 from ..plots.results import MAX_ROWS, plot_results
 from ..spaces import SPACES
 from ..spaces.checks import BadPoint
@@ -57,7 +58,9 @@ _TESTS_IN_RD: dict[str, Any] = {
 )
 @click.option("--sheet", help="The sheet of a workbook.")
 @click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark, where a file leaves doubt.")
-@click.option("--method", type=click.Choice(METHODS), help="How to get p-values of uniformity.  [default: auto]")
+@click.option(
+    "--method", type=click.Choice(METHODS), help="How to get p-values; only auto may approximate.  [default: auto]"
+)
 @click.option("--resamples", type=click.IntRange(min=1), help="Simulated samples.  [default: 9999; 999 for a family]")
 @click.option("--seed", type=click.IntRange(min=0), help="Makes the result repeatable.")
 @click.option("--backend", help="A name from `unifgpu backends`.")
@@ -93,7 +96,7 @@ def _space(flags: dict[str, Any]) -> str:
         "space": not in_rd,
         "family": not flags["hypothesis"],
         "normalize": not in_rd,
-        "method": not (in_rd or family),
+        "method": not family,
         "resolution": space == "circle" and not family,
         "counts": space == "circle" and not family,
         "center": "symmetry" in (flags["hypothesis"] or ""),
@@ -108,7 +111,7 @@ def _numbers(flag: str, text: str) -> list[float]:
     try:
         return [float(part) for part in text.split(",")]
     except ValueError:
-        raise click.UsageError(f"{flag} takes numbers separated by commas, not {text!r}.") from None
+        raise click.UsageError(f"{flag} takes numbers separated by commas, not {quoted(text)}.") from None
 
 
 def _test_group(points: Points, rows: Any, label: str | None, space: str, flags: dict[str, Any]) -> list[Result]:
@@ -117,7 +120,7 @@ def _test_group(points: Points, rows: Any, label: str | None, space: str, flags:
     except BadPoint as error:
         raise ValueError(f"Line {points.lines[rows][error.row]} {error.fault}") from None
     except ValueError as error:
-        raise ValueError(f"In group {label!r}: {error}" if label is not None else str(error)) from None
+        raise ValueError(f"In group {quoted(label)}: {error}" if label is not None else str(error)) from None
 
 
 class _Named(np.ndarray):
@@ -150,10 +153,19 @@ def _run(points: Points, rows: Any, space: str, flags: dict[str, Any]) -> list[R
     return list(uniformity_tests(x, space, tests or ["omnibus"], **options).values())
 
 
+def _remarks(result: Result) -> dict[str, str]:
+    return {key: result.details[key] for key in ("approximation", "rounding") if key in result.details}
+
+
+def _how(result: Result) -> str:
+    return ", ".join([result.method, *_remarks(result).values()])
+
+
 def _as_json(results: dict[str | None, list[Result]], points: Points) -> str:
     def entry(result: Result) -> dict[str, Any]:
         statistic = float(result.statistic) if math.isfinite(result.statistic) else None
-        return {"test": result.test, "statistic": statistic, "pvalue": float(result.pvalue), "method": result.method}
+        found = {"test": result.test, "statistic": statistic, "pvalue": float(result.pvalue), "method": result.method}
+        return found | _remarks(result)
 
     groups = [{"group": label, "n": each[0].n, "results": list(map(entry, each))} for label, each in results.items()]
     whole: dict[str, Any] = {"n": sum(each[0].n for each in results.values())}
@@ -169,7 +181,7 @@ def _as_text(results: dict[str | None, list[Result]], group_by: str | None) -> s
             blocks.append(heading + "\n\n".join(map(str, each)))
             continue
         width = max(len(result.test) for result in each)
-        lines = [f"{r.test:<{width}}  {r.statistic:>12.7g}  {r.pvalue:>10.4g}  {r.method}" for r in each]
+        lines = [f"{r.test:<{width}}  {r.statistic:>12.7g}  {r.pvalue:>10.4g}  {_how(r)}" for r in each]
         header = f"{'test':<{width}}  {'statistic':>12}  {'p-value':>10}  method"
         blocks.append("\n".join([f"{heading}Tests of {each[0]._hypothesis}, n = {each[0].n}", header, *lines]))
     return "\n" + "\n\n".join(blocks)

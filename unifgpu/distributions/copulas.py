@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..backends import Array, Stream
+from ..messages import quoted
 from ..names import whole_number
 from ..spaces.sphere import cube_to_sphere
 from . import parameters
@@ -19,7 +20,9 @@ class GaussianCopula(Distribution):
         self.dim = whole_number("dim", dim, 2)
         self.rho = float(parameters.on_host("rho", rho))
         if not -1 / (self.dim - 1) <= self.rho <= 1:
-            raise ValueError(f"rho must lie between {-1 / (self.dim - 1):.3g} and 1 for {dim} columns, not {rho!r}.")
+            raise ValueError(
+                f"rho must lie between {-1 / (self.dim - 1):.3g} and 1 for {dim} columns, not {quoted(rho)}."
+            )
 
     def draw(self, stream: Stream, shape: Shape) -> Array:
         normal = Normal(covariance=self.rho + (1 - self.rho) * np.eye(self.dim))

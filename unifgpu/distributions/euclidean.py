@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..backends import Array, Stream
+from ..messages import quoted
 from ..names import unknown, whole_number
 from ..spaces.zonal import uniform_vectors
 from . import parameters
@@ -101,7 +102,7 @@ class IndependentColumns(Distribution):
         if law not in _SCALAR_LAWS:
             raise unknown("law", law, _SCALAR_LAWS)
         if (parameter is None) != (law in ("normal", "uniform", "exponential")):
-            raise ValueError(f"The law {law!r} {'needs a' if parameter is None else 'takes no'} parameter.")
+            raise ValueError(f"The law {quoted(law)} {'needs a' if parameter is None else 'takes no'} parameter.")
         self.law = law
         self.dim = whole_number("dim", dim)
         self.parameter = None if parameter is None else parameters.positive("parameter", parameter)

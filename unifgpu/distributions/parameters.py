@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..backends import Array, backend_of, on_own_device
+from ..messages import quoted
 from ..numerics.arrays import as_floats
 from ..spaces.checks import checked
 
@@ -15,7 +16,9 @@ def real(name: str, value: Any, axes: int = 0, low: float = -np.inf) -> Array:
     backend, values = as_floats(value)
     if values.ndim < axes or not bool(backend.xp.all(backend.xp.isfinite(values) & (values >= low))):
         kind = ("a finite number", "a vector of finite numbers", "a matrix of finite numbers")[axes]
-        raise ValueError(f"{name} must be {kind}{f' of at least {low:g}' if low > -np.inf else ''}, not {value!r}.")
+        raise ValueError(
+            f"{name} must be {kind}{f' of at least {low:g}' if low > -np.inf else ''}, not {quoted(value)}."
+        )
     return values[()] if isinstance(values, np.ndarray) else values
 
 
@@ -29,7 +32,7 @@ def on_host(name: str, value: Any, axes: int = 0, low: float = -np.inf) -> np.nd
 
 def positive(name: str, value: Any) -> float:
     if not (number := float(on_host(name, value))) > 0:
-        raise ValueError(f"{name} must be positive, not {value!r}.")
+        raise ValueError(f"{name} must be positive, not {quoted(value)}.")
     return number
 
 
@@ -42,7 +45,7 @@ def point(name: str, value: Any, space: str, axes: int) -> Array:
         twice = checked(xp.stack([values, values], axis=-axes - 1), space, normalize=space == "sphere").x
     except ValueError:
         kind = "a non-zero vector of at least 2 coordinates" if space == "sphere" else "a 3 × 3 rotation matrix"
-        raise ValueError(f"{name} must be {kind}, not {value!r}.") from None
+        raise ValueError(f"{name} must be {kind}, not {quoted(value)}.") from None
     return xp.reshape(twice[:, 0, ...], values.shape)
 
 
@@ -51,7 +54,7 @@ def symmetric(name: str, value: Any, smallest_eigenvalue: float | None = None) -
     values = real(name, value, 2)
     host = backend_of(values).to_numpy(values)
     if host.shape[-1] != host.shape[-2] or np.abs(host - host.mT).max() > 1e-5 * np.abs(host).max():
-        raise ValueError(f"{name} must be a symmetric matrix, not {value!r}.")
+        raise ValueError(f"{name} must be a symmetric matrix, not {quoted(value)}.")
     if smallest_eigenvalue is not None:
         eigenvalues = np.linalg.eigvalsh(host)
         if not (eigenvalues[..., 0] > smallest_eigenvalue * eigenvalues[..., -1]).all():

@@ -1,15 +1,17 @@
 """What the runner and the power studies need of a hypothesis."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from ..backends import Array, Backend, Stream
+from ..calibration.combining import TIE_EXPONENT
 from ..calibration.monte_carlo import Blocks
 from ..numerics.origin import Origin
 from ..spaces.checks import Data
-from ..statistics import Battery
+from ..statistics import Battery, Law
+from ..statistics.registry import JOINED_ALL_LATER
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,10 @@ class Hypothesis(ABC):
     """A null hypothesis with the tests to run, for one sample size. Samples are (batch, n, *point_shape)."""
 
     battery: Battery
+
+    tie_exponent: ClassVar[float] = TIE_EXPONENT
+    origin_of_draws: ClassVar[Origin] = Origin.SIMULATED
+    needs_float64: ClassVar[bool] = False
 
     @property
     def title(self) -> str:
@@ -29,19 +35,20 @@ class Hypothesis(ABC):
         return {"null": space.name, "point_shape": list(space.point_shape), "n": self.battery.n}
 
     @property
-    def discrete(self) -> bool:
-        """Whether the data are rounded, so that limit laws fail and statistics tie."""
-        return False
-
-    @property
     def traceable(self) -> bool:
         """Whether a backend may compile the methods below; code that users bring may not allow it."""
         return self.battery.traceable
 
-    @property
-    def origin_of_draws(self) -> Origin:
-        # Rounded draws repeat, and must tie exactly with the observed ones.
-        return Origin.OBSERVED if self.discrete else Origin.SIMULATED
+    def law(self, name: str) -> Law | None:
+        return self.battery.statistics[name].law
+
+    def remarks(self, name: str) -> dict[str, str]:
+        """What a result should say about how it was reached."""
+        return {}
+
+    def as_stored(self, names: Collection[str]) -> Self:
+        """Without the tests that "all" has gained since a null or a checkpoint that holds `names` was written."""
+        return self.only([name for name in self.battery.statistics if name in names or name not in JOINED_ALL_LATER])
 
     def observe(self, stream: Stream, reduced: Array, origin: Origin = Origin.OBSERVED) -> Array:
         """`evaluate`, compiled where the backend does that."""
@@ -83,6 +90,14 @@ class Hypothesis(ABC):
     def depends_on(self, backend: Backend, reduced: Array) -> bool:
         """Whether these samples each need a null distribution of their own."""
         return False
+
+    def n_for_null(self, backend: Backend, reduced: Array) -> int:
+        """The sample size from which the null laws of pivotal statistics no longer change."""
+        return 1000
+
+    def thinned(self, backend: Backend, reduced: Array) -> Array:
+        """Larger samples cut to this size, keeping what the null depends on."""
+        return reduced[:, : self.battery.n, ...]
 
     @abstractmethod
     def draw(self, stream: Stream, count: int, given: Array | None) -> Array:

@@ -4,6 +4,7 @@ from typing import Any
 
 from ..backends import BackendLike, choose_backend, requested_dtype, seed_of
 from ..calibration.null_distribution import NullDistribution
+from ..messages import quoted
 from ..names import unknown, whole_number
 from ..spaces import SPACES, Space, space_of_dim
 from .base import Hypothesis
@@ -11,6 +12,7 @@ from .by_simulation import simulate_null
 from .goodness_of_fit import GoodnessOfFit, space_of_family
 from .independence import Independence
 from .normality import Normality
+from .rounded import Rounded
 from .rounding import Grid
 from .symmetry import Symmetry
 from .uniformity import Uniformity
@@ -41,12 +43,14 @@ def hypothesis_of(null: Any, dim: Any, n: int, tests: Any, **options: Any) -> Hy
         _allow(options)
         return (Normality if null == "normality" else Independence).of(space.point_shape[0], n, tests)
     _allow(options, *(["resolution"] if null == "circle" else []))
-    return Uniformity.of(space, n, tests, Grid.of(options["resolution"]) if options else None)
+    return Rounded.of(n, tests, Grid.of(options["resolution"])) if options else Uniformity.of(space, n, tests)
 
 
 def _allow(options: dict[str, Any], *names: str) -> None:
     for option in options.keys() - set(names):
-        raise ValueError(f"This null takes no option {option!r}{''.join(f'; it takes {n!r}' for n in names)}.")
+        raise ValueError(
+            f"This null takes no option {quoted(option)}{''.join(f'; it takes {quoted(n)}' for n in names)}."
+        )
 
 
 def null_distribution(

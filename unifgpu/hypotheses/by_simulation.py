@@ -44,7 +44,7 @@ def calibrations(hypothesis: Hypothesis, backend: Backend, nulls: dict[str, Arra
         statistic = hypothesis.battery.statistics[name]
         key = statistic.compute if statistic.combination else name
         replicates = shared.setdefault(key, Replicates(backend, columns))
-        made[name] = Calibration(replicates, statistic.combination, statistic.small_rejects, hypothesis.discrete)
+        made[name] = Calibration(replicates, statistic.combination, statistic.small_rejects, hypothesis.tie_exponent)
     return made
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from ..backends import Array, Backend, BackendLike, Stream, on_own_device
 from ..calibration.result import Result
 from ..distributions.base import Family, draw_from, fitted_without_checks
+from ..messages import quoted
 from ..names import unknown
 from ..numerics.arrays import as_floats, moved
 from ..numerics.origin import Origin
@@ -147,11 +148,12 @@ def space_of_family(family: Any, space: Any = None) -> Any:
     needed = ("logpdf", "sample", *(["fit"] if isinstance(family, type) else []), *([] if space else ["space"]))
     if missing := [name for name in needed if not hasattr(family, name)]:
         raise TypeError(
-            f"{family!r} has no {' or '.join(missing)}. Pass a family such as unifgpu.distributions.VonMisesFisher."
+            f"{quoted(family)} has no {' or '.join(missing)}. "
+            "Pass a family such as unifgpu.distributions.VonMisesFisher."
         )
     own = getattr(family, "space", space)
     if space not in (None, own) and (own, space) != ("projective", "sphere"):
-        raise ValueError(f"This family lives on {own!r}, not on {space!r}.")
+        raise ValueError(f"This family lives on {quoted(own)}, not on {quoted(space)}.")
     return space or own
 
 

@@ -1,13 +1,16 @@
 """Are the columns of this sample independent, with any margins or with given ones?"""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ..backends import Array, Backend, BackendLike, Stream, mT, on_own_device
 from ..calibration.result import Result
 from ..numerics.arrays import as_floats, moved
-from ..numerics.ranks import has_ties, mid_ranks, shuffled
+from ..numerics.ranks import has_ties, mid_ranks, quantile_places, shuffled
 from ..spaces import Coordinates
 from ..spaces.checks import Data
 from ..statistics import battery_for
@@ -37,6 +40,18 @@ class Independence(Hypothesis):
     def depends_on(self, backend: Backend, reduced: Array) -> bool:
         return has_ties(backend, mT(reduced))
 
+    def n_for_null(self, backend: Backend, reduced: Array) -> int:
+        """More where columns are nearly constant, so that their rare values still meet some ten times."""
+        xp, ordered = backend.xp, backend.sort(backend.transposed(reduced))
+        middle = ordered[..., ordered.shape[-1] // 2][..., None]
+        shares = backend.to_numpy(xp.mean(xp.astype(ordered != middle, reduced.dtype), axis=-1))
+        rarest = np.sort(np.minimum(2 * shares, 1))[:, :3].prod(axis=1).min()
+        return max(super().n_for_null(backend, reduced), math.ceil(40 / rarest))
+
+    def thinned(self, backend: Backend, reduced: Array) -> Array:
+        places = quantile_places(backend, reduced.shape[1], self.battery.n)
+        return mT(mid_ranks(backend, backend.gather(backend.sort(backend.transposed(reduced)), places)))
+
     def draw(self, stream: Stream, count: int, given: Array | None) -> Array:
         n = self.battery.n
         ranks = (stream.backend.arange(n, stream.dtype) + 1) / (n + 1) if given is None else mT(given)
@@ -52,6 +67,7 @@ def independence_test(
     x: Any,
     test: Any = "s",
     *,
+    method: str = "auto",
     n_resamples: int = 9999,
     rng: Any = None,
     backend: BackendLike = None,
@@ -70,7 +86,9 @@ def independence_test(
     """
     data = checked_columns(x, nan_policy)
     hypothesis = Independence.of(data.x.shape[-1], data.n, single(test))
-    return only_result(run_tests(hypothesis, data, n_resamples=n_resamples, rng=rng, backend=backend, null=null))
+    return only_result(
+        run_tests(hypothesis, data, method=method, n_resamples=n_resamples, rng=rng, backend=backend, null=null)
+    )
 
 
 @on_own_device
@@ -79,6 +97,7 @@ def product_law_test(
     cdfs: Sequence[Any],
     test: Any = "s",
     *,
+    method: str = "auto",
     n_resamples: int = 9999,
     rng: Any = None,
     backend: BackendLike = None,
@@ -102,5 +121,7 @@ def product_law_test(
     u = xp.stack([moved(as_floats(image)[1], data.backend, data.x.dtype) for image in images], axis=-1)
     data.refuse(~xp.all((u >= 0) & (u <= 1), axis=-1), "gets a value outside [0, 1] from a cdf. Check the cdfs.")
     hypothesis = ProductLaw.of(data.space, data.n, single(test))
-    results = run_tests(hypothesis, replace(data, x=u), n_resamples=n_resamples, rng=rng, backend=backend, null=null)
+    results = run_tests(
+        hypothesis, replace(data, x=u), method=method, n_resamples=n_resamples, rng=rng, backend=backend, null=null
+    )
     return only_result(results)

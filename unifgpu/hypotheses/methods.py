@@ -1,6 +1,15 @@
-"""Which way a test gets its p-value. The choice depends on sizes alone."""
+"""Which way a test gets its p-value. The choice depends on sizes, and on ties where the null does."""
 
+import math
+from dataclasses import dataclass, replace
+
+from ..backends import Array, Backend
+from ..numerics.circle_sums import has_shortcut
+from ..numerics.degenerate_norms import cosines_for
+from ..spaces import Circle
+from ..statistics import Battery
 from ..statistics.base import NotApplicable
+from ..statistics.truncated import TruncatedBattery, can_truncate, top_degree
 from .base import Hypothesis
 
 METHODS = ("auto", "monte_carlo", "asymptotic")
@@ -8,13 +17,15 @@ METHODS = ("auto", "monte_carlo", "asymptotic")
 # Kernel evaluations from which a simulation counts as slow: a few seconds on a laptop.
 _SLOW = 1e9
 _DEFAULT_RESAMPLES = 9999
+# From these on the exact way takes over about 20 seconds on two cores, and "auto" approximates.
+_LARGEST_N_FOR_PAIRS = 150_000
+_MOST_WORK_FOR_EXACT_NULL = 7e10
 
 
 def uses_law(hypothesis: Hypothesis, name: str, method: str, n_resamples: int) -> bool:
-    battery = hypothesis.battery
-    law = None if hypothesis.discrete else battery.statistics[name].law
+    battery, law = hypothesis.battery, hypothesis.law(name)
     if method == "asymptotic" and law is None:
-        why = "for rounded data" if hypothesis.discrete else "here"
+        why = "for rounded data" if battery.statistics[name].law else "here"
         raise ValueError(f'{name} has no limit law {why}. Use method="monte_carlo", or "auto" to mix the two.')
     if method != "auto" or law is None:
         return method == "asymptotic"
@@ -24,3 +35,39 @@ def uses_law(hypothesis: Hypothesis, name: str, method: str, n_resamples: int) -
         return slow and battery.n >= law.accurate_from()
     except NotApplicable:
         return False
+
+
+@dataclass(frozen=True)
+class Route:
+    """Some of the tests: as they are computed on the data and on null samples, and what that approximates."""
+
+    observed: Hypothesis
+    simulated: Hypothesis
+    approximation: str | None = None
+
+
+def routes(hypothesis: Hypothesis, by_law: set[str], n_resamples: int, backend: Backend, x: Array) -> list[Route]:
+    """The routes of method="auto"."""
+    battery = hypothesis.battery
+    space, n, statistics = battery.space, battery.n, battery.statistics
+    found = []
+
+    def by_pairs(name: str) -> bool:
+        return not (isinstance(space, Circle) and all(map(has_shortcut, statistics[name].terms)))
+
+    large = [name for name in statistics if name in by_law and n > _LARGEST_N_FOR_PAIRS and by_pairs(name)]
+    if truncated := {name: statistics[name] for name in large if can_truncate(space, statistics[name])}:
+        part = replace(hypothesis, battery=TruncatedBattery(space, n, truncated))
+        found.append(Route(part, part, f'harmonics up to degree {top_degree(space)}; method="asymptotic" is exact'))
+
+    slow = (name for name in statistics if n_resamples * battery.work(name) > _MOST_WORK_FOR_EXACT_NULL)
+    pivotal = {name: replace(statistics[name], compute=form) for name in slow if (form := statistics[name].pivotal)}
+    if pivotal and 2 * (smaller := hypothesis.n_for_null(backend, x)) <= n:
+        cosines = cosines_for(n, math.prod(space.point_shape) - (space.name == "sphere"))
+        how = f"null simulated at n = {smaller}{f', {cosines} cosines a column' * bool(cosines)}"
+        both = (replace(hypothesis, battery=Battery(space, size, pivotal)) for size in (n, smaller))
+        found.append(Route(next(both), next(both), f'{how}; method="monte_carlo" is exact'))
+
+    taken = {name for route in found for name in route.observed.battery.statistics}
+    exact = hypothesis.only([name for name in statistics if name not in taken])
+    return [Route(exact, exact), *found] if exact.battery.statistics else found

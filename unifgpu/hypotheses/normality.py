@@ -39,6 +39,7 @@ def normality_test(
     x: Any,
     test: Any = "omnibus",
     *,
+    method: str = "auto",
     n_resamples: int = 9999,
     rng: Any = None,
     backend: BackendLike = None,
@@ -57,4 +58,6 @@ def normality_test(
     """
     data = checked_columns(x, nan_policy)
     hypothesis = Normality.of(data.x.shape[-1], data.n, single(test))
-    return only_result(run_tests(hypothesis, data, n_resamples=n_resamples, rng=rng, backend=backend, null=null))
+    return only_result(
+        run_tests(hypothesis, data, method=method, n_resamples=n_resamples, rng=rng, backend=backend, null=null)
+    )

@@ -22,7 +22,13 @@ class Outcome:
 
 
 def result_of(
-    hypothesis: Hypothesis, data: Data, backend: Backend, name: str, columns: Array, outcome: Outcome
+    hypothesis: Hypothesis,
+    data: Data,
+    backend: Backend,
+    name: str,
+    columns: Array,
+    outcome: Outcome,
+    approximation: str | None,
 ) -> Result:
     xp, home, statistic = backend.xp, data.backend, hypothesis.battery.statistics[name]
 
@@ -46,6 +52,7 @@ def result_of(
     for column, extra in enumerate(statistic.extras, start=statistic.width - len(statistic.extras)):
         numbers[extra] = columns[:, column]
     details: dict[str, Any] = {key: delivered(values, whole=key == "k") for key, values in numbers.items()}
+    details |= hypothesis.remarks(name) | ({"approximation": approximation} if approximation else {})
     if data.omitted:
         details["n_omitted"] = data.omitted
 
@@ -62,7 +69,7 @@ def result_of(
         delivered(outcome.pvalue),
         name,
         "asymptotic" if null is None else "monte_carlo",
-        data.n,
+        hypothesis.battery.n,
         null,
         components,
         details,
@@ -71,4 +78,5 @@ def result_of(
         None if data.batch_shape else data.x[0, ...],
         hypothesis.column_names(data),
         statistic.law.pvalue if statistic.law else None,
+        data.weights,
     )

@@ -1,4 +1,4 @@
-"""Angles that were rounded, or counted in bins. The null samples are then rounded in the same way."""
+"""The grid of angles that were rounded, or counted in bins."""
 
 import math
 from dataclasses import dataclass
@@ -7,14 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..backends import Array, Backend
-from ..messages import warn
-from ..numerics.arrays import as_floats
+from ..messages import quoted, warn
 from ..spaces.checks import Data
 from ..statistics import Battery
-from ..statistics.base import NotApplicable
 
 _TURN = 2 * math.pi
-_MAX_COUNT = 10**8
 
 
 @dataclass(frozen=True)
@@ -29,7 +26,7 @@ class Grid:
         cells = _TURN / resolution if isinstance(resolution, int | float | np.number) and resolution > 0 else 0
         if not (cells >= 1.5 and abs(cells - round(cells)) < 0.05):
             raise ValueError(
-                f"resolution={resolution!r} does not divide the circle into equal steps. It is in radians: "
+                f"resolution={quoted(resolution)} does not divide the circle into equal steps. It is in radians: "
                 "for 10° pass math.radians(10)."
             )
         return cls(round(cells))
@@ -38,54 +35,38 @@ class Grid:
     def of_data(cls, data: Data, resolution: Any) -> "Grid":
         """The grid may be shifted, as the centres 5°, 15°, ... of bins are."""
         xp, cells = data.backend.xp, cls.of(resolution).cells
+        seen = 1.0 if data.weights is None else data.backend.asarray(data.weights > 0, data.x.dtype)
         phases = cells * data.x
-        phase = math.atan2(float(xp.sum(xp.sin(phases))), float(xp.sum(xp.cos(phases))))
+        phase = math.atan2(float(xp.sum(seen * xp.sin(phases))), float(xp.sum(seen * xp.cos(phases))))
         data.refuse(
-            xp.cos(phases - phase) < math.cos(_TURN / 5),
+            seen * (1 - xp.cos(phases - phase)) > 1 - math.cos(_TURN / 5),
             f"is off the grid of {360 / cells:g}° that resolution= describes. Pass the step to which all were rounded.",
         )
         return cls(cells, phase / cells if abs(phase) > 0.05 else 0.0)
 
+    def cells_of(self, backend: Backend, angles: Array) -> Array:
+        steps = backend.xp.round((angles - self.offset) / (_TURN / self.cells))
+        return steps - self.cells * backend.xp.floor((steps + 0.5) / self.cells)
+
     def snap(self, backend: Backend, angles: Array) -> Array:
-        step = _TURN / self.cells
-        return backend.xp.round((angles - self.offset) / step) % self.cells * step + self.offset
+        return self.cells_of(backend, angles) * (_TURN / self.cells) + self.offset
+
+    def counts(self, backend: Backend, angles: Array) -> Array:
+        return backend.count(self.cells_of(backend, angles), self.cells)
 
 
-def expand_counts(centres: Any, counts: Any, resolution: float | None) -> tuple[Array, float]:
-    """One angle per observation, and the width of the bins."""
-    (backend, angles), (counts_backend, counts) = as_floats(centres), as_floats(counts)
-    host, repeats = backend.to_numpy(angles), counts_backend.to_numpy(counts)
-    if host.ndim != 1 or repeats.shape != host.shape or not np.isfinite(host).all():
+def step_of_bins(centres: Data) -> float:
+    host = centres.backend.to_numpy(centres.x)[0]
+    ordered = np.sort(host % _TURN)
+    # A rose may list north twice, as 0° and as 360°.
+    steps = np.diff(ordered, append=ordered[0] + _TURN)
+    steps = steps[steps > 1e-5]
+    if not np.allclose(steps, _TURN / steps.size, rtol=0.1):
         raise ValueError(
-            f"counts= needs one count for each finite bin centre in x: got {repeats.shape} for {host.shape}."
+            "These bins do not go round the circle in equal steps of radians. List the empty bins too, "
+            "or pass their width as resolution=."
         )
-    if not ((repeats >= 0) & (repeats == np.round(repeats))).all() or not repeats.sum() <= _MAX_COUNT:
-        raise ValueError(f"counts must be whole numbers, not shares, none negative and {_MAX_COUNT:,} at most in all.")
-    if resolution is None:
-        ordered = np.sort(host % _TURN)
-        resolution = _TURN / max(host.size, 1)
-        if not np.allclose(np.diff(ordered), resolution, rtol=0.1):
-            raise ValueError(
-                "These bins do not go round the circle in equal steps of radians. List the empty bins too, "
-                "or pass their width as resolution=."
-            )
-    return backend.asarray(np.repeat(host, repeats.astype(int)), angles.dtype), resolution
-
-
-def suited_to(grid: Grid, battery: Battery, skip: bool) -> Battery:
-    """The battery without the tests that rounding ruins; unless `skip`, those are an error."""
-    kept = []
-    for name, statistic in battery.statistics.items():
-        if statistic.ties == "break":
-            reason = "it is infinite when two angles are equal"
-        elif statistic.ties == "dominate" and battery.n > grid.cells:
-            reason = f"with {battery.n} angles on {grid.cells} values, the gaps only show which values are missing"
-        else:
-            kept.append(name)
-            continue
-        if not skip:
-            raise NotApplicable(f"{name} cannot test rounded angles: {reason}. Use omnibus, watson or kuiper.")
-    return battery.only(kept)
+    return _TURN / steps.size
 
 
 def warn_if_rounded(data: Data, battery: Battery) -> None:

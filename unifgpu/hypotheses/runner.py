@@ -1,8 +1,9 @@
 """From a hypothesis and checked data to results."""
 
+from dataclasses import replace
 from typing import Any
 
-from ..backends import Array, Backend, BackendLike, choose_backend, seed_of
+from ..backends import Array, Backend, BackendLike, Seed, choose_backend, get_backend, seed_of
 from ..calibration.result import Result
 from ..messages import warn
 from ..names import unknown, whole_number
@@ -11,7 +12,7 @@ from ..spaces.checks import Data
 from .base import Hypothesis
 from .by_law import judge_by_law
 from .by_simulation import judge_by_simulation
-from .methods import METHODS, uses_law
+from .methods import METHODS, Route, routes, uses_law
 from .outcome import result_of
 
 
@@ -34,21 +35,32 @@ def run_tests(
     chosen = choose_backend(backend, data.x)
     method = "monte_carlo" if null is not None else method
     by_law = {name for name in hypothesis.battery.statistics if uses_law(hypothesis, name, method, n_resamples)}
+    home = data
+    if hypothesis.needs_float64:
+        chosen = chosen if "float64" in str(chosen.default_dtype) else get_backend("numpy")
+        data = replace(data, backend=chosen, x=moved(data.x, chosen, chosen.default_dtype))
     with data.backend.computing():
         reduced = hypothesis.prepare(data)
+    results = {}
     with chosen.computing():
         x = moved(reduced, chosen)
-        values = chosen.with_retries(lambda sized: hypothesis.observe(sized.stream(seed.child("data"), x.dtype), x))
-        observed = _defined(hypothesis, chosen, values, skip_undefined)
-        statistics = hypothesis.battery.statistics
-        outcomes = {name: judge_by_law(chosen, statistics[name], observed[name]) for name in by_law & set(observed)}
-        if simulated := [name for name in observed if name not in by_law]:
-            outcomes |= judge_by_simulation(hypothesis.only(simulated), chosen, x, observed, n_resamples, seed, null)
-        return {name: result_of(hypothesis, data, chosen, name, observed[name], outcomes[name]) for name in observed}
+        exact = [Route(hypothesis, hypothesis)]
+        for route in routes(hypothesis, by_law, n_resamples, chosen, x) if method == "auto" else exact:
+            observed = _observed(route.observed, chosen, x, seed, skip_undefined)
+            statistics = route.observed.battery.statistics
+            outcomes = {name: judge_by_law(chosen, statistics[name], observed[name]) for name in by_law & set(observed)}
+            if names := [name for name in observed if name not in by_law]:
+                simulated = route.simulated.only(names)
+                given = x if route.simulated is route.observed else simulated.thinned(chosen, x)
+                outcomes |= judge_by_simulation(simulated, chosen, given, observed, n_resamples, seed, null)
+            for name, columns in observed.items():
+                results[name] = result_of(hypothesis, home, chosen, name, columns, outcomes[name], route.approximation)
+    return {name: results[name] for name in hypothesis.battery.statistics if name in results}
 
 
-def _defined(hypothesis: Hypothesis, backend: Backend, values: Array, skip: bool) -> dict[str, Array]:
+def _observed(hypothesis: Hypothesis, backend: Backend, x: Array, seed: Seed, skip: bool) -> dict[str, Array]:
     """The columns of each test, refusing or skipping those that are not finite."""
+    values = backend.with_retries(lambda sized: hypothesis.observe(sized.stream(seed.child("data"), x.dtype), x))
     finite = backend.to_numpy(backend.xp.all(backend.xp.isfinite(values), axis=0))
     observed = {}
     for name, columns in hypothesis.battery.columns.items():

@@ -7,10 +7,11 @@ import numpy as np
 
 from ..backends import Array, Backend, BackendLike, Stream, on_own_device
 from ..calibration.result import Result, on_host
+from ..messages import quoted
 from ..numerics.arrays import as_floats
 from ..numerics.linalg import identity, squared_norms
 from ..numerics.origin import Origin
-from ..numerics.ranks import has_ties, mid_ranks, plain_ranks
+from ..numerics.ranks import has_ties, mid_ranks, plain_ranks, quantile_places
 from ..numerics.robust import centre_and_shape
 from ..spaces import Coordinates
 from ..spaces.checks import Data
@@ -85,6 +86,13 @@ class Symmetry(Hypothesis):
     def depends_on(self, backend: Backend, reduced: Array) -> bool:
         return self._estimates or has_ties(backend, squared_norms(backend, reduced)[..., 0])
 
+    def thinned(self, backend: Backend, reduced: Array) -> Array:
+        order = backend.argsort(squared_norms(backend, reduced)[..., 0])
+        kept = backend.gather(order, quantile_places(backend, reduced.shape[1], self.battery.n))[..., None]
+        return backend.xp.take_along_axis(
+            reduced, backend.xp.broadcast_to(kept, (*kept.shape[:2], reduced.shape[2])), axis=1
+        )
+
     def draw(self, stream: Stream, count: int, given: Array | None) -> Array:
         backend, (dim,) = stream.backend, self.battery.space.point_shape
         x = stream.xp.sqrt(squared_norms(backend, given)) * uniform_vectors(stream, (count, self.battery.n), dim)
@@ -123,7 +131,7 @@ def _centre(center: Any, dim: int) -> tuple[float, ...] | None:
         return None
     point = np.full(2 * dim, np.nan) if isinstance(center, str) else on_host(as_floats(center)[1])
     if point.shape not in ((), (dim,)) or not np.isfinite(point).all():
-        raise ValueError(f'center must be "estimate", a number, or a point of {dim} coordinates, not {center!r}.')
+        raise ValueError(f'center must be "estimate", a number, or a point of {dim} coordinates, not {quoted(center)}.')
     return tuple(np.broadcast_to(point, (dim,)).tolist())
 
 
@@ -133,6 +141,7 @@ def spherical_symmetry_test(
     test: Any = "s",
     *,
     center: Any = 0,
+    method: str = "auto",
     n_resamples: int = 9999,
     rng: Any = None,
     backend: BackendLike = None,
@@ -151,7 +160,9 @@ def spherical_symmetry_test(
     """
     data = checked_columns(x, nan_policy)
     hypothesis = Symmetry.of("spherical_symmetry", data.x.shape[-1], data.n, single(test), center)
-    return only_result(run_tests(hypothesis, data, n_resamples=n_resamples, rng=rng, backend=backend, null=null))
+    return only_result(
+        run_tests(hypothesis, data, method=method, n_resamples=n_resamples, rng=rng, backend=backend, null=null)
+    )
 
 
 @on_own_device
@@ -160,6 +171,7 @@ def elliptical_symmetry_test(
     test: Any = "s",
     *,
     center: Any = "estimate",
+    method: str = "auto",
     n_resamples: int = 9999,
     rng: Any = None,
     backend: BackendLike = None,
@@ -177,4 +189,4 @@ def elliptical_symmetry_test(
     """
     data = checked_columns(x, nan_policy)
     hypothesis = Symmetry.of("elliptical_symmetry", data.x.shape[-1], data.n, single(test), center)
-    return only_result(run_tests(hypothesis, data, n_resamples=n_resamples, rng=rng, backend=backend))
+    return only_result(run_tests(hypothesis, data, method=method, n_resamples=n_resamples, rng=rng, backend=backend))

@@ -1,27 +1,28 @@
 """Is this sample uniform on its space?"""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
-from ..backends import Array, Backend, BackendLike, Stream, on_own_device
+from ..backends import Array, Backend, BackendLike, Stream, on_own_device, seed_of
 from ..calibration.monte_carlo import Blocks
 from ..calibration.result import Result
+from ..names import whole_number
 from ..spaces import BuiltInSpace, Space, SpaceLike, Sphere
 from ..spaces.checks import Data, checked
 from ..statistics import battery_for
 from .base import Hypothesis
-from .rounding import Grid, expand_counts, suited_to, warn_if_rounded
+from .counts import repeated_points, with_counts
+from .rounded import Rounded, Table
+from .rounding import Grid, step_of_bins, warn_if_rounded
 from .runner import only_result, run_tests, single
 
 
 @dataclass(frozen=True)
 class Uniformity(Hypothesis):
-    grid: Grid | None = None
-
     @classmethod
-    def of(cls, space: Space, n: int, tests: Any, grid: Grid | None = None) -> "Uniformity":
-        battery = battery_for(space, n, tests)
-        return cls(suited_to(grid, battery, skip=is_all(tests)) if grid else battery, grid)
+    def of(cls, space: Space, n: int, tests: Any) -> Self:
+        return cls(battery_for(space, n, tests))
 
     @property
     def title(self) -> str:
@@ -32,15 +33,7 @@ class Uniformity(Hypothesis):
         setting, space = super().setting, self.battery.space
         if not isinstance(space, BuiltInSpace):
             setting["type"] = type(space).__name__
-        if self.grid:
-            setting["cells"] = self.grid.cells
-            if self.grid.offset and not self.battery.invariant:
-                setting["offset"] = round(self.grid.offset, 6)
         return setting
-
-    @property
-    def discrete(self) -> bool:
-        return self.grid is not None
 
     @property
     def _gram_suffices(self) -> bool:
@@ -56,9 +49,6 @@ class Uniformity(Hypothesis):
             return tuple(f"angle {j}" for j in range(data.space.dim - 1))
         return data.column_names
 
-    def reduce(self, backend: Backend, x: Array) -> Array:
-        return self.grid.snap(backend, x) if self.grid else x
-
     def draw(self, stream: Stream, count: int, given: Array | None) -> Array:
         space, n = self.battery.space, self.battery.n
         if isinstance(space, Sphere) and self._gram_suffices:
@@ -66,7 +56,7 @@ class Uniformity(Hypothesis):
         points = stream.backend.asarray(space.sample(stream, (count, n)), stream.dtype)
         if tuple(points.shape) != (count, n, *space.point_shape):
             raise ValueError(f"{type(space).__name__}.sample must return (*shape, *point_shape), not {points.shape}.")
-        return self.reduce(stream.backend, points)
+        return points
 
 
 _PLACES = {"so3": "rotations SO(3)", "projective": "axes", "stiefel": "Stiefel manifold", "custom": "given space"}
@@ -102,29 +92,39 @@ def uniformity_tests(
     >>> [name for name, result in results.items() if result.pvalue <= 0.01]
     ['bingham']
     """
-    if space != "circle" and not (resolution is None and counts is None):
-        raise ValueError('resolution= and counts= are for angles on the "circle".')
-    if counts is not None:
-        x, resolution = expand_counts(x, counts, resolution)
+    if space != "circle" and resolution is not None:
+        raise ValueError('resolution= is for angles on the "circle".')
     data = checked(x, space, nan_policy, normalize)
-    grid = None if resolution is None else Grid.of_data(data, resolution)
-    hypothesis = Uniformity.of(data.space, data.n, tests, grid)
-    if space == "circle" and grid is None:
+    data = data if counts is None else with_counts(data, counts)
+    options: dict[str, Any] = {
+        "method": method,
+        "n_resamples": n_resamples,
+        "rng": seed_of(rng),
+        "backend": backend,
+        "null": null,
+    }
+
+    def run(hypothesis: Hypothesis, sample: Data) -> dict[str, Result]:
+        return run_tests(hypothesis, sample, **options, skip_undefined=is_all(tests))
+
+    if space == "circle" and not (resolution is None and counts is None):
+        grid = Grid.of_data(data, step_of_bins(data) if resolution is None else resolution)
+        rounded = Rounded.of(data.n if data.weights is None else int(data.weights.sum()), tests, grid)
+        rounded = rounded.as_stored(list(null)) if is_all(tests) and isinstance(null, Mapping) else rounded
+        tabulated = rounded.quicker_as_table(whole_number("n_resamples", n_resamples))
+        results = run(Table(rounded.battery.only(tabulated), grid), data) if tabulated else {}
+        if others := [name for name in rounded.battery.statistics if name not in tabulated]:
+            results |= run(rounded.only(others), repeated_points(data))
+        return {name: results[name] for name in rounded.battery.statistics if name in results}
+    data = repeated_points(data)
+    hypothesis = Uniformity.of(data.space, data.n, tests)
+    if space == "circle":
         warn_if_rounded(data, hypothesis.battery)
-    if is_all(tests) and method == "asymptotic" and not grid:
+    if is_all(tests) and method == "asymptotic":
         hypothesis = hypothesis.only(
             [name for name, s in hypothesis.battery.statistics.items() if s.law] or ["omnibus"]
         )
-    return run_tests(
-        hypothesis,
-        data,
-        method=method,
-        n_resamples=n_resamples,
-        rng=rng,
-        backend=backend,
-        null=null,
-        skip_undefined=is_all(tests),
-    )
+    return run(hypothesis, data)
 
 
 def uniformity_test(
@@ -156,7 +156,8 @@ def uniformity_test(
         from samples (batch, n, ...) to values (batch,) of which large ones reject.
     method
         "monte_carlo", "asymptotic" (the limit law, or the exact law where one is known), or "auto", which takes
-        the law only where it is accurate and simulation would be slow.
+        the law only where it is accurate and simulation would be slow. Where the exact way would take over about
+        20 seconds, "auto" also approximates, and says so in `details["approximation"]`.
     n_resamples
         How many samples to simulate.
     rng
@@ -172,7 +173,7 @@ def uniformity_test(
     resolution
         The step, in radians, to which angles on the circle were rounded.
     counts
-        How many times each angle in `x`, the centre of a bin, was seen.
+        How many times each point in `x` was seen. On the circle, the points are the centres of bins.
 
     Examples
     --------

@@ -123,6 +123,12 @@ def _reflected(pairs: Pairs, term: Term) -> Array:
 ANGLE = Term(lambda pairs: pairs.angle, parity=-1)
 SINE = Term(lambda pairs: pairs.sine, parity=1)
 CHORD_OVER_ROOT_2 = Term(lambda pairs: pairs.xp.sqrt(pairs.versine))
+ANGLE_SQUARED = Term(lambda pairs: pairs.xp.square(pairs.angle))
+
+
+def arc_overlap(pairs: Pairs, share: float) -> Array:
+    """What two arcs of this share of the circle, one from each point, have in common."""
+    return pairs.clip(share - pairs.angle / (2 * math.pi), 0.0, None)
 
 
 def gegenbauer_term(degree: int) -> Term:

@@ -1,5 +1,7 @@
 """Ranks scaled to (0, 1), and random permutations."""
 
+import numpy as np
+
 from ..backends import Array, Backend, Stream
 
 
@@ -23,6 +25,11 @@ def plain_ranks(backend: Backend, x: Array) -> Array:
 def has_ties(backend: Backend, x: Array) -> bool:
     ordered = backend.sort(x)
     return bool(backend.xp.any(ordered[..., 1:] == ordered[..., :-1]))
+
+
+def quantile_places(backend: Backend, n: int, count: int) -> Array:
+    """The indices of `count` evenly spaced quantiles among n sorted values."""
+    return backend.constant(((np.arange(count) + 0.5) * n / count).astype(int), backend.index_dtype)
 
 
 def shuffled(stream: Stream, x: Array) -> Array:

@@ -11,9 +11,11 @@ from .canvas import BLUE, GREEN, ORANGE, literal, plain_axes
 _MAX_POINTS = 20_000
 
 
-def draw_sample(figure: Any, place: Any, x: np.ndarray, space: str, names: Sequence[str] | None) -> None:
+def draw_sample(
+    figure: Any, place: Any, x: np.ndarray, space: str, names: Sequence[str] | None, weights: np.ndarray | None = None
+) -> None:
     if space == "circle":
-        return _rose(figure, place, x, "Angles")
+        return _rose(figure, place, x, "Angles", weights)
     x = x[np.random.default_rng(0).permutation(len(x))[:_MAX_POINTS]]
     if space in ("sphere", "projective") and x.shape[1] == 2:
         angles = np.atan2(x[:, 1], x[:, 0])
@@ -37,13 +39,14 @@ def _dots(n: int) -> dict[str, Any]:
     return {"s": float(np.clip(5000 / n, 1.5, 22)), "alpha": 0.75, "linewidths": 0}
 
 
-def _rose(figure: Any, place: Any, angles: np.ndarray, title: str) -> None:
-    sectors = 12 if angles.size < 100 else 24 if angles.size < 1000 else 36
+def _rose(figure: Any, place: Any, angles: np.ndarray, title: str, weights: np.ndarray | None = None) -> None:
+    total = angles.size if weights is None else weights.sum()
+    sectors = 12 if total < 100 else 24 if total < 1000 else 36
     width = 2 * math.pi / sectors
-    counts = np.bincount(np.floor(angles / width + 0.5 + 1e-9).astype(int) % sectors, minlength=sectors)
+    counts = np.bincount(np.floor(angles / width + 0.5 + 1e-9).astype(int) % sectors, weights, minlength=sectors)
     axes = figure.add_subplot(place, projection="polar")
     axes.bar(width * np.arange(sectors), np.sqrt(counts), width, color=BLUE, edgecolor="white", alpha=0.85)
-    axes.plot(np.linspace(0, 2 * math.pi, 200), np.full(200, math.sqrt(angles.size / sectors)), "--", color=ORANGE)
+    axes.plot(np.linspace(0, 2 * math.pi, 200), np.full(200, math.sqrt(total / sectors)), "--", color=ORANGE)
     axes.set(yticks=[], title=f"{title}: area is count, dashed is uniform")
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any, TypeAlias
 
+from ..messages import quoted
 from ..names import unknown, whole_number
 from .base import BuiltInSpace, EmbeddedSpace, Space
 from .circle import Circle
@@ -42,7 +43,7 @@ def embedded(space: Space) -> EmbeddedSpace:
 
 def space_type(name: Any) -> type[BuiltInSpace]:
     if not isinstance(name, str):
-        raise TypeError(f"space must be a name or an instance of a subclass of unifgpu.Space, not {name!r}.")
+        raise TypeError(f"space must be a name or an instance of a subclass of unifgpu.Space, not {quoted(name)}.")
     if name not in SPACES:
         raise unknown("space", name, SPACES)
     return SPACES[name]
@@ -58,7 +59,7 @@ def space_of_dim(space: SpaceLike, dim: Any) -> Space:
     sizes = tuple(dim) if isinstance(dim, tuple | list) else (dim,)
     if dim is None or len(sizes) != len(kind.sizes):
         wanted = kind.sizes[0] if len(kind.sizes) == 1 else f"({', '.join(kind.sizes)})"
-        raise ValueError(f'"{space}" needs dim={wanted}, for samples of shape {kind.layout}; got dim={dim!r}.')
+        raise ValueError(f'"{space}" needs dim={wanted}, for samples of shape {kind.layout}; got dim={quoted(dim)}.')
     return kind(*(whole_number("dim", size) for size in sizes))
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..backends import Array, Backend, on_own_device
-from ..messages import warn
+from ..messages import quoted, warn
 from ..numerics.arrays import as_floats
 from . import BuiltInSpace, Space, SpaceLike, space_of_sample
 
@@ -37,6 +37,7 @@ class Data:
     column_names: tuple[str, ...] | None = None
     rows: np.ndarray | None = None  # The caller's row numbers, once some were omitted.
     omitted: int = 0
+    weights: np.ndarray | None = None  # What each of the n points counts for, if not 1.
 
     @property
     def n(self) -> int:
@@ -72,7 +73,7 @@ def _require_points(n: int, smallest_n: int, why: str) -> None:
 
 def finite(data: Data, nan_policy: str) -> Data:
     if nan_policy not in ("raise", "omit"):
-        raise ValueError(f'nan_policy must be "raise" or "omit", not {nan_policy!r}.')
+        raise ValueError(f'nan_policy must be "raise" or "omit", not {quoted(nan_policy)}.')
     backend, xp = data.backend, data.backend.xp
     data = replace(data, x=backend.detached(data.x))
     if bool(xp.all(xp.isfinite(data.x))):

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..backends import Array
+from ..messages import quoted
 from ..numerics.pairs import Term
 
 
@@ -46,6 +47,9 @@ class Statistic:
     small_rejects: bool = False
     effect_size: Callable[[Array], dict[str, Array]] | None = None  # From the columns that `compute` gave.
 
+    # `compute` in a form whose null law hardly depends on n. It takes samples of any size.
+    pivotal: Callable[..., Array] | None = None
+
     # Work to share with the other statistics of a battery
     terms: tuple[Term, ...] = ()
     degree: int = 0
@@ -79,4 +83,4 @@ def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf
         below = value <= high if ends[1] == "]" else value < high
         if above and below:
             return float(value)
-    raise ValueError(f"{name} must be a number in {ends[0]}{low:g}, {high:g}{ends[1]}, not {value!r}.")
+    raise ValueError(f"{name} must be a number in {ends[0]}{low:g}, {high:g}{ends[1]}, not {quoted(value)}.")

@@ -3,10 +3,11 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ..backends import Array, Backend, Stream
+from ..messages import quoted
 from ..numerics.origin import Origin
 from ..spaces import BuiltInSpace, Space
 from .base import NotApplicable, Statistic
@@ -24,9 +25,11 @@ class Battery:
         self.statistics = statistics
         edges = [0, *itertools.accumulate(statistic.width for statistic in statistics.values())]
         self.columns = dict(zip(statistics, itertools.starmap(slice, itertools.pairwise(edges)), strict=True))
+        self.terms = [term for statistic in statistics.values() for term in statistic.terms]
+        self.degree = max((statistic.degree for statistic in statistics.values()), default=0)
         self.invariant = all(statistic.invariant for statistic in statistics.values())
         self.traceable = isinstance(space, BuiltInSpace) and all(s.traceable for s in statistics.values())
-        self._key = (space if isinstance(space, BuiltInSpace) else id(space), n, *statistics.items())
+        self._key = (type(self), space if isinstance(space, BuiltInSpace) else id(space), n, *statistics.items())
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Battery) and self._key == other._key
@@ -35,7 +38,7 @@ class Battery:
         return hash(self._key)
 
     def only(self, names: Iterable[str]) -> "Battery":
-        return Battery(self.space, self.n, {name: self.statistics[name] for name in names})
+        return type(self)(self.space, self.n, {name: self.statistics[name] for name in names})
 
     def work(self, name: str) -> float:
         """Roughly what one sample costs this test, in kernel evaluations."""
@@ -63,22 +66,30 @@ class Battery:
         if not (ours.statistics and ours.traceable):
             return _evaluate(backend, (self, origin), x, noise, weights)
         # A user's function is no reason to compile the other statistics anew in every call.
-        values, sample = ours.evaluate(backend, x, stream, origin, weights), Sample(backend, self.space, x)
-        each = self.statistics.items()
-        columns = [values[:, ours.columns[name]] if s.traceable else s.compute(sample)[:, None] for name, s in each]
-        return backend.xp.concat(columns, axis=-1)
+        theirs = self.only(name for name in self.statistics if name not in ours.statistics)
+        return self.joined(
+            backend, [(part, part.evaluate(backend, x, stream, origin, weights)) for part in (ours, theirs)]
+        )
+
+    def columns_of(self, sample: Sample, noise: dict[str, Array]) -> Array:
+        values = [
+            s.compute(sample, noise[name]) if s.noise else s.compute(sample) for name, s in self.statistics.items()
+        ]
+        return sample.xp.concat([value[:, None] if value.ndim == 1 else value for value in values], axis=-1)
+
+    def joined(self, backend: Backend, parts: Sequence[tuple["Battery", Array]]) -> Array:
+        """This battery's columns, from those of batteries that share out its statistics."""
+        if len(parts) == 1:
+            return parts[0][1]
+        found = {name: values[:, columns] for part, values in parts for name, columns in part.columns.items()}
+        return backend.xp.concat([found[name] for name in self.statistics], axis=-1)
 
 
 def _evaluate(
     backend: Backend, options: tuple[Battery, Origin], x: Array, noise: dict[str, Array], weights: Array
 ) -> Array:
     battery, origin = options
-    statistics = battery.statistics
-    terms = [term for statistic in statistics.values() for term in statistic.terms]
-    degree = max(statistic.degree for statistic in statistics.values())
-    sample = Sample(backend, battery.space, x, terms, degree, weights, origin)
-    values = [s.compute(sample, noise[name]) if s.noise else s.compute(sample) for name, s in statistics.items()]
-    return backend.xp.concat([value[:, None] if value.ndim == 1 else value for value in values], axis=-1)
+    return battery.columns_of(Sample(backend, battery.space, x, battery.terms, battery.degree, weights, origin), noise)
 
 
 def battery_for(space: Space, n: int, tests: Any) -> Battery:
@@ -94,7 +105,7 @@ def battery_for(space: Space, n: int, tests: Any) -> Battery:
             continue
         name, statistic = user_statistic(test, space, n)
         if name in statistics:
-            raise ValueError(f"Two tests are called {name!r}: give each its own `name` or `__name__`.")
+            raise ValueError(f"Two tests are called {quoted(name)}: give each its own `name` or `__name__`.")
         statistics[name] = statistic
     return Battery(space, n, statistics)
 

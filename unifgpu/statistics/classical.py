@@ -1,10 +1,12 @@
 """Sobolev statistics of finite degree. T_k = (1/n) Σ_{i,j} ⟨t_k(x_i), t_k(x_j)⟩ is the part in eigenspace k."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
 
 from ..backends import Array
+from ..messages import quoted
 from ..names import whole_number
 from ..spaces import EmbeddedSpace, Space, Stiefel, ZonalSpace
 from .base import Law, Statistic, normal_law, number
@@ -61,7 +63,7 @@ def rayleigh_of_frames(space: EmbeddedSpace, n: int) -> Statistic:
 
     def compute(sample: Sample) -> Array:
         xp = sample.xp
-        return space.ambient / n * xp.sum(xp.square(xp.sum(sample.vectors, axis=1)), axis=-1)
+        return space.ambient / n * xp.sum(xp.square(sample.total(sample.vectors)), axis=-1)
 
     return Statistic(compute, chi_squared_law(space.ambient, 100), effect_size=resultant_length(space, n))
 
@@ -102,7 +104,8 @@ def sobolev(space: Space, n: int, weights: tuple[float, ...] = (1, 1, 1)) -> Sta
     Cost: O(n) in low dimension, else O(n²). Source: Giné (1975).
     """
     if not isinstance(weights, tuple) or not any(weights):
-        raise ValueError(f"weights must be a list with a positive entry, such as [1, 0.5], not {weights!r}.")
+        raise ValueError(f"weights must be a list with a positive entry, such as [1, 0.5], not {quoted(weights)}.")
+    whole_number("degree", len(weights))
     return SobolevKernel(space, weights=tuple(number("Each weight", w, 0, ends="[)") for w in weights)).statistic()
 
 
@@ -120,10 +123,12 @@ def stein(space: ZonalSpace, n: int, degree: int = 10) -> Statistic:
         series = sum(math.prod(1 / (4 * j * (k + d / 2 - 1 + j)) for j in range(1, m + 1)) for m in range(12))
         return (k * (k + d - 2) * series * math.prod(1 / (d + 2 * j) for j in range(k))) ** 2
 
-    weights = [weight(k) for k in range(1, whole_number("degree", degree) + 1)]
-    while weights[-1] * space.eigenspace_dimension(len(weights)) < 1e-17 * weights[0] * d:
-        weights.pop()  # Even identical points would give it less than a rounding error.
-    return SobolevKernel(space, weights=tuple(weights)).statistic()
+    def matters(k: int) -> bool:
+        # Else even identical points would give it less than a rounding error.
+        return weight(k) * space.eigenspace_dimension(k) >= 1e-17 * weight(1) * d
+
+    degrees = itertools.takewhile(matters, range(1, whole_number("degree", degree) + 1))
+    return SobolevKernel(space, weights=tuple(map(weight, degrees))).statistic()
 
 
 @register("circle")
@@ -135,7 +140,7 @@ def v_test(space: Space, n: int, mu: float = 0.0) -> Statistic:
     """
     mu = number("mu, in radians,", mu, -2 * math.pi, 2 * math.pi, "[]")
     return Statistic(
-        lambda sample: math.sqrt(2 / n) * sample.xp.sum(sample.xp.cos(sample.x - mu), axis=-1),
+        lambda sample: math.sqrt(2 / n) * sample.total(sample.xp.cos(sample.x - mu)),
         normal_law(1.0, 100),
         effect_size=lambda values: {"mean_cosine": values[:, 0] / math.sqrt(2 * n)},
         invariant=False,

@@ -5,12 +5,14 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from ..backends import Array
+from ..messages import quoted
 from ..names import whole_number
+from ..numerics.degenerate_norms import degenerate_norms, tail_scores
 from ..numerics.subset_norms import Subset, subset_norms
 from ..spaces import Coordinates, Cube, Sphere
 from ..spaces.sphere import sphere_to_cube
@@ -62,9 +64,21 @@ def _combined(
     transform: str | None = None,
 ) -> Statistic:
     if space.name == "normality" and transform not in _TRANSFORMS:
-        raise ValueError(f"transform must be 'shape' or 'tails', not {transform!r}.")
+        raise ValueError(f"transform must be 'shape' or 'tails', not {quoted(transform)}.")
     subsets = _subsets(space, min_order, max_order)
-    return Statistic(_norms(subsets, transform), parts=subsets, combination=combination, invariant=False)
+    exact, pivotal = _norms(subsets, transform), _pivotal_norms(subsets, transform)
+    return Statistic(exact, pivotal=pivotal, parts=subsets, combination=combination, invariant=False)
+
+
+@functools.lru_cache(maxsize=64)
+def _pivotal_norms(subsets: tuple[Subset, ...], transform: str | None) -> Callable[[Sample], Array]:
+    def norms(sample: Sample) -> Array:
+        if transform == "tails":
+            return tail_scores(sample.backend, sample.x, subsets)
+        ranked = sample.space.ranked if isinstance(sample.space, Coordinates) else ()
+        return degenerate_norms(sample.backend, _in_cube(sample, transform), subsets, ranked)
+
+    return lambda sample: sample.shared(norms, lambda: norms(sample))
 
 
 @functools.lru_cache(maxsize=64)
@@ -83,6 +97,10 @@ def _norms(subsets: tuple[Subset, ...], transform: str | None) -> Callable[[Samp
         return backend.gather(norms, backend.constant(wanted, backend.index_dtype))
 
     return compute
+
+
+def _side_by_side(*computes: Any) -> Callable[[Sample], Array]:
+    return lambda sample: sample.xp.concat([compute(sample) for compute in computes], axis=-1)
 
 
 @register("sphere", *_REDUCED)
@@ -142,7 +160,8 @@ def omnibus_of_normality(space: Coordinates, n: int, min_order: int = 1, max_ord
     shape, tails = (_combined(space, "sum", min_order, max_order, transform) for transform in _TRANSFORMS)
     return replace(
         shape,
-        compute=lambda sample: sample.xp.concat([shape.compute(sample), tails.compute(sample)], axis=-1),
+        compute=_side_by_side(shape.compute, tails.compute),
+        pivotal=_side_by_side(shape.pivotal, tails.pivotal),
         parts=shape.parts * 2,
         combination="min_of_two_sums",
     )

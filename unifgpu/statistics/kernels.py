@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..backends import Array
-from ..numerics.pairs import ANGLE, CHORD_OVER_ROOT_2, SINE, Pairs, Term
+from ..numerics.pairs import ANGLE, CHORD_OVER_ROOT_2, SINE, Pairs, Term, arc_overlap
 from ..spaces import EmbeddedSpace, ZonalSpace
 from .base import NotApplicable, Statistic, number
 from .registry import ROUND, register
@@ -191,10 +191,6 @@ def pycke(space: ZonalSpace, n: int) -> Statistic:
     return SobolevKernel(space, ((_LOG_GAP, -scale),), diagonal=False).statistic(ties="break")
 
 
-def _overlap(pairs: Pairs, t: float) -> Array:
-    return pairs.clip(t - pairs.angle / (2 * math.pi), 0.0, None)
-
-
 @register("circle")
 def rothman(space: ZonalSpace, n: int, t: float = 1 / 3) -> Statistic:
     """t(1 − t) + (2/n) Σ (max(t − θ/2π, 0) − t²): the variance of the count in an arc of share t ≤ ½.
@@ -203,7 +199,7 @@ def rothman(space: ZonalSpace, n: int, t: float = 1 / 3) -> Statistic:
     Cost: O(n²). Source: Rothman (1972).
     """
     t = number("t", t, 0, 0.5, "(]")
-    return SobolevKernel(space, ((Term(_overlap, (t,), mean=t * t), 1.0),)).statistic()
+    return SobolevKernel(space, ((Term(arc_overlap, (t,), mean=t * t), 1.0),)).statistic()
 
 
 @register("circle")

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..backends import Array, get_backend
-from ..numerics.pairs import ANGLE, CHORD_OVER_ROOT_2, Pairs, Term
+from ..numerics.pairs import ANGLE, ANGLE_SQUARED, CHORD_OVER_ROOT_2, Pairs, Term
 from ..numerics.polynomials import line_table
 from ..numerics.projected import projected_log_tails, projected_quantile
 from ..numerics.quadrature import gauss_legendre
@@ -69,11 +69,8 @@ def projected_cvm(space: ZonalSpace, n: int) -> Statistic:
     """
     if space.ambient > 3:
         return _projected(space, "cvm")
-    on_circle = ((ANGLE, -1 / (2 * math.pi)), (_ANGLE_SQUARED, 1 / (4 * math.pi**2)))
+    on_circle = ((ANGLE, -1 / (2 * math.pi)), (ANGLE_SQUARED, 1 / (4 * math.pi**2)))
     return SobolevKernel(space, on_circle if space.ambient == 2 else ((CHORD_OVER_ROOT_2, -(2**0.5) / 8),)).statistic()
-
-
-_ANGLE_SQUARED = Term(lambda pairs: pairs.xp.square(pairs.angle))
 
 
 def _entropy(pairs: Pairs) -> Array:

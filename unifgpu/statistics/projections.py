@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..backends import Array, Backend
+from ..messages import quoted
 from ..names import whole_number
 from ..numerics.linalg import unit
 from ..numerics.projected import projected_cdf, projected_log_tails
@@ -76,7 +77,7 @@ def _fixed_direction(name: str, choice: Any, size: int) -> np.ndarray | None:
     if not (numbers and len(choice) == size and any(choice)):
         raise ValueError(
             f"{name} must be 'ones', 'alternating', 'random', 'shared' or a non-zero list of {size} numbers, "
-            f"not {choice!r}."
+            f"not {quoted(choice)}."
         )
     return np.array(choice) / math.hypot(*choice)
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from ..messages import quoted
 from ..names import parse_call, unknown
 from ..spaces import SPACES, BuiltInSpace, Space
 from .base import Statistic
@@ -14,6 +15,8 @@ Factory = TypeVar("Factory", bound=Callable[..., Statistic])
 
 ROUND = ("circle", "sphere")
 SPECTRAL = ("circle", "sphere", "projective", "so3", "torus", "custom")
+# Tests that nulls and checkpoints of format 1 may lack, though they were made for "all".
+JOINED_ALL_LATER: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -78,10 +81,11 @@ def build(test: str, space: Space, n: int) -> Statistic:
         homes = [home for home in SPACES if name in _entries[home]]
         if homes:
             raise ValueError(
-                f"{name!r} is a test on {', '.join(homes)}, not on {space.name}. Choose from: {', '.join(entries)}."
+                f"{quoted(name)} is a test on {', '.join(homes)}, not on {space.name}. "
+                f"Choose from: {', '.join(entries)}."
             )
         raise unknown("test", name, entries)
     entry = entries[name]
     for option in options.keys() - entry.options.keys():
-        raise ValueError(f"{name!r} has no option {option!r}: it is written {entry.spelling}.")
+        raise ValueError(f"{quoted(name)} has no option {quoted(option)}: it is written {entry.spelling}.")
     return entry.factory(space, n, **options)

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable
+from typing import NamedTuple
 
 from ..backends import Array, Backend
+from ..numerics import circle_sums
 from ..numerics.harmonics import harmonics_pay, sphere_spectrum
 from ..numerics.lazy import lazy
 from ..numerics.origin import Origin
 from ..numerics.pairs import SAME_POINT, Term, gegenbauer_term, term_sums
-from ..spaces import Space, embedded
+from ..numerics.quadrature import at_zero
+from ..spaces import Circle, Space, embedded
 from ..spaces.zonal import ZonalSpace
 
 
@@ -17,6 +20,15 @@ def spectrum_terms(space: Space, degree: int, n: int) -> tuple[Term, ...]:
     if not (degree and isinstance(space, ZonalSpace)) or harmonics_pay(space.ambient, space.step * degree, n):
         return ()
     return tuple(gegenbauer_term(space.step * k) for k in range(1, degree + 1))
+
+
+class Excess(NamedTuple):
+    """Summaries of u_i − (i − ½)/n, for u the sorted angles as shares of a turn. Each is computed when it is called."""
+
+    above: Callable[[], Array]  # The largest value.
+    below: Callable[[], Array]  # Minus the smallest.
+    mean: Callable[[], Array]
+    watson: Callable[[], Array]  # The sum of squares about the mean, plus 1/(12n).
 
 
 class Sample:
@@ -58,7 +70,14 @@ class Sample:
         """Σ_{i<j} w_i w_j (term − its mean under uniformity), from one pass over the pairs."""
         space = embedded(self.space)
         means = {term: 0.0 if term.largest else space.mean(term) for term in self._terms}
-        return term_sums(self.backend, self.vectors, space.ambient, means, self.weights, self.origin)
+        sums = {}
+        if isinstance(space, Circle) and self.weights is None and self.n >= circle_sums.SMALLEST_N:
+            for term in filter(circle_sums.has_shortcut, list(means)):
+                diagonal = self.n * (at_zero(2, term) - means.pop(term))
+                sums[term] = (circle_sums.centred_sum(self._sorted, term) - diagonal) / 2
+        if means:
+            sums |= term_sums(self.backend, self.vectors, space.ambient, means, self.weights, self.origin)
+        return sums
 
     @lazy
     def mean_squared_weight(self) -> Array:
@@ -79,21 +98,36 @@ class Sample:
             columns.append(size * self.mean_squared_weight + 2 * math.sqrt(size) / self.n * self.pair_sums[term])
         return self.xp.stack(columns, axis=-1)
 
-    @lazy
-    def turns(self) -> Array:
-        """The angles as shares of a turn, sorted."""
-        turns = self.x * (1 / (2 * math.pi))
-        return self.backend.sort(turns - self.xp.floor(turns))
+    def total(self, values: Array) -> Array:
+        """Σ_i of `values` (batch, n, ...), which are a function of `x`."""
+        return self.xp.sum(values, axis=1)
 
     @lazy
-    def discrepancies(self) -> Array:
-        """u_i − (i − ½)/n, for u the turns."""
-        return self.turns - (self.backend.arange(self.n, self.x.dtype) + 0.5) / self.n
+    def _sorted(self) -> circle_sums.SortedTurns:
+        return circle_sums.SortedTurns(self.backend, self.x * (1 / (2 * math.pi)))
+
+    @lazy
+    def excess(self) -> Excess:
+        largest, excess = self.backend.row_maxima, self._sorted.excess
+        return Excess(
+            lambda: largest(excess),
+            lambda: largest(-excess),
+            lambda: self.xp.mean(excess, axis=-1),
+            lambda: self._sorted.watson,
+        )
+
+    def fullest_arc(self, share: float) -> Array:
+        """The most angles in a half-open arc of this share of the circle."""
+        xp, backend, turns = self.xp, self.backend, self._sorted.turns
+        # The arc is open at its far end, also when rounding has put a point just inside.
+        ends = turns + (share - 8 * backend.eps(turns.dtype))
+        before_end = backend.searchsorted(xp.concat([turns, turns + 1], axis=-1), ends)
+        return xp.astype(xp.max(before_end - backend.arange(self.n, before_end.dtype), axis=-1), turns.dtype)
 
     @lazy
     def gaps(self) -> Array:
         """The n circular gaps, which sum to 1."""
-        turns = self.turns
+        turns = self._sorted.turns
         return self.xp.concat([turns[:, 1:] - turns[:, :-1], 1 - turns[:, -1:] + turns[:, :1]], axis=-1)
 
     @lazy

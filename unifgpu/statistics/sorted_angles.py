@@ -21,8 +21,7 @@ def kuiper(space: Circle, n: int) -> Statistic:
     """
 
     def compute(sample: Sample) -> Array:
-        largest, excess = sample.backend.row_maxima, sample.discrepancies
-        return math.sqrt(n) * (largest(excess) + largest(-excess) + 1 / n)
+        return math.sqrt(n) * (sample.excess.above() + sample.excess.below() + 1 / n)
 
     # Sampling the bridge at n points shortens each of its two extremes by 1/(6√n).
     law = Law("range of a Brownian bridge", lambda v: circular_laws.bridge_range(v + 1 / (3 * n**0.5)), lambda: 100)
@@ -36,12 +35,8 @@ def watson(space: Circle, n: int) -> Statistic:
     Detects: every departure, one mode best. Misses: none, but many modes need a large n.
     Cost: O(n log n). Source: Watson (1961).
     """
-
-    def compute(sample: Sample) -> Array:
-        centred = sample.discrepancies - sample.xp.mean(sample.discrepancies, axis=-1, keepdims=True)
-        return sample.backend.row_dots(centred, centred) + 1 / (12 * n)
-
-    return Statistic(compute, Law("Watson's series", circular_laws.watson, lambda: 100), ties="distort")
+    law = Law("Watson's series", circular_laws.watson, lambda: 100)
+    return Statistic(lambda sample: sample.excess.watson(), law, ties="distort")
 
 
 @register("circle")
@@ -53,19 +48,10 @@ def watson_1976(space: Circle, n: int) -> Statistic:
     """
 
     def compute(sample: Sample) -> Array:
-        xp, excess = sample.xp, sample.discrepancies
-        return math.sqrt(n) * (xp.mean(excess, axis=-1) + sample.backend.row_maxima(-excess) + 1 / (2 * n))
+        return math.sqrt(n) * (sample.excess.mean() + sample.excess.below() + 1 / (2 * n))
 
     law = Law("Airy", lambda v: circular_laws.excursion_area(v + 1 / (6 * n**0.5)), lambda: 100)
     return Statistic(compute, law, ties="distort")
-
-
-def _fullest_arc(sample: Sample, share: float) -> Array:
-    xp, backend, turns = sample.xp, sample.backend, sample.turns
-    # The arc is open at its far end, also when rounding has put a point just inside.
-    ends = turns + (share - 8 * backend.eps(turns.dtype))
-    before_end = backend.searchsorted(xp.concat([turns, turns + 1], axis=-1), ends)
-    return xp.astype(xp.max(before_end - backend.arange(sample.n, before_end.dtype), axis=-1), turns.dtype)
 
 
 @register("circle")
@@ -76,7 +62,7 @@ def hodges_ajne(space: Circle, n: int) -> Statistic:
     Cost: O(n log n). Source: Hodges (1955), Ajne (1968).
     """
     tail = np.vectorize(lambda count: circular_laws.fullest_half(round(count), n), otypes=[float])
-    return Statistic(lambda sample: _fullest_arc(sample, 0.5), Law("exact", tail, lambda: 2), ties="distort")
+    return Statistic(lambda sample: sample.fullest_arc(0.5), Law("exact", tail, lambda: 2), ties="distort")
 
 
 @register("circle")
@@ -87,4 +73,4 @@ def cressie(space: Circle, n: int, t: float = 1 / 3) -> Statistic:
     Cost: O(n log n). Source: Cressie (1977).
     """
     share = number("t", t, 0, 1)
-    return Statistic(lambda sample: _fullest_arc(sample, share), ties="distort")
+    return Statistic(lambda sample: sample.fullest_arc(share), ties="distort")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..backends import Array
+from ..messages import quoted
 from ..numerics.pairs import Pairs, Term
 from ..spaces import Space
 from ..spaces.zonal import ZonalSpace
@@ -39,7 +40,7 @@ def user_statistic(test: Any, space: Space, n: int) -> tuple[str, Statistic]:
     if isinstance(test, Kernel):
         return test.name, _kernel_statistic(test, space)
     if not callable(test):
-        raise TypeError(f"A test is a name, a unifgpu.Kernel or a function of samples, not {test!r}.")
+        raise TypeError(f"A test is a name, a unifgpu.Kernel or a function of samples, not {quoted(test)}.")
     name = str(getattr(test, "name", None) or getattr(test, "__name__", type(test).__name__))
 
     def compute(sample: Sample) -> Array:

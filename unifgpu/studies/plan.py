@@ -19,6 +19,7 @@ from ..distributions.base import Distribution, draw_from
 from ..hypotheses.base import Hypothesis
 from ..hypotheses.by_name import hypothesis_of, space_of_null
 from ..hypotheses.methods import uses_law
+from ..messages import quoted
 from ..names import unknown, whole_number
 from ..spaces import EmbeddedSpace
 from ..spaces.checks import checked, finite, shaped
@@ -62,6 +63,7 @@ class Question:
     null: Any
     tests: tuple[Any, ...]
     options: Mapping[str, Any]
+    stored_tests: Mapping[Any, list[str]] | None = None  # Those of the checkpoint that a study of "all" resumes.
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def __hash__(self) -> int:
@@ -71,7 +73,8 @@ class Question:
         return isinstance(other, Question) and self.token == other.token
 
     def hypothesis(self, point_shape: tuple[int, ...], n: int) -> Hypothesis:
-        return hypothesis_of(self.null, point_shape, n, self.tests, **self.options)
+        hypothesis = hypothesis_of(self.null, point_shape, n, self.tests, **self.options)
+        return hypothesis if self.stored_tests is None else hypothesis.as_stored(self.stored_tests[point_shape, n])
 
 
 @dataclass(frozen=True)
@@ -152,10 +155,10 @@ class Plan:
         self.cells = sorted(cells, key=lambda cell: cell.null_key)
 
     def _cell(self, label: str, law: Any, n: int) -> Cell:
-        host, space, key = get_backend("numpy"), space_of_null(self.question.null), f"alternatives[{label!r}]"
+        host, space, key = get_backend("numpy"), space_of_null(self.question.null), f"alternatives[{quoted(label)}]"
         with blaming(key):
             if isinstance(law, type) or not (callable(law) or hasattr(law, "sample")):
-                raise TypeError(f"{law!r} is neither a distribution nor a function (shape, rng).")
+                raise TypeError(f"{quoted(law)} is neither a distribution nor a function (shape, rng).")
             pilot = draw_from(law, host.stream(Seed(0), np.float64), (4, n))
             in_space = space != "cube" or self.question.null == "cube"
             data = checked(pilot, space) if in_space else finite(shaped(pilot, space), "raise")
@@ -174,6 +177,12 @@ class Plan:
 
     def hypothesis(self, cell: Cell) -> Hypothesis:
         return _hypothesis(self.question, cell.point_shape, cell.n)
+
+    def keep_to(self, stored: list[list[str]]) -> None:
+        """Let "all" mean what it meant in a checkpoint that lists these tests for each cell."""
+        if "all" in self.question.tests and len(stored) == len(self.cells):
+            by_size = {(cell.point_shape, cell.n): names for cell, names in zip(self.cells, stored, strict=True)}
+            self.question = Question(self.question.null, self.question.tests, self.question.options, by_size)
 
     def description(self) -> dict[str, Any]:
         """What a checkpoint must agree with."""
@@ -218,5 +227,5 @@ def listed(value: Any) -> list[Any]:
 
 def _level(value: Any) -> float:
     if not (isinstance(value, float | np.floating) and 0 < value < 1):
-        raise ValueError(f"significance must lie between 0 and 1, such as 0.05, not {value!r}.")
+        raise ValueError(f"significance must lie between 0 and 1, such as 0.05, not {quoted(value)}.")
     return float(value)

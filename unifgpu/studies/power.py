@@ -14,6 +14,7 @@ from ..backends.portable import Portable
 from ..backends.registry import given_backend
 from ..calibration.archive import PathLike
 from ..hypotheses.runner import single
+from ..messages import quoted
 from ..names import whole_number
 from ..progress import Progress
 from .plan import Plan, Question, Task, listed, run_task
@@ -140,7 +141,7 @@ def sample_size(
     True
     """
     if not 0 < power < 1:
-        raise ValueError(f"power must lie between 0 and 1, such as 0.8, not {power!r}.")
+        raise ValueError(f"power must lie between 0 and 1, such as 0.8, not {quoted(power)}.")
     if arguments.get("checkpoint") is not None:
         raise ValueError("sample_size runs several studies, so it takes no checkpoint.")
     seed, high = seed_of(rng), whole_number("n_min", n_min, 2)

@@ -9,6 +9,7 @@ from typing import Any
 from .. import distributions
 from ..backends import portable_name
 from ..calibration.archive import PathLike
+from ..messages import quoted
 from ..names import parse_call, unknown, whole_number
 from .plan import Plan, Question, blaming, listed
 
@@ -42,12 +43,12 @@ def read_study(path: PathLike, **overrides: Any) -> Study:
                 raise unknown("key", key, _KEYS)
         for key in _REQUIRED:
             if key not in keys:
-                raise ValueError(f"The key {key!r} is missing. It must stand above the [alternatives] table.")
+                raise ValueError(f"The key {quoted(key)} is missing. It must stand above the [alternatives] table.")
         if not isinstance(keys["alternatives"], dict):
             raise ValueError('alternatives must be a table of lines such as: label = "VonMises(mu=0, kappa=1)".')
         alternatives = {}
         for label, text in keys["alternatives"].items():
-            with blaming(f"alternatives[{label!r}]"):
+            with blaming(f"alternatives[{quoted(label)}]"):
                 alternatives[label] = _distribution(text)
         with blaming("null"):
             null = str(keys["null"])

@@ -10,7 +10,7 @@ import numpy as np
 from ..backends import Seed, get_backend, seed_of
 from ..calibration.archive import PathLike, read_archive, write_archive
 from ..hypotheses.by_simulation import calibrations
-from ..messages import warn
+from ..messages import quoted, warn
 from ..statistics import Statistic
 from .plan import Plan, Task
 from .table import PowerTable, Row
@@ -24,6 +24,9 @@ class Tally:
 
     def __init__(self, plan: Plan, rng: Any, backend_name: str | None, path: PathLike | None) -> None:
         self._plan, self._path = plan, path
+        stored = read_archive(path, _KIND, _VERSION) if path is not None and Path(path).exists() else None
+        if stored:
+            plan.keep_to(stored[0]["study"]["tests"])
         self._tests = [list(plan.hypothesis(cell).battery.statistics) for cell in plan.cells]
         self._index = {(cell.label, cell.n): k for k, cell in enumerate(plan.cells)}
         self._null_parts: list[np.ndarray] = []
@@ -32,18 +35,17 @@ class Tally:
         self.seed = Seed(seed_of(rng).entropy)
         self.done = [0] * len(plan.cells)
         self._counts = np.zeros((len(plan.cells), max(map(len, self._tests)), len(plan.levels), 3), dtype=np.int64)
-        if path is not None and Path(path).exists():
-            self._resume(path, adopt_seed=rng is None)
+        if stored:
+            self._resume(*stored, adopt_seed=rng is None)
         else:
             self.save()  # Now, so that a path that cannot be written costs no work.
 
-    def _resume(self, path: PathLike, adopt_seed: bool) -> None:
-        header, arrays = read_archive(path, _KIND, _VERSION)
+    def _resume(self, header: dict[str, Any], arrays: dict[str, np.ndarray], adopt_seed: bool) -> None:
         differing = [key for key, value in self._study.items() if header["study"].get(key) != value]
         differing += [] if adopt_seed or header["seed"] == str(self.seed.entropy) else ["seed"]
         if differing:
             raise ValueError(
-                f"{path} is the checkpoint of another study, which differs in {', '.join(differing)}. "
+                f"{self._path} is the checkpoint of another study, which differs in {', '.join(differing)}. "
                 "It was left as it is; use another path."
             )
         self.seed, self.done, self._counts = Seed(int(header["seed"])), arrays["done"].tolist(), arrays["counts"]
@@ -62,7 +64,7 @@ class Tally:
             self._null_parts.append(values)
             return
         if np.isnan(values).any():
-            warn(f"Some samples of {task.cell.label!r} gave a NaN statistic. They count as not rejected.")
+            warn(f"Some samples of {quoted(task.cell.label)} gave a NaN statistic. They count as not rejected.")
         with host.computing():
             if self._null_parts:
                 null, self._null_parts = np.concatenate(self._null_parts), []

@@ -1,0 +1,129 @@
+"""Size and power of what method="auto" approximates, beside the exact tests: python -m benchmarks.approximations
+
+Each row runs at about the smallest n that is quick enough for thousands of samples. An approximate null does not depend
+on the sample, but for its ties and radii, so one of 9,999 resamples serves a whole row; so does an exact one.
+"""
+
+import argparse
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+import unifgpu as ug
+from unifgpu import distributions as laws
+from unifgpu.backends import Seed
+from unifgpu.calibration.monte_carlo import Blocks, simulate
+from unifgpu.hypotheses import methods
+from unifgpu.hypotheses.by_name import hypothesis_of
+from unifgpu.hypotheses.by_simulation import calibrations, simulate_null
+from unifgpu.numerics import degenerate_norms
+
+Sampler = Callable[[tuple[int, int], np.random.Generator], np.ndarray]
+HOST = ug.get_backend()
+N = 4000
+
+
+def drawn(law: laws.Distribution) -> Sampler:
+    return lambda shape, rng: law.sample(shape, rng=rng)
+
+
+def clumped(sampler: Sampler, count: int, width: float = 0.0, on_sphere: bool = False) -> Sampler:
+    def sample(shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+        x = sampler(shape, rng)
+        x[:, :count] = x[:, :1] + (width * rng.normal(size=x[:, :count].shape) if width else 0)
+        return x / np.linalg.norm(x, axis=-1, keepdims=True) if on_sphere else x
+
+    return sample
+
+
+def tied(sampler: Sampler) -> Sampler:
+    return lambda shape, rng: np.floor(sampler(shape, rng) ** 2 * [2, 3, 10])
+
+
+def harmonics(samples: int) -> Iterator[tuple[str, float, float]]:
+    """The error of truncation does not depend on n, so these rows lower the size from which it applies."""
+    methods._LARGEST_N_FOR_PAIRS = 0
+    for space, clump in (("sphere", 45), ("projective", 40), ("so3", 36)):
+        uniform = drawn(laws.Uniform(space, 3))
+        cases = {"uniform": uniform, f"{clump} equal points": clumped(uniform, clump)}
+        if space != "so3":
+            cases[f"{clump} points within 2°"] = clumped(uniform, clump, 0.02, on_sphere=True)
+        for name, sampler in cases.items():
+            x = sampler((samples, 2000), np.random.default_rng(0))
+            both = (ug.uniformity_test(x, space, method=way).pvalue for way in ("auto", "asymptotic"))
+            yield f"{space}, n = 2,000: {name}", *(np.mean(p <= 0.05) for p in both)
+
+
+def _rate(observed: Any, simulated: Any, sampler: Sampler, samples: int, nulls: dict[Any, Any]) -> float:
+    def columns(stream: Any, size: int) -> np.ndarray:
+        x = sampler((size, N), np.random.default_rng(stream.seed.sequence()))
+        return observed.observe(stream, observed.reduce(HOST, x))
+
+    with HOST.computing():
+        first = simulated.thinned(HOST, observed.reduce(HOST, sampler((1, N), np.random.default_rng(0))))
+        given = first if simulated.depends_on(HOST, first) else None
+        key = (simulated, None if given is None else sampler)
+        if key not in nulls:
+            resamples = 9999 if simulated.battery.n < N else 1999
+            null = simulate_null(simulated, HOST, resamples, Seed(1), np.float64, given)
+            (nulls[key],) = calibrations(simulated, HOST, null).values()
+        values = simulate(HOST, columns, Blocks(samples, samples // 10, 10), Seed(2), np.float64)
+        return np.mean(nulls[key].pvalue(nulls[key].statistic(values)) <= 0.05)
+
+
+def _normal(dim: int = 3) -> Sampler:
+    return drawn(laws.Normal(np.zeros(dim)))
+
+
+CUBE = drawn(laws.Uniform("cube", 3))
+# The last entry says whether the hypothesis is false, so that the exact test is run too.
+CASES = [
+    ("normality", 3, "normal", _normal(), False),
+    ("normality", 3, "t with 80 degrees of freedom", drawn(laws.MultivariateT(80, 3)), True),
+    ("normality", 3, "40 equal points", clumped(_normal(), 40), True),
+    ("independence", 3, "continuous columns", CUBE, False),
+    ("independence", 3, "columns of 2, 3 and 10 values", tied(CUBE), False),
+    ("independence", 3, "normal copula, ρ = 0.025", drawn(laws.GaussianCopula(0.025, 3)), True),
+    ("independence", 3, "the same, of 2, 3 and 10 values", tied(drawn(laws.GaussianCopula(0.025, 3))), True),
+    ("independence", 3, "40 close points", clumped(CUBE, 40, 1e-6), True),
+    ("independence", 5, "continuous columns", drawn(laws.Uniform("cube", 5)), False),
+    ("spherical_symmetry", 3, "Cauchy", drawn(laws.MultivariateT(1, 3)), False),
+    ("spherical_symmetry", 3, "40 close points", clumped(_normal(), 40, 1e-6), True),
+    ("elliptical_symmetry", 3, "normal", _normal(), False),
+    ("elliptical_symmetry", 3, "Cauchy", drawn(laws.MultivariateT(1, 3)), False),
+    ("elliptical_symmetry", 3, "skew-normal", drawn(laws.SkewNormal([1.1, 0, 0])), True),
+]
+
+
+def smaller_nulls(samples: int, only: str) -> Iterator[tuple[str, float, float | None]]:
+    nulls: dict[Any, Any] = {}
+    for null, dim, name, sampler, false in CASES:
+        if only in (label := f"{null.replace('_', ' ')}, {N:,} × {dim}: {name}"):
+            exact = hypothesis_of(null, dim, N, "omnibus")
+            (route,) = methods.routes(
+                exact, set(), 9999, HOST, exact.reduce(HOST, sampler((1, N), np.random.default_rng(0)))
+            )
+            rate = functools.partial(_rate, sampler=sampler, samples=samples // 4 if false else samples, nulls=nulls)
+            yield label, rate(route.observed, route.simulated), rate(exact, exact) if false else None
+            if false and "points" in name:
+                before, degenerate_norms.SMALLEST_N_FOR_COSINES = degenerate_norms.SMALLEST_N_FOR_COSINES, N - 1
+                yield f"{label}, by cosines", rate(route.observed, route.simulated), None
+                degenerate_norms.SMALLEST_N_FOR_COSINES = before
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--samples", type=int, default=2000)
+    parser.add_argument("--only", default="", help='"harmonics", or a part of the name of a row in R^d')
+    arguments = parser.parse_args()
+    print("| Data | Approximate | Exact |\n|---|---|---|")
+    rows = harmonics(arguments.samples) if arguments.only in "harmonics" else ()
+    for group in (rows, smaller_nulls(arguments.samples, arguments.only)):
+        for name, *rates in group:
+            print(f"| {name} | {' | '.join('' if r is None else f'{100 * r:.1f}' for r in rates)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

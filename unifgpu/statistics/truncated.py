@@ -1,0 +1,77 @@
+"""Sobolev statistics of very large samples from their harmonics up to a degree, in time linear in n.
+
+The higher degrees keep their mean. Their weight goes to the upper half of the degrees that are summed, so that a tight
+clump, which has the same share in every harmonic, counts as much as in the exact statistic.
+"""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+
+from ..backends import Array, Backend, Stream
+from ..numerics.high_degrees import fourier_sums, squared_norms_by_degree
+from ..numerics.origin import Origin
+from ..numerics.pairs import Term
+from ..numerics.quadrature import at_zero
+from ..spaces import Space, ZonalSpace, embedded
+from .base import Statistic
+from .battery import Battery
+from .sample import Sample
+
+# By the number of coordinates. For rotations it is the degree of Wigner's matrices.
+_TOP = {2: 256, 3: 64, 4: 24}
+# Of a term's standard deviation under uniformity.
+_LARGEST_ERROR = 0.01
+
+
+def top_degree(space: Space) -> int | None:
+    if not isinstance(space, ZonalSpace) or (space.ambient == 4 and space.step == 1):
+        return None
+    return _TOP.get(space.ambient)
+
+
+def _eigenspaces(space: ZonalSpace) -> int:
+    return _TOP[space.ambient] // (1 if space.ambient == 4 else space.step)
+
+
+@functools.lru_cache(maxsize=64)
+def _weights(space: ZonalSpace, term: Term) -> np.ndarray | None:
+    """For T_k − d_k, or None if the degrees that are left out matter."""
+    centred, count = replace(term, mean=None), _eigenspaces(space)
+    expansion = space.expand(((centred, 1.0),))
+    weights, dimensions = expansion.weights[:count], expansion.dimensions[:count]
+    upper = (np.arange(count) >= count // 2) & (np.abs(weights) >= 1e-3 * np.abs(weights[count // 2 :]).max())
+    moved = (at_zero(space.ambient, term) - space.mean(centred) - weights @ dimensions) / dimensions[upper].sum()
+    error = expansion.variance - weights**2 @ dimensions + moved**2 * dimensions[upper].sum()
+    return weights + moved * upper if error <= _LARGEST_ERROR**2 * expansion.variance else None
+
+
+def can_truncate(space: Space, statistic: Statistic) -> bool:
+    if not (isinstance(space, ZonalSpace) and top_degree(space) and statistic.terms and statistic.ties != "break"):
+        return False
+    return statistic.degree <= _eigenspaces(space) and all(_weights(space, t) is not None for t in statistic.terms)
+
+
+class TruncatedBattery(Battery):
+    """Its statistics all pass `can_truncate`. The host takes part, so it cannot be traced."""
+
+    def __init__(self, space: Space, n: int, statistics: dict[str, Statistic]) -> None:
+        super().__init__(space, n, statistics)
+        self.traceable = False
+
+    def evaluate(
+        self, backend: Backend, x: Array, stream: Stream | None, origin: Origin = Origin.OBSERVED, weights: Array = None
+    ) -> Array:
+        space, n, sample = self.space, self.n, Sample(backend, self.space, x, weights=weights)
+        assert isinstance(space, ZonalSpace)
+        spectrum = squared_norms_by_degree(fourier_sums(backend, sample.vectors, _TOP[space.ambient], weights)) / n
+        spectrum = spectrum[:, 1::2] if space.ambient < 4 and space.step == 2 else spectrum
+        excess = spectrum - [space.eigenspace_dimension(k + 1) for k in range(spectrum.shape[1])]
+
+        def pair_sum(term: Term) -> Array:
+            shift = embedded(space).mean(replace(term, mean=None)) - space.mean(term) if term.mean == 0 else 0.0
+            return backend.asarray(n / 2 * (excess @ _weights(space, term) + (n - 1) * shift), x.dtype)
+
+        vars(sample).update(spectrum=backend.asarray(spectrum, x.dtype), pair_sums={t: pair_sum(t) for t in self.terms})
+        return self.columns_of(sample, {})
