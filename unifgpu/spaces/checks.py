@@ -113,4 +113,6 @@ def on_space(data: Data, normalize: bool) -> Data:
 
 @on_own_device
 def checked(x: Any, space: SpaceLike, nan_policy: str = "raise", normalize: bool = False) -> Data:
-    return on_space(finite(shaped(x, space), nan_policy), normalize)
+    data = finite(shaped(x, space), nan_policy)
+    with data.backend.computing():
+        return on_space(data, normalize)
