@@ -45,7 +45,7 @@ def tied(sampler: Sampler) -> Sampler:
 def harmonics(samples: int) -> Iterator[tuple[str, float, float]]:
     """The error of truncation does not depend on n, so these rows lower the size from which it applies."""
     methods._LARGEST_N_FOR_PAIRS = 0
-    for space, clump in (("sphere", 45), ("projective", 40), ("so3", 36)):
+    for space, clump in (("sphere", 24), ("projective", 20), ("so3", 17)):
         uniform = drawn(laws.Uniform(space, 3))
         cases = {"uniform": uniform, f"{clump} equal points": clumped(uniform, clump)}
         if space != "so3":

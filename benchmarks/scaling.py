@@ -37,8 +37,10 @@ def dask(workers: int) -> tuple[str, str]:
 
 def file(rows: int) -> tuple[str, str]:
     values = f"np.random.default_rng(0).uniform(-90, 90, ({rows}, 2))"
-    setup = f"np.savetxt('x.csv', {values}, '%.6f', ',', header='lat,lon'); from unifgpu.io import points, table"
-    return f"{_IMPORTS}; {setup}", "points.read_points(table.read_table('x.csv'), points.Request('sphere'))"
+    setup = (
+        f"np.savetxt('x.csv', {values}, '%.6f', ',', header='lat,lon'); from unifgpu.io import points, request, table"
+    )
+    return f"{_IMPORTS}; {setup}", "points.read_points(table.read_table('x.csv'), request.Request('sphere'))"
 
 
 def wind(n: int) -> tuple[str, str]:

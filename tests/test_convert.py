@@ -35,3 +35,13 @@ def test_mistakes_are_refused():
         convert.from_quaternions([[1, 0, 0, 0], [2, 0, 0, 0]], scalar_first=True)
     with pytest.raises(ValueError, match="no Euler sequence"):
         convert.from_euler([[1, 2, 3]], "ZxZ")
+
+
+def test_planes_and_polar_angles(place):
+    # A plane that dips 30° to the east has its downward pole 60° below the west.
+    pole = [[0, -0.5, 0.75**0.5]]
+    place.assert_close(convert.from_dip_direction(place([90]), place([30])), pole)
+    place.assert_close(convert.from_strike_dip(place([0]), place([30])), pole)
+    place.assert_close(convert.from_polar(place([np.pi / 6]), place([-np.pi / 2]), degrees=False), pole)
+    with pytest.raises(ValueError, match="dip must lie between 0° and 90°"):
+        convert.from_strike_dip(place([30]), place([120]))

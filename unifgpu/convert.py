@@ -21,11 +21,14 @@ __all__ = [
     "from_axial",
     "from_declination_inclination",
     "from_degrees",
+    "from_dip_direction",
     "from_euler",
     "from_hours",
     "from_latlon",
+    "from_polar",
     "from_quaternions",
     "from_rotation",
+    "from_strike_dip",
 ]
 
 
@@ -57,6 +60,24 @@ def from_latlon(latitude: Any, longitude: Any, *, degrees: bool = True) -> Array
 def from_declination_inclination(declination: Any, inclination: Any, *, degrees: bool = True) -> Array:
     """Declination and inclination (or trend and plunge) to unit vectors: north, east and down."""
     return _direction(inclination, declination, degrees, "inclination")
+
+
+@on_own_device
+def from_polar(colatitude: Any, azimuth: Any, *, degrees: bool = True) -> Array:
+    """The angle from the z axis, and the azimuth about it from the x axis, to unit vectors."""
+    return _from_zenith(colatitude, _radians(azimuth, degrees)[1], degrees, "colatitude", 180)
+
+
+@on_own_device
+def from_dip_direction(dip_direction: Any, dip: Any, *, degrees: bool = True) -> Array:
+    """Planes to their downward poles: north, east and down. Poles are axes, for "projective"."""
+    return _from_zenith(dip, _radians(dip_direction, degrees)[1] + math.pi, degrees, "dip", 90)
+
+
+@on_own_device
+def from_strike_dip(strike: Any, dip: Any, *, degrees: bool = True) -> Array:
+    """The same for planes that dip to the right of their strike."""
+    return from_dip_direction(as_floats(strike)[1] + (90 if degrees else math.pi / 2), dip, degrees=degrees)
 
 
 @on_own_device
@@ -107,6 +128,15 @@ def from_rotation(rotation: Any) -> Array:
 def _radians(angles: Any, degrees: bool) -> tuple[Backend, Array]:
     backend, values = as_floats(angles)
     return backend, values * (math.pi / 180) if degrees else values
+
+
+def _from_zenith(angle: Any, around: Array, degrees: bool, name: str, largest: int) -> Array:
+    backend, down = _radians(angle, degrees)
+    if bool(backend.xp.any((down < -1e-3) | (down > math.radians(largest) + 1e-3))):
+        raise ValueError(
+            f"The {name} must lie between 0° and {largest}°. Check the unit and the order of the arguments."
+        )
+    return _direction(backend.clip(math.pi / 2 - down, -math.pi / 2, math.pi / 2), around, False, name)
 
 
 def _direction(elevation: Any, azimuth: Any, degrees: bool, name: str) -> Array:

@@ -107,3 +107,10 @@ def test_likely_mistakes_get_a_warning_at_the_callers_line(x, space, message):
     with pytest.warns(UserWarning, match=message) as caught:
         value(x, space)
     assert caught[0].filename == __file__
+
+
+def test_a_frame_of_several_angles_and_a_statistic_off_the_space_get_warnings():
+    with pytest.warns(UserWarning, match=r"30 samples of 2 angles.*x\['a'\].*torus"):
+        ug.uniformity_test(pd.DataFrame(uniform("torus", 2, 30), columns=["a", "b"]), "circle", n_resamples=19)
+    with pytest.warns(UserWarning, match="Row 0 is not a unit vector.*normalize=True.*12 of 12"):
+        ug.statistic(2 * X, "sphere", "rayleigh")

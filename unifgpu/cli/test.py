@@ -1,5 +1,6 @@
 """`unifgpu test`: from a file to p-values."""
 
+import dataclasses
 import json
 import math
 import re
@@ -15,8 +16,10 @@ from ..hypotheses.methods import METHODS
 from ..hypotheses.normality import normality_test
 from ..hypotheses.symmetry import elliptical_symmetry_test, spherical_symmetry_test
 from ..hypotheses.uniformity import uniformity_tests
-from ..io.points import RADIANS_PER, Points, Request, read_points
+from ..io.points import Points, read_points
+from ..io.request import Request
 from ..io.table import read_table
+from ..io.units import RADIANS_PER
 from ..messages import quoted
 from ..plots.results import MAX_ROWS, plot_results
 from ..spaces import SPACES
@@ -26,6 +29,7 @@ from ..studies.study_file import FAMILIES
 from .listings import HYPOTHESIS_FLAGS
 
 _FAMILIES = {re.sub(r"(?<=.)(?=[A-Z])", "-", name).lower(): family for name, family in FAMILIES.items()}
+_READING = {field.name for field in dataclasses.fields(Request)} - {"space", "shape", "omit_missing"}
 _TESTS_IN_RD: dict[str, Any] = {
     "normality": normality_test,
     "spherical-symmetry": spherical_symmetry_test,
@@ -40,15 +44,21 @@ _TESTS_IN_RD: dict[str, Any] = {
 @click.option("--hypothesis", type=click.Choice(["uniformity", *HYPOTHESIS_FLAGS]), help="Test numeric columns.")
 @click.option("--family", type=click.Choice(list(_FAMILIES)), help="Test the fit of this family.")
 @click.option("--test", "tests", multiple=True, help='A name from `unifgpu tests`, or "all". May be repeated.')
-@click.option("--columns", help="Names, or numbers from 1, separated by commas.")
+@click.option("--columns", help="Names, numbers from 1, or ranges such as 5-8, separated by commas.")
 @click.option(
     "--coords",
-    help="latlon, radec, decinc, trendplunge, xyz, angle, axial, quat-wxyz, quat-xyzw, euler-ZXZ (or another), matrix.",
+    help="latlon, radec, decinc, trendplunge, strikedip, dipdirection, polar, xyz, angle, axial, quat-wxyz, "
+    "quat-xyzw, euler-ZXZ (or another), matrix.",
 )
 @click.option("--unit", type=click.Choice(list(RADIANS_PER)), help="The unit of the angles.")
+@click.option("--period", help="What goes round: day, week, year, 12 for months, or another number.")
+@click.option("--dates", type=click.Choice(["dmy", "mdy"]), help="Whether the day or the month comes first.")
 @click.option("--shape", metavar="P,R", help="The shape of Stiefel frames, stored row by row.")
 @click.option("--group-by", metavar="COLUMN", help="Test each group of rows.")
 @click.option("--nan", type=click.Choice(["raise", "omit"]), default="raise", help="Refuse or drop missing values.")
+@click.option("--missing", multiple=True, metavar="CODE", help="Drop the rows with this value. May be repeated.")
+@click.option("--where", multiple=True, help='Keep the rows that meet a condition like "Phase>0". May be repeated.')
+@click.option("--drop-invalid", is_flag=True, help="Drop the points that are off the space.")
 @click.option("--normalize", is_flag=True, help="Move each point to the nearest one of the space.")
 @click.option("--resolution", type=float, help="The step to which angles were rounded, in their unit.")
 @click.option("--counts", metavar="COLUMN", help="How often each angle was seen.")
@@ -70,9 +80,10 @@ def test(file: str, **flags: Any) -> None:
     """Test the sample in FILE: CSV, TSV, a whitespace table, .xlsx, .npy, or - for standard input."""
     space = _space(flags)
     shape = None if flags["shape"] is None else tuple(map(int, _numbers("--shape", flags["shape"])))
-    named = {name: flags[name] for name in ("columns", "coords", "unit", "group_by", "counts", "normalize")}
+    named = {name: flags[name] for name in _READING}
     table = read_table(file, flags["sheet"], {"point": ".", "comma": ","}.get(flags["decimal"]))
-    points = read_points(table, Request(space, shape=shape, omit_missing=flags["nan"] == "omit", **named))
+    request = Request(space, shape=shape, omit_missing=flags["nan"] == "omit", **named)
+    points = read_points(table, request, flags["hypothesis"] not in _TESTS_IN_RD)
     click.echo(points.description, err=flags["as_json"])
 
     groups: dict[str | None, Any] = {} if points.groups else {None: slice(None)}
@@ -99,11 +110,13 @@ def _space(flags: dict[str, Any]) -> str:
         "method": not family,
         "resolution": space == "circle" and not family,
         "counts": space == "circle" and not family,
+        "period": (space or (family and _FAMILIES[family].space)) in ("circle", "torus"),
+        "drop_invalid": not in_rd,
         "center": "symmetry" in (flags["hypothesis"] or ""),
         "weighting": family,
     }
     for name in (name for name, fits in applies.items() if flags[name] not in (None, False) and not fits):
-        raise click.UsageError(f"--{name} does not apply to this kind of test. Drop it.")
+        raise click.UsageError(f"--{name.replace('_', '-')} does not apply to this kind of test. Drop it.")
     return "cube" if in_rd else space or _FAMILIES[family].space
 
 
@@ -139,8 +152,9 @@ def _run(points: Points, rows: Any, space: str, flags: dict[str, Any]) -> list[R
     if flags["center"]:
         center = "estimate" if flags["center"] == "estimate" else _numbers("--center", flags["center"])
         options["center"] = center[0] if len(center) == 1 else center
-    if flags["resolution"] is not None:
-        options["resolution"] = flags["resolution"] * points.radians_per_unit
+    own_step = points.angles[0].step if space == "circle" and not flags["family"] else None
+    if (step := own_step if flags["resolution"] is None else flags["resolution"]) is not None:
+        options["resolution"] = step * points.radians_per_unit
     if points.counts is not None:
         options["counts"] = points.counts[rows]
     options = {key: value for key, value in options.items() if value is not None}

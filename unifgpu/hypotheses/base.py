@@ -1,13 +1,14 @@
 """What the runner and the power studies need of a hypothesis."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
-from ..backends import Array, Backend, Stream
+from ..backends import Array, Backend, Seed, Stream
 from ..calibration.combining import TIE_EXPONENT
-from ..calibration.monte_carlo import Blocks
+from ..calibration.monte_carlo import Blocks, simulate
 from ..numerics.origin import Origin
 from ..spaces.checks import Data
 from ..statistics import Battery, Law
@@ -57,6 +58,9 @@ class Hypothesis(ABC):
     def simulate(self, stream: Stream, count: int, given: Array | None = None) -> Array:
         """`replicate`, likewise."""
         return self._call(stream, _replicate, (self, count), given)
+
+    def null_values(self, backend: Backend, blocks: Blocks, seed: Seed, dtype: Any, given: Array | None) -> Array:
+        return simulate(backend, functools.partial(self.simulate, given=given), blocks, seed, dtype)
 
     def _call(self, caller: Backend | Stream, function: Callable[..., Array], options: Any, x: Array) -> Array:
         return caller.call(function, options, x) if self.traceable else function(caller, options, x)

@@ -1,11 +1,9 @@
 """P-values from simulated null samples."""
 
-import functools
 from dataclasses import replace
 from typing import Any
 
 from ..backends import Array, Backend, Seed
-from ..calibration.monte_carlo import simulate
 from ..calibration.null_distribution import stored_columns
 from ..calibration.pvalues import Calibration, Replicates
 from ..numerics.arrays import moved
@@ -17,8 +15,7 @@ from .outcome import Outcome
 def simulate_null(
     hypothesis: Hypothesis, backend: Backend, n_resamples: int, seed: Seed, dtype: Any, given: Array = None
 ) -> dict[str, Array]:
-    replicate = functools.partial(hypothesis.simulate, given=given)
-    values = simulate(backend, replicate, hypothesis.blocks(backend, n_resamples), seed.child("null"), dtype)
+    values = hypothesis.null_values(backend, hypothesis.blocks(backend, n_resamples), seed.child("null"), dtype, given)
     return {name: values[:, columns] for name, columns in hypothesis.battery.columns.items()}
 
 

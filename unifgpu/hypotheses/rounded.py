@@ -7,8 +7,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..backends import Array, Backend, Stream
-from ..calibration.monte_carlo import Blocks
+from ..backends import Array, Backend, Seed, Stream
+from ..calibration.monte_carlo import Blocks, simulate
 from ..numerics.origin import Origin
 from ..spaces import Circle
 from ..spaces.checks import Data
@@ -20,6 +20,7 @@ from .rounding import Grid
 _CELLS_PER_ANGLE = 4  # On finer grids the angles themselves are fewer than their counts.
 # Angles are drawn one by one, as without `Table`, unless that is slow both as it is and by pairs of angles.
 _MOST_DRAWS, _MOST_WORK, _LARGEST_SAMPLE = 1.2e8, 1e11, 10**6
+_MOST_COUNTS_AT_ONCE = 2**22
 
 
 @dataclass(frozen=True)
@@ -67,13 +68,21 @@ class Rounded(Hypothesis):
     def draw(self, stream: Stream, count: int, given: Array | None) -> Array:
         return Circle().sample(stream, (count, self.battery.n))
 
+    def null_values(self, backend: Backend, blocks: Blocks, seed: Seed, dtype: Any, given: Array | None) -> Array:
+        few = blocks.total * self.grid.cells <= _MOST_COUNTS_AT_ONCE
+        if not (self.traceable and few and all(map(self._is_counted, self.battery.statistics))):
+            return super().null_values(backend, blocks, seed, dtype, given)
+        # A block of large samples holds one or a few, so the statistics wait for the counts of all.
+        counts = simulate(backend, lambda stream, size: stream.call(_counts, (self, size)), blocks, seed, dtype)
+        return backend.call(_of_counts, (self.battery, self.grid), counts)
+
     def evaluate(self, stream: Stream, reduced: Array, origin: Origin) -> Array:
         backend, grid, names = stream.backend, self.grid, self.battery.statistics
         counted, spread = (self.battery.only(filter(chosen, names)) for chosen in (self._is_counted, self._is_spread))
         plain = self.battery.only(name for name in names if not (self._is_counted(name) or self._is_spread(name)))
         parts = []
         if counted.statistics:
-            parts.append((counted, self._of_counts(backend, counted, grid.counts(backend, reduced))))
+            parts.append((counted, _of_counts(backend, (counted, grid), grid.counts(backend, reduced))))
         if plain.statistics:
             parts.append((plain, plain.evaluate(backend, grid.snap(backend, reduced), stream, origin)))
         if spread.statistics:
@@ -83,9 +92,15 @@ class Rounded(Hypothesis):
             )
         return self.battery.joined(backend, parts)
 
-    def _of_counts(self, backend: Backend, battery: Battery, counts: Array) -> Array:
-        sample = CountedSample(backend, counts, battery.n, self.grid.offset, battery.terms, battery.degree)
-        return battery.columns_of(sample, {})
+
+def _counts(stream: Stream, options: tuple[Rounded, int]) -> Array:
+    hypothesis, size = options
+    return hypothesis.grid.counts(stream.backend, hypothesis.draw(stream, size, None))
+
+
+def _of_counts(backend: Backend, options: tuple[Battery, Grid], counts: Array) -> Array:
+    battery, grid = options
+    return battery.columns_of(CountedSample(backend, counts, battery.n, grid.offset, battery.terms, battery.degree), {})
 
 
 @dataclass(frozen=True)
@@ -110,4 +125,4 @@ class Table(Rounded):
         return stream.backend.asarray(host.multinomial(self.battery.n, np.full(cells, 1 / cells), count), stream.dtype)
 
     def evaluate(self, stream: Stream, reduced: Array, origin: Origin) -> Array:
-        return self._of_counts(stream.backend, self.battery, reduced)
+        return _of_counts(stream.backend, (self.battery, self.grid), reduced)

@@ -6,7 +6,7 @@ from ..backends import Array, Seed, call_untraced, on_own_device, seed_of
 from ..calibration.result import unwrapped
 from ..names import whole_number
 from ..spaces import BuiltInSpace, SpaceLike
-from ..spaces.checks import Data, shaped
+from ..spaces.checks import Data, shaped, warn_if_off_space
 from .by_simulation import calibrations, null_columns
 from .runner import single
 from .uniformity import Uniformity
@@ -17,6 +17,7 @@ def statistic(x: Any, space: SpaceLike, test: Any, *, normalize: bool = False, r
 
     It is pure, and works under `jax.jit`, `vmap` and `grad`, torch autograd, `torch.vmap` and `torch.compile`.
     Half precision is accumulated in float32. `normalize` projects the points onto the space, differentiably.
+    Without it, NumPy input that is far from the space gets a warning.
     `rng` matters only to tests that draw random directions.
 
     >>> import unifgpu as ug
@@ -74,6 +75,8 @@ def _columns(hypothesis: Uniformity, data: Data, normalize: bool, seed: Seed | N
     backend, xp, x = data.backend, data.backend.xp, data.x
     if normalize and isinstance(data.space, BuiltInSpace):
         x = data.space.project(backend, x)
+    else:
+        warn_if_off_space(data)
     columns = hypothesis.battery.evaluate(backend, x, backend.stream(seed.child("data"), x.dtype) if seed else None)
     # Counts, sorts and clipped cosines could otherwise turn a NaN or an infinity into a number.
     valid = xp.all(xp.isfinite(xp.reshape(x, (x.shape[0], -1))), axis=-1, keepdims=True)

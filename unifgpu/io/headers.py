@@ -1,5 +1,6 @@
-"""What the names in a header say: which columns hold which coordinates, and in which unit."""
+"""What headings say: which columns hold which coordinates, and in which unit."""
 
+import itertools
 import re
 from collections.abc import Iterator
 
@@ -10,19 +11,44 @@ _UNIT_WORDS = {
     "radians": ("rad", "rads", "radian", "radians"),
     "hours": ("h", "hr", "hrs", "hour", "hours", "hms"),
 }
-_DECLINATION = "dec|de|decl|declination|dec?j2000"
+_ALL_UNIT_WORDS = {word for spellings in _UNIT_WORDS.values() for word in spellings}
+# A heading with one of these words is about a coordinate, and is not that coordinate.
+_QUALIFIERS = re.compile("err(or)?|sd|std|stdev|sigma|unc|uncert(ainty)?|flag|qc|quality|source|var(iance)?|pm")
+
+HEADING = r"\S+(?: *[(\[][^()\[\]]*[)\]])?"  # A word, and any unit in brackets after it.
+
+_OF = "(g|mag|geo|geog|geomag|gal|ecl|decimal|site|vgp|[psem])?"
+_EPOCH = "(j?2000|b?1950|icrs|deg|rad)?"
+_LATITUDE, _LONGITUDE = f"{_OF}lat(itude)?", f"{_OF}(lon|long|lng|longitude)"
+_DECLINATION, _INCLINATION = f"(de|dec|decl|declination){_EPOCH}", "inc|incl|inclination"
+RIGHT_ASCENSION = f"(ra|rightascension){_EPOCH}"
+_DIP, DIP_DIRECTION = "dip(angle)?", "dip(dir|direction|azimuth|azi?|side|quadrant)|ddir"
+DIRECTION = "angles?|(w|wind|wave|gust)?(directions?|dir)|m?wd|drct|bearings?|azimuths?|headings?"
+DIRECTION += "|theta|phase|orientation|strike|aspect"
+TIME = "time|hour|timestamp|datetime|clock|timeofday"
+# The periods of numbers that count through a calendar.
+CALENDAR = {"months?|mon|mm": "12", "weekday|dayofweek|dow|wday": "week", "dayofyear|doy|yday|julianday": "year"}
+# Quantities that are no angles, so that a lone column of them is not taken for one.
+OTHER = "(w|wind)?(speed|spd)|ws|counts?|freq|frequency|temp|temperature|pressure|mag|magnitude"
+OTHER += "|depth|height|weight|year|total"
 
 # For each system, patterns for its columns in order. "quaternion" and "euler" still lack their convention.
 SYSTEMS: dict[str, list[tuple[str, ...]]] = {
-    "latlon": [("g?lat|latitude", "g?lon|long|lng|longitude")],
-    "radec": [("ra|raj2000|rightascension", _DECLINATION)],
-    "decinc": [(_DECLINATION, "inc|incl|inclination"), ("d", "i")],
+    "latlon": [(_LATITUDE, _LONGITUDE)],
+    "radec": [(RIGHT_ASCENSION, _DECLINATION)],
+    "decinc": [(_DECLINATION, _INCLINATION), ("d", "i")],
     "trendplunge": [("trend|azimuth", "plunge")],
+    "dipdirection": [(DIP_DIRECTION, _DIP)],
+    "strikedip": [("strike", _DIP)],
+    "polar": [("colat(itude)?|(polar|zenith)(angle)?", f"azimuth(al)?(angle)?|phi|{_LONGITUDE}")],
     "xyz": [tuple(f"[nuv]?{axis}" for axis in "xyz")],
-    "angle": [("angles?|directions?|dir|bearing|azimuth|heading|theta|phase|orientation|strike|time|hour",)],
-    "quat-wxyz": [tuple(f"(q|quat)?{axis}" for axis in "wxyz"), tuple(f"q{k}" for k in range(4))],
+    "quat-wxyz": [
+        tuple(f"(q|quat|quaternion|orientation|rotation|rot)[a-z]{{0,4}}{axis}" for axis in "wxyz"),
+        tuple(f"(q|quat)?{axis}" for axis in "wxyz"),
+        tuple(f"q{k}" for k in range(4)),
+    ],
     "quaternion": [tuple(f"(q|quat){k}" for k in range(1, 5))],
-    "euler-ZXZ": [("node|ascendingnode", "inc|incl|inclination", "peri|perihelion|periapsis"), ("phi1", "phi", "phi2")],
+    "euler-ZXZ": [("node|ascendingnode", _INCLINATION, "peri|perihelion|periapsis"), ("phi1", "phi", "phi2")],
     "euler": [
         ("yaw", "pitch", "roll"),
         ("alpha", "beta", "gamma"),
@@ -33,33 +59,64 @@ SYSTEMS: dict[str, list[tuple[str, ...]]] = {
 
 
 def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+|°", tidy(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)))
+    name = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name[:200])
+    return re.findall(r"[^\W_]+|°", tidy(name).replace("φ", "phi").replace("θ", "theta"))
 
 
 def unit_in(name: str) -> str | None:
-    return next((unit for unit, spellings in _UNIT_WORDS.items() if set(spellings) & set(_words(name))), None)
+    words = {re.sub(r"^(ra|dec?)(?=deg$|rad$)", "", word) for word in _words(name.replace("/h", ""))}
+    return next((unit for unit, spellings in _UNIT_WORDS.items() if words.intersection(spellings)), None)
 
 
-def _matching(pattern: str, names: dict[int, str]) -> list[int]:
-    """The columns whose name is the pattern, apart from a unit; failing that, those that have it as a word."""
-    words = {j: _words(name) for j, name in names.items()}
-    units = {word for spellings in _UNIT_WORDS.values() for word in spellings}
-    bare = {j: "".join([word for word in each if word not in units] or each) for j, each in words.items()}
-    whole = [j for j in names if re.fullmatch(pattern, bare[j])]
-    return whole or [j for j in names if any(len(word) > 1 and re.fullmatch(pattern, word) for word in words[j])]
+def closeness(pattern: str, name: str) -> int:
+    """2 if the heading is the pattern, apart from a unit; 1 if one or two of its words are; else 0."""
+    for words in (_words(name), _words(re.sub(r"[(\[][^()\[\]]*[)\]]", "", name))):
+        if re.fullmatch(pattern, "".join([word for word in words if word not in _ALL_UNIT_WORDS] or words)):
+            return 2
+    words = _words(name)
+    parts = [*(word for word in words if len(word) > 1), *map("".join, itertools.pairwise(words))]
+    qualified = any(map(_QUALIFIERS.fullmatch, words)) or name.startswith("e_")
+    return int(not qualified and any(re.fullmatch(pattern, part) for part in parts))
 
 
-def columns_of(system: str, names: dict[int, str]) -> Iterator[list[int]]:
-    """The ways in which these columns spell the system."""
+def matching(pattern: str, names: dict[int, str]) -> list[int]:
+    """The columns whose headings come closest to the pattern."""
+    found = {j: closeness(pattern, name) for j, name in names.items()}
+    return [j for j, score in found.items() if score == max(1, *found.values())]
+
+
+def is_known(name: str, at_least: int = 1) -> bool:
+    patterns = [
+        DIRECTION,
+        TIME,
+        OTHER,
+        "date",
+        *CALENDAR,
+        *(p for ways in SYSTEMS.values() for way in ways for p in way),
+    ]
+    return closeness("|".join(f"(?:{pattern})" for pattern in patterns), name) >= at_least
+
+
+def headings_in(text: str) -> list[str]:
+    """Words, with those joined that make a known heading."""
+    found: list[str] = []
+    for word in re.findall(HEADING, text):
+        if found and is_known(f"{found[-1]} {word}", at_least=2):
+            found[-1] += f" {word}"
+        else:
+            found.append(word)
+    return found
+
+
+def columns_of(system: str, names: dict[int, str]) -> Iterator[list[list[int]]]:
+    """The ways in which these headings spell the system: for each coordinate, the columns that could hold it."""
     for patterns in SYSTEMS.get(system, []):
-        matches = [_matching(pattern, names) for pattern in patterns]
-        if all(matches):
-            for several in (found for found in matches if len(found) > 1):
-                choices = " or ".join(repr(names[j]) for j in several)
-                raise ValueError(f"Either of {choices} could be meant. Choose with --columns.")
-            columns = [found[0] for found in matches]
-            if len(set(columns)) == len(columns):
-                yield columns
+        matches = [matching(pattern, names) for pattern in patterns]
+        # "Dip direction" holds the word dip, and is no dip.
+        certain = [found[0] for found in matches if len(found) == 1]
+        matches = [found if len(found) == 1 else [j for j in found if j not in certain] for found in matches]
+        if all(matches) and len(set(certain)) == len(certain):
+            yield matches
 
 
 def matrix_columns(names: dict[int, str]) -> tuple[list[int], tuple[int, int]] | None:
@@ -67,5 +124,5 @@ def matrix_columns(names: dict[int, str]) -> tuple[list[int], tuple[int, int]] |
     matches = {j: re.fullmatch(r"[a-z]{1,3}(\d)(\d)", "".join(_words(name))) for j, name in names.items()}
     places = sorted((int(match[1]), int(match[2]), j) for j, match in matches.items() if match)
     shape = len({place[0] for place in places}), len({place[1] for place in places})
-    complete = len(places) > 1 and len(places) == len({place[:2] for place in places}) == shape[0] * shape[1]
-    return ([place[2] for place in places], shape) if complete else None
+    complete = shape[0] > 1 and len(places) == len({place[:2] for place in places}) == shape[0] * shape[1]
+    return ([place[2] for place in places], shape) if complete and len(places) > 1 else None

@@ -1,49 +1,35 @@
-"""From a table to points of a space. What cannot be known is asked for, never guessed."""
+"""From a table to points of a space, without the rows that are no data."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .. import convert
-from ..names import unknown
-from .headers import columns_of, matrix_columns, unit_in
-from .table import Columns, Table
+from ..backends import get_backend
+from ..spaces import BuiltInSpace, space_of_sample
+from ..spaces.checks import TOLERANCE
+from . import suspicions
+from .cells import COMPASS
+from .choosing import Choice, cells_of_value, choose, listing
+from .columns import Column, bad_rows
+from .conditions import Condition
+from .kinds import NUMERIC, Kind
+from .request import COORDS, PAIRS, Request
+from .table import Selection, Table
+from .units import Angles, angles_of, pair_of_angles
 
-RADIANS_PER = {"degrees": math.pi / 180, "radians": 1.0, "hours": math.pi / 12}
-
-_PAIRS = {
-    "latlon": "latitude and longitude",
-    "radec": "right ascension and declination",
-    "decinc": "declination and inclination",
-    "trendplunge": "trend and plunge",
+_MEANINGS = {"xyz": "vectors", "angle": "angles", "axial": "axial angles"}
+_CONVERTERS = {
+    "latlon": convert.from_latlon,
+    "dipdirection": convert.from_dip_direction,
+    "strikedip": convert.from_strike_dip,
+    "polar": convert.from_polar,
 }
-_DIRECTIONS = (*_PAIRS, "xyz")
-_ROTATIONS = ("quat-wxyz", "quat-xyzw", "euler-ZXZ", "matrix")
-COORDS = {
-    "circle": ("angle", "axial"),
-    "torus": ("angle", "axial"),
-    "sphere": _DIRECTIONS,
-    "projective": _DIRECTIONS,
-    "so3": _ROTATIONS,
-    "stiefel": ("matrix",),
-    "cube": (),
-}
+# The place of the angle that does not go round, and its range in degrees.
+_ELEVATIONS = {"latlon": (0, -90, 90), "polar": (0, 0, 180), "dipdirection": (1, 0, 90), "strikedip": (1, 0, 90)}
 
-
-@dataclass(frozen=True)
-class Request:
-    """The flags that say how to read a table."""
-
-    space: str
-    columns: str | None = None
-    coords: str | None = None
-    unit: str | None = None
-    shape: tuple[int, ...] | None = None
-    group_by: str | None = None
-    counts: str | None = None
-    omit_missing: bool = False
-    normalize: bool = False
+Fault = tuple[np.ndarray, str]  # Which rows have it, and the words that follow "Line 7".
 
 
 @dataclass(frozen=True)
@@ -53,178 +39,157 @@ class Points:
     groups: list[str]
     counts: np.ndarray | None
     titles: list[str]
-    radians_per_unit: float
+    system: str
+    angles: list[Angles]  # For their units.
     omitted: int
     description: str
 
+    @property
+    def radians_per_unit(self) -> float:
+        return self.angles[0].radians_per_unit * (2 if self.system == "axial" else 1) if self.angles else 1.0
 
-def read_points(table: Table, request: Request) -> Points:
-    group, counts = (None if name is None else table.find(name) for name in (request.group_by, request.counts))
-    system, columns, shape = _choose(table, request, taken={group, counts})
-    read = table.read([*columns, *([] if counts is None else [counts])], group)
-    keep = _complete_rows(read, table, [*columns, counts or 0], request.omit_missing)
-    values, lines = read.values[keep, : len(columns)], read.lines[keep]
-    titles = [table.title(j) for j in columns]
-    units = _units(system, request.unit, titles, read, values)
-    x = _points(system, values * [RADIANS_PER[unit] for unit in units] if units else values, lines, shape, request)
 
-    meaning = _PAIRS.get(system) or {"xyz": "vectors", "angle": "angles", "axial": "axial angles"}.get(system, system)
-    shown = ", ".join(titles if len(titles) <= 9 else [*titles[:3], "...", titles[-1]])
-    in_units = f" in {' and '.join(dict.fromkeys(units))}" if units else ""
-    omitted = int((~keep).sum())
-    dropped = f" Dropped {omitted} with missing values." if omitted else ""
-    return Points(
-        x,
-        lines,
-        [label for label, kept in zip(read.labels, keep, strict=False) if kept],
-        None if counts is None else read.values[keep, -1],
+def read_points(table: Table, request: Request, on_space: bool = False) -> Points:
+    """With `on_space`, vectors and matrices must also lie on the space."""
+    labels, counts = ([] if name is None else [table.find(name)] for name in (request.group_by, request.counts))
+    choice = choose(table, request, taken={*labels, *counts})
+    width = len(choice.columns)
+    spelled = [*(cells_of_value(table, choice, k) for k in range(width)), *([j] for j in counts)]
+    selection = table.read(spelled, labels, list(map(Condition.parse, request.where)), request.missing)
+    _drop_missing(selection, request.omit_missing)
+    for column in selection.columns[width:]:
+        _plain_numbers(column)
+
+    columns = selection.columns[:width]
+    angles = _angles(choice.system, columns, request, selection.lines)
+    values = np.stack([a.radians for a in angles] or list(map(_plain_numbers, columns)), axis=1)
+    faults = _faults(choice.system, values, columns, request)
+    bad = np.any([rows for rows, _ in faults] or [np.zeros(len(values), bool)], axis=0)
+    x = _converted(choice, np.where(bad[:, None], 1.0, values), columns, request.space)
+    if on_space and not angles and not choice.system.startswith("quat"):
+        faults += _off_the_space(table, choice, x, request)
+        bad |= faults[-1][0] if faults else False
+    for rows, fault in faults:
+        if rows.any() and not request.drop_invalid:
+            raise bad_rows(selection.lines, rows, fault)
+    selection.drop(bad, "invalid")
+
+    meaning = " and ".join(PAIRS.get(choice.system) or [_MEANINGS.get(choice.system, choice.system)])
+    titles = [column.title for column in columns]
+    shown = ", ".join(titles if width <= 9 else [*titles[:3], "...", titles[-1]])
+    units = f" in {' and '.join(dict.fromkeys(a.unit for a in angles))}" if angles else ""
+    dropped = f" Dropped {selection.account()}." if selection.account() else ""
+    points = Points(
+        x[~bad],
+        selection.lines,
+        selection.labels[0].tolist() if labels else [],
+        selection.columns[-1].values if counts else None,
         titles,
-        RADIANS_PER[units[0]] * (2 if system == "axial" else 1) if units else 1.0,
-        omitted,
-        f"Read {len(x)} rows ({', '.join(table.notes)}): {shown} as {meaning}{in_units}.{dropped}",
+        choice.system,
+        [replace(a, values=a.values[~bad]) for a in angles],
+        sum(selection.dropped.values()),
+        f"Read {selection.lines.size} rows ({', '.join(table.notes)}): {shown} as {meaning}{units}.{dropped}",
     )
+    suspicions.warn_of(request, choice.system, columns, points.angles, points.x, points.groups)
+    return points
 
 
-def _choose(table: Table, request: Request, taken: set[int | None]) -> tuple[str, list[int], tuple[int, ...]]:
-    """The coordinate system, its columns in order, and the shape of a matrix."""
-    space, coords = request.space, request.coords
-    if coords and coords not in COORDS[space] and not (space == "so3" and coords.startswith("euler-")):
-        raise unknown(f"--coords for {space}:", coords, COORDS[space] or ["none"])
-    given = [table.find(name) for name in request.columns.split(",")] if request.columns else None
-    if given and len(set(given)) < len(given):
-        raise ValueError("--columns names a column twice.")
-    pool = given or [j for j in table.numeric if j not in taken]
-    names = {j: table.title(j) for j in given or range(table.width) if table.names and j not in taken}
-    if space in ("cube", "torus"):
-        return coords or ("numbers" if space == "cube" else "angle"), pool, ()
-
-    named_matrix = matrix_columns(names) if "matrix" in COORDS[space] and coords in (None, "matrix") else None
-    if named_matrix and (not given or len(given) == len(named_matrix[0])):
-        return "matrix", *named_matrix
-    found = {
-        system: columns
-        for system in _systems_to_try(space, coords)
-        for columns in columns_of(system, names)
-        if not given or len(columns) == len(given)
-    }
-    if len(found) > 1 and not coords:
-        raise ValueError(f"The header fits {' and '.join(found)}. Choose with --coords or --columns.")
-    system, columns = next(iter(found.items()), (None, pool))
-    if coords and system and coords != system and space == "so3":
-        columns = _in_order_of(coords, columns, given, names)
-    system = coords or system or _by_count(space, len(pool))
-    if system in ("quaternion", "euler"):
-        raise ValueError(_ASK[system].format(", ".join(map(table.title, columns))))
-    shape = (3, 3) if space == "so3" else request.shape or table.point_shape
-    if system == "matrix" and len(shape) != 2:
-        raise ValueError("Give the shape of the frames, which are read row by row, as --shape P,R.")
-    wanted = math.prod(shape) if system == "matrix" else _WIDTHS.get((system or "").partition("-")[0], len(columns))
-    if system is None or len(columns) != wanted or not columns:
-        listed = ", ".join(map(table.title, pool[:12])) or "none"
-        need = (
-            f"{system} needs {wanted} column{'s' * (wanted != 1)}" if system else "The header does not say what to read"
-        )
-        raise ValueError(
-            f"{need}; the {'chosen' if given else 'numeric'} columns are: {listed}.\n"
-            f"Pass --columns, and --coords with one of: {', '.join(COORDS[space])}."
-        )
-    return system, columns, shape
+def _drop_missing(selection: Selection, omit: bool) -> None:
+    kept = np.ones(selection.lines.size, bool)
+    for code in selection.columns[0].coded.keys() | {code for column in selection.columns for code in column.coded}:
+        coded = np.any([column.coded[code] for column in selection.columns if code in column.coded], axis=0)
+        selection.drop(coded[kept], f"with the code {code}")
+        kept &= ~coded
+    faults = [(np.isinf, "is infinite. Correct it.")] + [
+        (np.isnan, "is missing. Pass --nan omit to drop such rows.")
+    ] * (not omit)
+    for holds, fault in faults:
+        bad = np.array([holds(column.values) for column in selection.columns])
+        if bad.any():
+            title = selection.columns[bad[:, bad.any(axis=0).argmax()].argmax()].title
+            raise bad_rows(selection.lines, np.asarray(bad.any(axis=0)), f": the value of {title} {fault}")
+    selection.drop(np.any([np.isnan(column.values) for column in selection.columns], axis=0), "with missing values")
 
 
-def _in_order_of(coords: str, recognised: list[int], given: list[int] | None, names: dict[int, str]) -> list[int]:
-    """Names that say which axis a column belongs to decide; else the order of --columns, or of the header's names."""
-    axes = coords.partition("-")[2].lower()
-    if "yaw" in names[recognised[0]].lower() and sorted(axes) == ["x", "y", "z"]:
-        return [recognised["zyx".index(axis)] for axis in axes]
-    if axes == "xyzw" and "w" in names[recognised[0]].lower():
-        return [*recognised[1:], recognised[0]]
-    return given or recognised
+def _plain_numbers(column: Column) -> np.ndarray:
+    if column.kind not in NUMERIC or column.letters is not None:
+        raise ValueError(f"{column.title} holds {column.kind}, not plain numbers. Choose others with --columns.")
+    return column.values
 
 
-_WIDTHS = {**dict.fromkeys(_PAIRS, 2), "angle": 1, "axial": 1, "quat": 4, "euler": 3}
-_ASK = {
-    "quaternion": "The order of the quaternion in {} is not known. Pass --coords quat-wxyz or quat-xyzw.",
-    "euler": "The convention of the Euler angles in {} is not known.\n"
-    "Pass it like --coords euler-ZYX (capitals: moving axes) or euler-xyz (fixed axes).",
-}
+def _angles(system: str, columns: list[Column], request: Request, lines: np.ndarray) -> list[Angles]:
+    if system in PAIRS:
+        return pair_of_angles(system, columns, request.unit)
+    angular = system in ("angle", "axial") or system.startswith("euler")
+    return [angles_of(column, request, lines) for column in columns] if angular else []
 
 
-def _systems_to_try(space: str, coords: str | None) -> tuple[str, ...]:
-    if space == "so3":
-        return tuple(s for s in ("quat-wxyz", "quaternion", "euler-ZXZ", "euler") if s[:4] == (coords or s)[:4])
-    return ("angle",) if space == "circle" else (coords,) if coords else COORDS[space]
-
-
-def _by_count(space: str, count: int) -> str | None:
-    if space == "so3":
-        return {3: "euler", 4: "quaternion", 9: "matrix"}.get(count)
-    return {"circle": "angle", "stiefel": "matrix"}.get(space, "xyz" if count > 2 else None)
-
-
-def _complete_rows(read: Columns, table: Table, columns: list[int], omit: bool) -> np.ndarray:
-    faults = [(np.isinf(read.values), "is infinite. Correct it.")]
-    faults += [] if omit else [(np.isnan(read.values), "is missing. Pass --nan omit to drop such rows.")]
-    for bad, fault in faults:
-        for row, k in np.argwhere(bad)[:1].tolist():
-            raise ValueError(f"Line {read.lines[row]}: the value of {table.title(columns[k])} {fault}")
-    keep = ~np.isnan(read.values).any(axis=1)
-    if not keep.any():
-        raise ValueError("Every row has a missing value. Check --columns.")
-    return keep
-
-
-def _units(system: str, flag: str | None, titles: list[str], read: Columns, values: np.ndarray) -> list[str]:
-    if system in ("xyz", "matrix", "numbers") or system.startswith("quat"):
-        return []
-    if system == "latlon" and (read.hemispheres[0] & {"e", "w"} or read.hemispheres[1] & {"n", "s"}):
-        raise ValueError("The letters N, S, E and W show that the longitude comes first. Swap the two in --columns.")
-    if system != "latlon" and any(read.hemispheres[: len(titles)]):
-        raise ValueError("The letters N, S, E and W are read only in latitudes and longitudes. Write plain angles.")
-    units, largest = [], np.abs(values).max(axis=0)
-    for k, title in enumerate(titles):
-        marked = read.units[k] or set(filter(None, [unit_in(title)]))
-        # Hours measure the way round, never a latitude.
-        stated = "degrees" if flag == "hours" and system in _PAIRS and k == _elevation(system) else flag
-        if len(marked) > 1 or (stated and read.units[k] - {stated}):
-            raise ValueError(
-                f"The cells of {title} are marked as {' and '.join(sorted(marked))}. Use one unit throughout."
-            )
-        # These pairs are in degrees by convention, once their size rules out the other units.
-        beyond_radians = system in _PAIRS and (largest.max() > 2 * math.pi + 0.01 or largest[_elevation(system)] > 1.58)
-        conventional = beyond_radians and not (system == "radec" and k == 0 and largest[0] <= 24)
-        unit = stated or next(iter(marked), "degrees" if conventional or read.hemispheres[k] else None)
-        if unit is None:
-            raise ValueError(f"The unit of {title} is not known. Pass --unit degrees, radians or hours.")
-        units.append(unit)
-    return units
-
-
-def _elevation(system: str) -> int:
-    return 0 if system == "latlon" else 1
-
-
-def _refuse(bad: np.ndarray, lines: np.ndarray, fault: str) -> None:
-    if bad.any():
-        raise ValueError(f"Line {lines[bad.argmax()]}: {fault}")
-
-
-def _points(system: str, values: np.ndarray, lines: np.ndarray, shape: tuple[int, ...], request: Request) -> np.ndarray:
-    if system in _PAIRS:
-        up, around = values[:, _elevation(system)], values[:, 1 - _elevation(system)]
-        name = _PAIRS[system].split(" and ")[_elevation(system)]
-        _refuse(np.abs(up) > math.pi / 2 + 1e-3, lines, f"the {name} is beyond ±90°. Check it, --columns and --unit.")
-        _refuse(np.abs(around) > 4 * math.pi, lines, "an angle is beyond two turns. Check it, --columns and --unit.")
-        return convert.from_latlon(up, around, degrees=False)
+def _faults(system: str, values: np.ndarray, columns: list[Column], request: Request) -> list[Fault]:
+    cure = "Check it, --columns and --unit; or pass --missing with its code, or --drop-invalid."
     if system.startswith("quat"):
-        length = np.linalg.norm(values, axis=1)
-        wrong = length == 0 if request.normalize else np.abs(length - 1) > 1e-2
-        _refuse(wrong, lines, "the quaternion's length is not 1. Check --columns, or pass --normalize.")
+        length = np.linalg.norm(values.clip(-1e100, 1e100), axis=1)
+        wrong = (length == 0) | (length > 1e99) if request.normalize else np.abs(length - 1) > TOLERANCE
+        cure = "pass --drop-invalid" if wrong.mean() < 0.5 else "if they are quaternions, pass --normalize"
+        return [(wrong, f": the quaternion's length is not 1. Check --columns, or {cure}.")]
+    if system not in PAIRS:
+        return []
+    place, low, high = _ELEVATIONS.get(system, (1, -90, 90))
+    up, name = values[:, place], PAIRS[system][place]
+    beyond = (up < math.radians(low) - 1e-3) | (up > math.radians(high) + 1e-3)
+    faults = [(beyond, f": the {name} is beyond {'±90°' if low else f'0° to {high}°'}. {cure}")]
+    faults.append((np.abs(values[:, 1 - place]) > 4 * math.pi, f": an angle is beyond two turns. {cure}"))
+    if system == "strikedip":
+        level = (up < 1e-6) | (up > math.pi / 2 - 1e-6)
+        along = (np.abs(_on_the_right(values[:, 0], columns[1])) < 1e-6) & ~level
+        faults.append((along, ": the dip's letter lies along the strike. Correct it, or pass --drop-invalid."))
+    return faults
+
+
+def _on_the_right(strikes: np.ndarray, dips: Column) -> np.ndarray:
+    """How far the side that each dip names lies to the right of its strike, from −1 to 1. A bare one lies there."""
+    if dips.letters is None:
+        return np.ones_like(strikes)
+    sides = np.array([COMPASS.index(letters or "n") for letters in dips.letters.tolist()]) * math.pi / 8
+    return np.where(dips.letters == "", 1.0, np.sin(sides - strikes))
+
+
+def _converted(choice: Choice, values: np.ndarray, columns: list[Column], space: str) -> np.ndarray:
+    system = choice.system
+    if system in PAIRS:
+        first, second = values.T
+        first = first + math.pi * (_on_the_right(first, columns[1]) < 0) if system == "strikedip" else first
+        return _CONVERTERS.get(system, convert.from_declination_inclination)(first, second, degrees=False)
+    if system.startswith("quat"):
         return convert.from_quaternions(values, scalar_first=system == "quat-wxyz", normalize=True)
     if system.startswith("euler"):
         return convert.from_euler(values, system.removeprefix("euler-"), degrees=False)
     if system in ("angle", "axial"):
         if np.abs(values).max() <= 4 * math.pi:  # Larger ones are left for the test to warn about.
             values = values % (2 * math.pi)
-        values = 2 * values % (2 * math.pi) if system == "axial" else values
-        return values[:, 0] if request.space == "circle" else values
-    return values.reshape(len(values), *shape) if system == "matrix" else values
+        values = 2 * (values % (2 * math.pi)) % (2 * math.pi) if system == "axial" else values
+        return values[:, 0] if space == "circle" else values
+    return values.reshape(len(values), *choice.shape) if system == "matrix" else values
+
+
+def _off_the_space(table: Table, choice: Choice, x: np.ndarray, request: Request) -> list[Fault]:
+    space, host = space_of_sample(request.space, x.shape), get_backend("numpy")
+    assert isinstance(space, BuiltInSpace)
+    plain = all(table.kinds[j] is Kind.NUMBER for j in choice.columns)
+    with host.computing():
+        unlike_vectors = choice.system == "xyz" and choice.guessed and not (plain and suspicions.look_like_vectors(x))
+        moved = space.project(host, x) if request.normalize and space.name != "cube" else x
+        distances = space.distance(host, moved)
+    assert distances is not None
+    off, fault = ~(distances <= TOLERANCE), space.fault
+    if request.normalize:
+        suspicions.warn_of_normalised(x, choice.guessed)
+        return [(off, " has no nearest point: it is zero, of low rank or a reflection. Pass --drop-invalid.")]
+    if off.mean() < 0.5 or space.name == "cube":
+        fault = fault if space.name == "cube" else f"{fault.partition('. ')[0]}."
+        return [(off, f" {fault} Pass --drop-invalid to drop such rows.")]
+    if unlike_vectors:
+        raise ValueError(
+            f"The numeric columns are no unit vectors, and do not look like vectors. {listing(table)}\n"
+            f"Pass --columns, and --coords with one of: {', '.join(COORDS[request.space])}."
+        )
+    return [(off, f" {fault}")]

@@ -1,31 +1,44 @@
 """From a file's bytes to rows of text cells."""
 
-import codecs
 import csv
 import datetime
 import io
+import itertools
 import re
 import sys
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..names import unknown
 
 MAX_BYTES = 2**30
+_CHUNK_ROWS = 500  # Few enough to be gone before the garbage collector looks at them.
 
-Row = tuple[int, list[str]]  # A line number and its cells.
-Rows = Callable[[], Iterator[Row]]
 
-DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+class Chunk(NamedTuple):
+    lines: Sequence[int]
+    rows: list[list[str]]
+
+
+Source = Callable[[], Iterator[Chunk]]
+
+_QUOTED, _HALF_OF_DAY = r'"[^"]*"(?!\S)', r"(?: [AaPp]\.?[Mm]\.?(?!\S))?"
+_DATE = r"(?:\d[\d./-]{5,9}|\d\d? [A-Za-z]{3,9} \d{4}|[A-Za-z]{3,9} \d\d?,? \d{4})"
+# Each names a way to split lines: at a character, or into what a pattern finds. Earlier ones win a tie.
+SEPARATORS: dict[str, str | re.Pattern[str]] = {
+    "tabs": "\t",
+    "semicolons": ";",
+    "bars": "|",
+    "commas": ",",
+    "runs of spaces": re.compile(r"\S+(?: \S+)*"),
+    "spaces": re.compile(rf"{_QUOTED}|\S+{_HALF_OF_DAY}"),
+    "spaces, but not within time stamps": re.compile(
+        rf"{_QUOTED}|(?:{_DATE} (?=\d\d?:))?(?:{_DATE}(?!\S)|\S+){_HALF_OF_DAY}"
+    ),
+}
 
 
 def read_bytes(path: str) -> bytes:
@@ -46,72 +59,88 @@ def _refuse_large(size: int) -> None:
         raise ValueError("The data pass the limit of 1 GiB. Keep only the needed columns, or call unifgpu from Python.")
 
 
-def as_utf8(data: bytes) -> tuple[bytes, str]:
-    """The text re-encoded, and the encoding that it had."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_encoding(data)
-    try:
-        text = data.decode(encoding)
-    except UnicodeError:
-        text = "\0"
-    text = text.rstrip("\x1a").replace("\ufeff", "")
-    if re.search("[\0-\x08]", text[:10_000].rstrip("\0") or text[:1]):
-        raise ValueError("This is no text table, .xlsx or .npy file. Unpack it, or save it as CSV or .xlsx.")
-    return text.rstrip("\0").encode(), encoding
+def split_line(line: str, separator: str) -> list[str]:
+    way = SEPARATORS[separator]
+    if isinstance(way, str):
+        return line.split(way)
+    cells = way.findall(line)
+    return [cell[1:-1] if cell[0] == '"' == cell[-1] else cell for cell in cells] if '"' in line else cells
 
 
-def _unmarked_encoding(data: bytes) -> str:
-    head = data[:4096]
-    for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
-        if high_bytes.count(0) > len(head) / 4:
-            return encoding
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        # Lone accents and degree signs are too little evidence for a detector, and nearly always Western.
-        if re.search(rb"[\x80-\xff]{3}", data):
-            from charset_normalizer import from_bytes
-
-            if best := from_bytes(data).best():
-                return best.encoding
-        return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"
-    return "utf-8"
+def text_chunks(utf8: bytes, separator: str) -> Iterator[Chunk]:
+    lines, way = io.TextIOWrapper(io.BytesIO(utf8), encoding="utf-8"), SEPARATORS[separator]
+    if isinstance(way, str):
+        return _delimited(lines, way)
+    if separator == "spaces" and b'"' not in utf8 and not re.search(rb" [AaPp]\.?[Mm]", utf8):
+        return _numbered(map(str.split, lines))  # The same, but quicker.
+    return _numbered(split_line(line, separator) for line in lines)
 
 
-def text_rows(utf8: bytes, delimiter: str) -> Iterator[Row]:
-    lines: Any = io.TextIOWrapper(io.BytesIO(utf8), encoding="utf-8")
-    if delimiter == " ":
-        lines = (" ".join(line.split()) for line in lines)
-    # A quote in a comment must not swallow the lines after it.
-    lines = (line.replace('"', "") if line.startswith("#") and line.count('"') % 2 else line for line in lines)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+def _numbered(rows: Iterator[list[str]]) -> Iterator[Chunk]:
     start = 1
-    try:
-        for cells in reader:
-            if reader.line_num > start and any(cell.count(delimiter) > 1 and cell.count("\n") > 1 for cell in cells):
-                raise csv.Error("a quoted cell runs over other rows")
-            yield start, cells
-            start = reader.line_num + 1
-    except csv.Error as error:
-        raise ValueError(f"Line {start} cannot be read ({error}). Look for a quote that is not closed.") from None
+    while chunk := list(itertools.islice(rows, _CHUNK_ROWS)):
+        yield Chunk(range(start, start + len(chunk)), chunk)
+        start += len(chunk)
 
 
-def workbook_sheets(data: bytes, sheet: str | None) -> dict[str, Rows]:
+def _delimited(lines: Iterable[str], delimiter: str) -> Iterator[Chunk]:
+    # A quote in a comment must not swallow the lines after it.
+    lines = (line.replace('"', "") if line[0] == "#" and line.count('"') % 2 else line for line in lines)
+    reader, start = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
+    while True:
+        rows: list[list[str]] = []
+        try:
+            rows.extend(itertools.islice(reader, _CHUNK_ROWS))
+        except csv.Error as error:
+            raise _unreadable(_first_lines(rows, start, delimiter)[-1], str(error)) from None
+        if not rows:
+            return
+        one_line_each = reader.line_num == start + len(rows) - 1
+        yield Chunk(
+            range(start, start + len(rows)) if one_line_each else _first_lines(rows, start, delimiter)[:-1], rows
+        )
+        start = reader.line_num + 1
+
+
+def _first_lines(rows: list[list[str]], start: int, delimiter: str) -> list[int]:
+    lines = [start]
+    for cells in rows:
+        if any(cell.count(delimiter) > 1 and cell.count("\n") > 1 for cell in cells):
+            raise _unreadable(lines[-1], "a quoted cell runs over other rows")
+        lines.append(lines[-1] + 1 + sum(cell.count("\n") for cell in cells))
+    return lines
+
+
+def _unreadable(line: int, why: str) -> ValueError:
+    return ValueError(f"Line {line} cannot be read ({why}). Look for a quote that is not closed.")
+
+
+def workbook_sheets(data: bytes, sheet: str | None) -> dict[str, Source]:
     import openpyxl
 
+    damaged = ValueError("This archive is no .xlsx workbook, or is damaged. Save the table as .xlsx or CSV.")
     try:
-        _refuse_large(sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist()))
+        size = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
         with warnings.catch_warnings(action="ignore"):  # It warns about styles.
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    except (zipfile.BadZipFile, KeyError, OSError, SyntaxError):
-        raise ValueError("This archive is no .xlsx workbook, or is damaged. Save the table as .xlsx or CSV.") from None
+            if size <= MAX_BYTES:
+                book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    except Exception:  # Damage surfaces from zipfile, zlib and the XML parser as a dozen types.
+        raise damaged from None
+    _refuse_large(size)
     if sheet is not None and sheet not in book.sheetnames:
         raise unknown("sheet", sheet, book.sheetnames)
 
-    def rows_of(page: Any) -> Rows:
-        page.reset_dimensions()  # Some programs record too small a size, which would cut rows off.
-        return lambda: ((line, list(map(_text, row))) for line, row in enumerate(page.values, start=1))
+    def rows_of(page: Any) -> Iterator[list[str]]:
+        try:
+            page.reset_dimensions()  # Some programs record too small a size, which would cut rows off.
+            yield from (list(map(_text, row)) for row in page.values)
+        except Exception:
+            raise damaged from None
 
-    return {page.title: rows_of(page) for page in book.worksheets if sheet in (None, page.title)}
+    def source(page: Any) -> Source:
+        return lambda: _numbered(rows_of(page))
+
+    return {page.title: source(page) for page in book.worksheets if sheet in (None, page.title)}
 
 
 def _text(value: Any) -> str:

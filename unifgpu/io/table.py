@@ -1,170 +1,230 @@
 """A table from CSV, TSV, whitespace-separated text, .xlsx or .npy, read in time and memory linear in its size."""
 
-import functools
 import io
 import itertools
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from ..messages import quoted, shortened
 from ..names import unknown
-from .cells import NumberReader, decimal_mark, is_missing, tidy
-from .layout import Layout, find_layout, is_blank, is_comment
-from .sources import DELIMITERS, Row, Rows, as_utf8, read_bytes, text_rows, workbook_sheets
+from ..text import decoded
+from .cells import Decimal, decimal_mark, is_missing, tidy
+from .columns import Column, ColumnReader, bad_rows, mark_codes
+from .conditions import Condition
+from .kinds import NUMERIC, Kind, kind_of_column
+from .layout import COMMENT, Layout, counts_rows, find_layout, is_blank, is_comment
+from .sources import SEPARATORS, Chunk, Source, read_bytes, workbook_sheets
+from .splitting import best_split
 
-_CHUNK_ROWS = 20_000
-_SUMMARY = re.compile(r"\s*(grand )?(totals?|sum|mean|average)\s*:?\s*$", re.IGNORECASE)
+_SUMMARY = r"(?i:\s*(grand )?(totals?|sum|mean|average)\s*:?\s*$)"
 _INDEX_NAMES = ("", "id", "index", "no", "no.", "nr", "row", "unnamed: 0")
 
 
 @dataclass
-class Columns:
-    """Some columns of a table: values (n, k), with NaN where one is missing."""
+class Selection:
+    """Some columns of the rows that meet the conditions."""
 
-    values: np.ndarray
+    columns: list[Column]
     lines: np.ndarray
-    labels: list[str]
-    units: list[set[str]]
-    hemispheres: list[set[str]]
+    labels: list[np.ndarray]
+    dropped: dict[str, int] = field(default_factory=dict)  # How many rows, by the words that say why.
+
+    def drop(self, rows: np.ndarray, why: str) -> None:
+        if rows.any():
+            self.dropped[why] = self.dropped.get(why, 0) + int(rows.sum())
+            self.lines, self.labels = self.lines[~rows], [labels[~rows] for labels in self.labels]
+            for column in self.columns:
+                column.keep(~rows)
+        if not self.lines.size:
+            raise ValueError(f"No row is left: dropped {self.account()}. Check the flags and the columns.")
+
+    def account(self) -> str:
+        return ", ".join(f"{count} {why}" for why, count in self.dropped.items() if count)
 
 
 @dataclass
 class Table(ABC):
     names: list[str] | None
-    width: int
-    numeric: list[int]
+    head: list[list[str]]  # The first cells of each column.
     notes: list[str]
     point_shape: tuple[int, ...] = ()
 
+    def __post_init__(self) -> None:
+        self.width, self.kinds = len(self.head), list(map(kind_of_column, self.head))
+        numeric = [j for j, kind in enumerate(self.kinds) if kind in NUMERIC]
+        self.numeric = [j for j in numeric if not self._is_index(j)] or numeric
+
+    def _is_index(self, column: int) -> bool:
+        named = self.names and column < len(self.names) and tidy(self.names[column]) in _INDEX_NAMES
+        return bool(named) or (column == 0 and counts_rows(self.head[0]))
+
     def title(self, column: int) -> str:
-        return (self.names[column] if self.names and column < len(self.names) else "") or f"column {column + 1}"
+        name = self.names[column] if self.names and column < len(self.names) else ""
+        return shortened(" ".join(name.split())) or f"column {column + 1}"
 
     def find(self, column: str) -> int:
         """The index of a column given by name, or by number from 1."""
         for same in (str.strip, tidy):
             matches = [j for j, name in enumerate(self.names or []) if same(name) == same(column)]
             if len(matches) > 1:
-                raise ValueError(f"Several columns are called {column!r}. Give its number, counting from 1.")
+                raise ValueError(f"Several columns are called {quoted(column)}. Give its number, counting from 1.")
             if matches and not column.strip().isdecimal():
                 return matches[0]
-        if column.strip().isdecimal() and 1 <= int(column) <= self.width:
+        if column.strip().isdecimal() and len(column) < 10 and 1 <= int(column) <= self.width:
             return int(column) - 1
-        raise unknown("column", column, [*(self.names or []), f"the numbers 1 to {self.width}"])
+        raise unknown(
+            "column", column, [*map(self.title, range(len(self.names or []))), f"the numbers 1 to {self.width}"]
+        )
+
+    def find_all(self, columns: str) -> list[int]:
+        """Of names, numbers and ranges such as 5-8, separated by commas."""
+        found: list[int] = []
+        for part in columns.split(","):
+            ends = part.split("-") if tidy(part) not in map(tidy, self.names or []) and part.count("-") == 1 else [part]
+            first, last = self.find(ends[0]), self.find(ends[-1])
+            found += range(first, last + 1) if first <= last else range(first, last - 1, -1)
+        if len(set(found)) < len(found):
+            raise ValueError("--columns names a column twice.")
+        return found
 
     @abstractmethod
-    def read(self, columns: list[int], label_column: int | None = None) -> Columns: ...
+    def read(
+        self,
+        columns: Sequence[Sequence[int]],
+        labels: Sequence[int],
+        where: Sequence[Condition],
+        codes: Collection[str],
+    ) -> Selection:
+        """Each value is spelled by one or more cells, such as 12.25 and S."""
 
 
 class ArrayTable(Table):
     def __init__(self, array: np.ndarray) -> None:
         self.array = array.reshape(len(array), -1)
-        width = self.array.shape[1]
-        super().__init__(None, width, list(range(width)), [f"array of shape {array.shape}"], array.shape[1:])
+        head = [list(map(str, np.nan_to_num(column).tolist())) for column in self.array[:20].T.astype(float)]
+        super().__init__(None, head, [f"array of shape {array.shape}"], array.shape[1:])
 
-    def read(self, columns: list[int], label_column: int | None = None) -> Columns:
-        labels = [] if label_column is None else [f"{value:g}" for value in self.array[:, label_column]]
-        unmarked: list[set[str]] = [set() for _ in columns]
-        return Columns(
-            self.array[:, columns].astype(float), np.arange(1, len(self.array) + 1), labels, unmarked, unmarked
-        )
+    def read(
+        self,
+        columns: Sequence[Sequence[int]],
+        labels: Sequence[int],
+        where: Sequence[Condition],
+        codes: Collection[str],
+    ) -> Selection:
+        read = [Column(self.title(j), Kind.NUMBER, self.array[:, j].astype(float)) for j, *_ in columns]
+        names = [np.array([f"{value:.15g}" for value in self.array[:, j]]) for j in labels]
+        selection = Selection(read, np.arange(1, len(self.array) + 1), names)
+        for condition in where:
+            cells = list(map(str, self.array[selection.lines - 1, self.find(condition.column)].tolist()))
+            selection.drop(~np.array(condition.holds(cells, Decimal())), f"that fail {condition.text}")
+        for column in read:
+            mark_codes(column, codes, Decimal())
+        return selection
 
 
 class TextTable(Table):
     def __init__(
-        self, rows: Rows, layout: Layout, delimiter: str | None, decimal: str | None, notes: list[str]
+        self, source: Source, layout: Layout, separator: str | None, decimal: str | None, notes: list[str]
     ) -> None:
-        names, head = layout.names, [cells for _, cells in layout.head]
-        counters = [j for j in layout.numeric if _counts_rows([cells[j] for cells in head if j < len(cells)])]
-        if names and 0 in counters and names[0] and all(len(cells) == len(names) + 1 and cells[-1] for cells in head):
-            names = ["", *names]  # R gives its row numbers no heading.
-        labelling = [j for j in layout.numeric if names and j < len(names) and tidy(names[j]) in _INDEX_NAMES]
-        measured = [j for j in layout.numeric if j not in labelling and not (j == 0 and j in counters)]
-        super().__init__(names, max(map(len, [*head, names or []])), measured or layout.numeric, notes)
-        self._rows, self._layout, self._delimiter = rows, layout, delimiter
-        self._stated = decimal is not None
-        cells = (row[j] for row in head for j in layout.numeric if j < len(row))
-        self._decimal = decimal or decimal_mark(cells, delimiter)
-        notes += ["decimal commas"] * (self._decimal == ",") + ["no header"] * (names is None)
+        rows = [cells for _, cells in layout.head]
+        width = max(map(len, [*rows, layout.names or []]))
+        super().__init__(layout.names, [_column(rows, j) for j in range(width)], notes)
+        self._source, self._layout, self._separator = source, layout, separator
+        cells = (cell for j, kind in enumerate(self.kinds) if kind in NUMERIC for cell in self.head[j])
+        self._decimal = Decimal(decimal or decimal_mark(cells, separator), decimal is not None)
+        notes += ["decimal commas"] * (self._decimal.mark == ",") + ["no header"] * (layout.names is None)
 
-    def read(self, columns: list[int], label_column: int | None = None) -> Columns:
-        readers = [NumberReader(self._decimal, self._stated) for _ in columns]
-        values, lines, labels = [], [], []
-        rows = self._data_rows()
-        while chunk := list(itertools.islice(rows, _CHUNK_ROWS)):
-            numbers = [self._numbers(chunk, j, reader) for j, reader in zip(columns, readers, strict=True)]
-            values.append(np.stack(numbers, axis=1))
-            lines.append(np.array([line for line, _ in chunk]))
-            labels += [] if label_column is None else [cell.strip() for cell in _column(chunk, label_column)]
-        if not values:
-            raise ValueError("The table has no rows of data.")
-        marks = [reader.units for reader in readers], [reader.hemispheres for reader in readers]
-        return Columns(np.concatenate(values), np.concatenate(lines), labels, *marks)
+    def read(
+        self,
+        columns: Sequence[Sequence[int]],
+        labels: Sequence[int],
+        where: Sequence[Condition],
+        codes: Collection[str],
+    ) -> Selection:
+        readers = [ColumnReader(self.title(parts[0]), self._decimal, codes) for parts in columns]
+        conditions, dropped = [(c, self.find(c.column)) for c in where], {f"that fail {c.text}": 0 for c in where}
+        all_lines = []
+        names: list[list[str]] = [[] for _ in labels]
+        for lines, rows in self._data():
+            for condition, j in conditions:
+                holds = condition.holds(_column(rows, j), self._decimal)
+                dropped[f"that fail {condition.text}"] += holds.count(False)
+                lines, rows = list(itertools.compress(lines, holds)), list(itertools.compress(rows, holds))
+            if rows:
+                all_lines.append(np.arange(lines.start, lines.stop) if isinstance(lines, range) else np.array(lines))
+                for reader, parts in zip(readers, columns, strict=True):
+                    reader.add(_spelled(rows, parts))
+                for found, j in zip(names, labels, strict=True):
+                    found += map(str.strip, _column(rows, j))
+        if not all_lines:
+            raise ValueError("No row meets --where." if where else "The table has no rows of data.")
+        kept = np.concatenate(all_lines)
+        return Selection(
+            [reader.column(kept) for reader in readers], kept, [np.array(x, object) for x in names], dropped
+        )
 
-    def _numbers(self, chunk: list[Row], column: int, reader: NumberReader) -> np.ndarray:
-        cells = _column(chunk, column)
-        values = reader.quickly(cells)
-        if values is None:
-            values = np.empty(len(cells))
-            for k, cell in enumerate(cells):
-                try:
-                    values[k] = reader(cell)
-                except ValueError as error:
-                    raise ValueError(f"Line {chunk[k][0]}: {cell[:40]!r} in {self.title(column)} {error}.") from None
-        if self._has_hemisphere_column(column):
-            letters = [tidy(cell) for cell in _column(chunk, column + 1)]
-            reader.hemispheres.update(filter(None, letters))
-            values = np.where(np.isin(letters, ("s", "w")), -np.abs(values), values)
-        return values
+    def _data(self) -> Iterator[Chunk]:
+        """Without comments, totals and repeated headers."""
+        header = [cell.strip() for cell in self._layout.header_cells or ()]
+        first, expected = self._layout.head[0][0], len(self.names or ()) or self._layout.width
+        odd_start = re.compile(
+            rf"^(?:{COMMENT}|{_SUMMARY}|\s*{re.escape(''.join(header[:1]))}\s*$|\s*$)".replace(r"\s", "[ \t]"), re.M
+        )
+        skipped = total = 0
+        shifted: dict[int, int] = {}
+        for chunk in self._source():
+            usual = chunk.lines[0] >= first and set(map(len, chunk.rows)) == {expected}
+            if not usual or odd_start.search("\n".join(_column(chunk.rows, 0))):
+                rows = [row for row in zip(*chunk, strict=True) if row[0] >= first and not is_blank(row[1])]
+                data = [row for row in rows if not _is_remark(row[1], header)]
+                skipped += len(rows) - len(data)
+                shifted |= {line: len(cells) for line, cells in data if self._is_shifted(cells, expected)}
+                chunk = Chunk([line for line, _ in data], [cells for _, cells in data])
+            total += len(chunk.rows)
+            yield chunk
+        if shifted:
+            fault = (
+                f" has {next(iter(shifted.values()))} fields, not {expected}, so its columns cannot be told apart. "
+                "Quote the cells and headings that hold the separator, and write NA in empty ones."
+            )
+            raise bad_rows(np.pad(list(shifted), (0, total - len(shifted))), np.arange(total) < len(shifted), fault)
+        note = f"skipped {skipped} comment, total or repeated header line{'s' * (skipped > 1)}"
+        self.notes += [note] * (skipped > 0 and note not in self.notes)
 
-    def _has_hemisphere_column(self, column: int) -> bool:
-        """Whether N and S, or E and W, stand in a column of their own after a latitude or a longitude."""
-        letters = {tidy(cell) for cell in _column(self._layout.head, column + 1) if not is_missing(cell)}
-        name = tidy(self.title(column))
-        fits = [pair for pair, word in (({"n", "s"}, "lat"), ({"e", "w"}, "lon")) if not self.names or word in name]
-        return bool(letters) and any(letters <= pair for pair in fits)
-
-    def _data_rows(self) -> Iterator[Row]:
-        header, first = self._layout.names, self._layout.first_line
-        expected = len(self.names or self._layout.head[0][1])
-        skipped = 0
-        for line, cells in self._rows():
-            if line < first or not cells:
-                continue
-            if not cells[0][:1].isdigit():  # Only such rows can be anything but data.
-                if is_blank(cells):
-                    continue
-                if is_comment(cells) or _SUMMARY.match(cells[0]) or [cell.strip() for cell in cells] == header:
-                    skipped += 1
-                    continue
-            if len(cells) != expected:
-                self._refuse_shifted(line, cells, expected)
-            yield line, cells
-        if skipped:
-            self.notes.append(f"skipped {skipped} comment, total or repeated header line{'s' * (skipped > 1)}")
-
-    def _refuse_shifted(self, line: int, cells: list[str], expected: int) -> None:
+    def _is_shifted(self, cells: list[str], expected: int) -> bool:
         """A stray or lost separator would put values under the wrong heading."""
         extra = [cell for cell in cells[expected:] if cell.strip()]
-        if extra and is_comment(extra):
-            return
-        if (self._delimiter == " " and len(cells) > 1) or (extra and self.names and self._delimiter):
-            raise ValueError(
-                f"Line {line} has {len(cells)} fields, not {expected}, so its columns cannot be told apart. "
-                "Quote the cells that hold the separator, and write NA in empty ones."
-            )
+        if len(cells) == expected or self._separator is None or (extra and is_comment(extra)):
+            return False
+        return bool(extra and self.names) if isinstance(SEPARATORS[self._separator], str) else len(cells) > 1
 
 
-def _column(rows: list[Row], column: int) -> list[str]:
-    return [cells[column] if column < len(cells) else "" for _, cells in rows]
+def _is_remark(cells: list[str], header: list[str]) -> bool:
+    return is_comment(cells) or bool(re.match(_SUMMARY, cells[0])) or [cell.strip() for cell in cells] == header
 
 
-def _counts_rows(cells: list[str]) -> bool:
-    return len(cells) > 2 and [cell.strip() for cell in cells] in (
-        [str(k + start) for k in range(len(cells))] for start in (0, 1)
-    )
+def _column(rows: list[list[str]], column: int) -> list[str]:
+    try:
+        return [cells[column] for cells in rows]
+    except IndexError:
+        return [cells[column] if column < len(cells) else "" for cells in rows]
+
+
+def _spelled(rows: list[list[str]], parts: Sequence[int]) -> list[str]:
+    if len(parts) == 1:
+        return _column(rows, parts[0])
+    spellings = zip(*(_column(rows, j) for j in parts), strict=True)
+    # A minus sign beside S or W says the same twice.
+    return [
+        re.sub(r"^\s*-(?=.* [SW]$)", "", " ".join(x for x in cells if not is_missing(x)).strip(), flags=re.I)
+        if not is_missing(cells[0])
+        else ""
+        for cells in spellings
+    ]
 
 
 def read_table(path: str, sheet: str | None = None, decimal: str | None = None) -> Table:
@@ -174,43 +234,31 @@ def read_table(path: str, sheet: str | None = None, decimal: str | None = None) 
         return _from_array(data)
     if data.startswith(b"PK\x03\x04"):
         sheets = workbook_sheets(data, sheet)
-        layouts = {name: layout for name, rows in sheets.items() if (layout := find_layout(rows))}
-        if len(layouts) > 1:
-            raise ValueError(f"Several sheets hold numbers: {', '.join(layouts)}. Choose one with --sheet.")
-        for name, layout in layouts.items():
+        layouts = {name: layout for name, source in sheets.items() if (layout := find_layout(source))}
+        with_numbers = {name: layout for name, layout in layouts.items() if _has_numbers(layout)} or layouts
+        if len(with_numbers) > 1:
+            raise ValueError(f"Several sheets hold numbers: {', '.join(with_numbers)}. Choose one with --sheet.")
+        for name, layout in with_numbers.items():
             return TextTable(sheets[name], layout, None, decimal, [f"sheet {name}"])
         raise ValueError("No sheet has a column of numbers. If they are formulas, open and save the workbook once.")
-    return _from_text(*as_utf8(data), decimal)
+    if (text := decoded(data)) is None:
+        raise ValueError("This is no text table, .xlsx or .npy file. Unpack it, or save it as CSV or .xlsx.")
+    encoding, data = text[1], text[0].encode(errors="replace")
+    separator, source, layout = best_split(data, decimal)
+    return TextTable(
+        source, layout, separator, decimal, [encoding] + [f"separated by {separator}"] * (layout.width > 1)
+    )
 
 
-def _from_text(utf8: bytes, encoding: str, decimal: str | None) -> Table:
-    candidates: list[tuple[tuple[int, ...], str, Rows, Layout]] = []
-    errors = []
-    for delimiter in DELIMITERS:
-        if delimiter == " " and any(found != "," and len(layout.head[0][1]) > 1 for _, found, _, layout in candidates):
-            break  # Spaces inside cells, as in "Site 12", separate nothing then.
-        rows: Rows = functools.partial(text_rows, utf8, delimiter)
-        try:
-            layout = None if delimiter == decimal and b'"' not in utf8 else find_layout(rows)
-        except ValueError as error:
-            errors.append(error)
-            continue
-        if layout:
-            fits_header = len(layout.names or ()) == len(layout.head[0][1])
-            candidates.append(((layout.digits, fits_header, len(layout.numeric)), delimiter, rows, layout))
-    if errors and not candidates:
-        raise errors[0]
-    if not candidates:
-        raise ValueError("The file has no column of numbers." if utf8.strip() else "The file is empty.")
-    _, delimiter, rows, layout = max(candidates, key=lambda candidate: candidate[0])
-    notes = [encoding] + [f"separated by {DELIMITERS[delimiter]}"] * (len(layout.head[0][1]) > 1)
-    return TextTable(rows, layout, delimiter, decimal, notes)
+def _has_numbers(layout: Layout) -> bool:
+    rows = [cells for _, cells in layout.head]
+    return any(kind_of_column(_column(rows, j)) in (*NUMERIC, Kind.CLOCK) for j in range(layout.width))
 
 
 def _from_array(data: bytes) -> Table:
     try:
         array = np.load(io.BytesIO(data), allow_pickle=False)
-    except (ValueError, EOFError, MemoryError):
+    except Exception:  # A damaged header raises from the tokenizer, the parser or NumPy.
         array = np.array(None)
     if array.dtype.kind not in "iuf" or not 1 <= array.ndim <= 3 or array.size == 0:
         raise ValueError(

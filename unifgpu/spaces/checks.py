@@ -57,6 +57,12 @@ def shaped(x: Any, space: SpaceLike, smallest_n: int = 2) -> Data:
     backend, values = as_floats(x)
     if names and len(names) == 1 and space == "circle":
         values = values[:, 0]
+    elif names and space == "circle":
+        warn(
+            f"The rows of this DataFrame are read as {values.shape[0]} samples of {len(names)} angles each. For one "
+            f'sample, pass one column, as in x[{quoted(names[0])}]; for several angles in each row, use "torus"; '
+            "to test each column, pass x.to_numpy().T."
+        )
     found = space_of_sample(space, tuple(values.shape))
     *batch_shape, n = values.shape[: values.ndim - len(found.point_shape)]
     if 0 in batch_shape:
@@ -109,6 +115,15 @@ def on_space(data: Data, normalize: bool) -> Data:
     if distance is None or float(backend.xp.max(distance)) > 8 * backend.eps(x.dtype):
         x = space.polish(backend, x)
     return replace(data, x=x)
+
+
+def warn_if_off_space(data: Data) -> None:
+    """For calls that may be traced, and so check no values, unless those are NumPy's."""
+    if data.backend.library != "numpy" or not isinstance(data.space, BuiltInSpace):
+        return
+    distance = data.space.distance(data.backend, data.x)
+    if distance is not None and (far := np.flatnonzero(distance > TOLERANCE)).size:
+        warn(f"Row {far[0] % data.n} {data.space.fault} {far.size} of {distance.size} rows are far from the space.")
 
 
 @on_own_device

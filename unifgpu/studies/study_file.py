@@ -1,6 +1,7 @@
 """A power study as a TOML file."""
 
 import inspect
+import re
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,7 @@ from ..backends import portable_name
 from ..calibration.archive import PathLike
 from ..messages import quoted
 from ..names import parse_call, unknown, whole_number
+from ..text import decoded
 from .plan import Plan, Question, blaming, listed
 
 _VERSION = 1
@@ -35,7 +37,9 @@ class Study:
 def read_study(path: PathLike, **overrides: Any) -> Study:
     """Read and check a study file. An error names the file and the key."""
     with blaming(str(path)):
-        keys = {**tomllib.loads(Path(path).read_text(encoding="utf-8-sig")), **overrides}
+        if (text := decoded(Path(path).read_bytes())) is None:
+            raise ValueError("This is no text file. Write the study in TOML, and save it as UTF-8.")
+        keys = {**tomllib.loads(re.sub(r"\r\n?", "\n", text[0])), **overrides}
         if whole_number("version", keys.get("version", _VERSION)) > _VERSION:
             raise ValueError(f"version {keys['version']} is from a newer unifgpu. Upgrade to read it.")
         for key in keys:

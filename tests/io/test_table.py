@@ -5,7 +5,8 @@ from scipy.spatial.transform import Rotation
 
 from unifgpu import convert
 from unifgpu.io import sources
-from unifgpu.io.points import Request, read_points
+from unifgpu.io.points import read_points
+from unifgpu.io.request import Request
 from unifgpu.io.table import read_table
 
 CLEAN = "site,lat,lon\nÅre,63.5,13.25\nLima,-12.25,-77.5\nPerth,-31.75,115.5\n"

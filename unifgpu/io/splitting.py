@@ -1,0 +1,59 @@
+"""Which separator a text has: the one that gives a consistent table that agrees with its header."""
+
+import functools
+import re
+from collections import Counter
+
+from .headers import is_known
+from .kinds import Kind, kind_of_cell
+from .layout import Layout, find_layout
+from .sources import SEPARATORS, Source, text_chunks
+
+# Several values in one cell, as a wrong separator leaves them.
+_RUN_TOGETHER = re.compile(r"[\d.:/e+-]*\d[\s,;|]+[-+\d][\d\s.,;|:/e+-]*")
+
+
+def best_split(utf8: bytes, decimal: str | None) -> tuple[str, Source, Layout]:
+    candidates, errors = [], []
+    for separator, way in SEPARATORS.items():
+        source: Source = functools.partial(text_chunks, utf8, separator)
+        try:
+            layout = None if way == decimal and b'"' not in utf8 else find_layout(source)
+        except ValueError as error:
+            errors.append(error)
+            continue
+        if layout:
+            candidates.append((separator, source, layout))
+    if errors and not any(layout.width > 1 and isinstance(SEPARATORS[name], str) for name, _, layout in candidates):
+        raise errors[0]
+    if not candidates:
+        raise ValueError("The file has no column of numbers." if utf8.strip() else "The file is empty.")
+    return max(candidates, key=lambda candidate: _merit(candidate[0], candidate[2]))
+
+
+def _merit(separator: str, layout: Layout) -> tuple[int, ...]:
+    rows = [cells for _, cells in layout.head]
+    consistent = Counter(map(len, rows)).most_common(1)[0][1] >= 0.6 * len(rows)
+    if isinstance(SEPARATORS[separator], str) and layout.names and layout.width > 1:
+        consistent |= all(len(cells) <= len(layout.names) for cells in rows)  # Rows may leave out empty last cells.
+    agreement = 0 if layout.header_disagrees else 1 if layout.names is None else 3
+    if layout.names and layout.resplit and not all(map(is_known, layout.names)):
+        agreement = 2
+    cells = [cell.strip()[:200] for row in rows[:50] for cell in row]
+    run_together = sum(map(_is_run_together, cells)) > len(rows[:50]) / 2
+    # Spaces inside cells may happen to give as many fields as the header has words. They leave the separator behind.
+    weak = layout.width == 1 or not isinstance(SEPARATORS[separator], str)
+    left_behind = weak and sum(any(map(_holds_a_separator, row)) for row in rows[:50]) > 0.8 * len(rows[:50])
+    return not left_behind, consistent, agreement, not run_together, layout.width > 1
+
+
+def _holds_a_separator(cell: str) -> bool:
+    return bool(re.search(r"[,;|]", cell)) and kind_of_cell(cell) is Kind.LABEL
+
+
+def _is_run_together(cell: str) -> bool:
+    if not _RUN_TOGETHER.fullmatch(cell):
+        return False
+    kind = kind_of_cell(cell)
+    # Degrees and minutes alone look just like the halves of two numbers with decimal commas.
+    return kind is Kind.LABEL or (kind is Kind.ANGLE and len(cell.split()) == 2)
