@@ -18,11 +18,11 @@ from unifgpu.calibration.monte_carlo import Blocks, simulate
 from unifgpu.hypotheses import methods
 from unifgpu.hypotheses.by_name import hypothesis_of
 from unifgpu.hypotheses.by_simulation import calibrations, simulate_null
-from unifgpu.numerics import degenerate_norms
+from unifgpu.numerics import pivotal_norms
 
 Sampler = Callable[[tuple[int, int], np.random.Generator], np.ndarray]
 HOST = ug.get_backend()
-N = 4000
+N = 3000
 
 
 def drawn(law: laws.Distribution) -> Sampler:
@@ -66,8 +66,7 @@ def _rate(observed: Any, simulated: Any, sampler: Sampler, samples: int, nulls: 
         given = first if simulated.depends_on(HOST, first) else None
         key = (simulated, None if given is None else sampler)
         if key not in nulls:
-            resamples = 9999 if simulated.battery.n < N else 1999
-            null = simulate_null(simulated, HOST, resamples, Seed(1), np.float64, given)
+            null = simulate_null(simulated, HOST, 9999, Seed(1), np.float64, given)
             (nulls[key],) = calibrations(simulated, HOST, null).values()
         values = simulate(HOST, columns, Blocks(samples, samples // 10, 10), Seed(2), np.float64)
         return np.mean(nulls[key].pvalue(nulls[key].statistic(values)) <= 0.05)
@@ -82,7 +81,7 @@ CUBE = drawn(laws.Uniform("cube", 3))
 CASES = [
     ("normality", 3, "normal", _normal(), False),
     ("normality", 3, "t with 80 degrees of freedom", drawn(laws.MultivariateT(80, 3)), True),
-    ("normality", 3, "40 equal points", clumped(_normal(), 40), True),
+    ("normality", 3, "35 equal points", clumped(_normal(), 35), True),
     ("independence", 3, "continuous columns", CUBE, False),
     ("independence", 3, "columns of 2, 3 and 10 values", tied(CUBE), False),
     ("independence", 3, "normal copula, ρ = 0.025", drawn(laws.GaussianCopula(0.025, 3)), True),
@@ -105,12 +104,12 @@ def smaller_nulls(samples: int, only: str) -> Iterator[tuple[str, float, float |
             (route,) = methods.routes(
                 exact, set(), 9999, HOST, exact.reduce(HOST, sampler((1, N), np.random.default_rng(0)))
             )
-            rate = functools.partial(_rate, sampler=sampler, samples=samples // 4 if false else samples, nulls=nulls)
+            rate = functools.partial(_rate, sampler=sampler, samples=samples // 2 if false else samples, nulls=nulls)
             yield label, rate(route.observed, route.simulated), rate(exact, exact) if false else None
-            if false and "points" in name:
-                before, degenerate_norms.SMALLEST_N_FOR_COSINES = degenerate_norms.SMALLEST_N_FOR_COSINES, N - 1
+            if dim == 3 and ("points" in name or "values" in name):
+                before, pivotal_norms.SMALLEST_N_FOR_COSINES = pivotal_norms.SMALLEST_N_FOR_COSINES, N - 1
                 yield f"{label}, by cosines", rate(route.observed, route.simulated), None
-                degenerate_norms.SMALLEST_N_FOR_COSINES = before
+                pivotal_norms.SMALLEST_N_FOR_COSINES = before
 
 
 def main() -> None:

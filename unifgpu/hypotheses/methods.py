@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from ..backends import Array, Backend
 from ..numerics.circle_sums import has_shortcut
-from ..numerics.degenerate_norms import cosines_for
+from ..numerics.pivotal_norms import cosines_for
 from ..spaces import Circle
 from ..statistics import Battery
 from ..statistics.base import NotApplicable

@@ -217,14 +217,12 @@ def _column(rows: list[list[str]], column: int) -> list[str]:
 def _spelled(rows: list[list[str]], parts: Sequence[int]) -> list[str]:
     if len(parts) == 1:
         return _column(rows, parts[0])
-    spellings = zip(*(_column(rows, j) for j in parts), strict=True)
-    # A minus sign beside S or W says the same twice.
-    return [
-        re.sub(r"^\s*-(?=.* [SW]$)", "", " ".join(x for x in cells if not is_missing(x)).strip(), flags=re.I)
-        if not is_missing(cells[0])
-        else ""
-        for cells in spellings
-    ]
+    return list(map(_joined, zip(*(_column(rows, j) for j in parts), strict=True)))
+
+
+def _joined(cells: Sequence[str]) -> str:
+    text = "" if is_missing(cells[0]) else " ".join(cell.strip() for cell in cells if not is_missing(cell))
+    return text.removeprefix("-") if text[-2:].lower() in (" s", " w") else text  # Both would say the same.
 
 
 def read_table(path: str, sheet: str | None = None, decimal: str | None = None) -> Table:

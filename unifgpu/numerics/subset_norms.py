@@ -70,14 +70,8 @@ def _kernel(xp: Any, u: Array, v: Array) -> Array:
     return (u * u / 2 + 1 / 3) + v * v / 2 - xp.where(u > v, u, v)
 
 
-def _factors(xp: Any, ends: Callable[[int], Sequence[Array]], dim: int, centred: bool) -> Iterator[Array]:
-    for j in range(dim):
-        u, v = ends(j)
-        yield sum(ends(dim + j), xp.abs(u - v) * -0.5) if centred else _kernel(xp, u, v)
-
-
-def _products(pair: Pair, dim: int, centred: bool, subsets: tuple[Subset, ...]) -> Iterator[Array]:
-    factors = list(_factors(pair.xp, lambda j: (pair.first(j), pair.second(j)), dim, centred))
+def _products(pair: Pair, dim: int, subsets: tuple[Subset, ...]) -> Iterator[Array]:
+    factors = [_kernel(pair.xp, pair.first(j), pair.second(j)) for j in range(dim)]
     known: dict[Subset, Array] = {}
     plan = _plan(subsets, dim)
     for left, right in (divmod(entry, len(plan.right)) for entry in plan.entries.tolist()):
@@ -86,14 +80,15 @@ def _products(pair: Pair, dim: int, centred: bool, subsets: tuple[Subset, ...]) 
         yield functools.reduce(operator.mul, parts)
 
 
-def sums_over_pairs(backend: Backend, points: Array, dim: int, subsets: tuple[Subset, ...]) -> Array:
-    """Over i < j. If the points have `dim` more coordinates m, each column's kernel is m(u) + m(v) − |u − v|/2."""
-    plan, centred = _plan(subsets, dim), points.shape[-1] > dim
+def sums_over_pairs(backend: Backend, points: Array, subsets: tuple[Subset, ...]) -> Array:
+    """Over i < j."""
+    dim = points.shape[-1]
+    plan = _plan(subsets, dim)
 
     def between(tile: Tile) -> Array:
-        return plan.sums(backend, list(map(tile.flatten, _factors(backend.xp, tile.ends, dim, centred))))
+        return plan.sums(backend, [tile.flatten(_kernel(backend.xp, *tile.ends(j))) for j in range(dim)])
 
-    sums = compiled_sums(backend, Formula(_products, (dim, centred, subsets), (False,) * len(subsets)), points)
+    sums = compiled_sums(backend, Formula(_products, (dim, subsets), (False,) * len(subsets)), points)
     return reduce_pairs(backend, points, between, width=max(dim // 3, plan.width // 8, 1)) if sums is None else sums
 
 
@@ -110,4 +105,4 @@ def subset_norms(backend: Backend, x: Array, subsets: tuple[Subset, ...]) -> Arr
         return diagonal_sums(backend, xp.unstack(_kernel(xp, columns, columns), axis=1), subsets)
 
     diagonal = sum_points(backend, x, with_itself, width=2 * _plan(subsets, dim).width)
-    return (2 * sums_over_pairs(backend, x, dim, subsets) + diagonal) / n
+    return (2 * sums_over_pairs(backend, x, subsets) + diagonal) / n

@@ -12,7 +12,7 @@ import numpy as np
 from ..backends import Array
 from ..messages import quoted
 from ..names import whole_number
-from ..numerics.degenerate_norms import degenerate_norms, tail_scores
+from ..numerics.pivotal_norms import pivotal_norms, tail_scores
 from ..numerics.subset_norms import Subset, subset_norms
 from ..spaces import Coordinates, Cube, Sphere
 from ..spaces.sphere import sphere_to_cube
@@ -58,6 +58,7 @@ def _in_cube(sample: Sample, transform: str | None) -> Array:
 
 def _combined(
     space: Cube | Sphere,
+    n: int,
     combination: Literal["min", "sum"],
     min_order: int,
     max_order: int | None,
@@ -66,17 +67,17 @@ def _combined(
     if space.name == "normality" and transform not in _TRANSFORMS:
         raise ValueError(f"transform must be 'shape' or 'tails', not {quoted(transform)}.")
     subsets = _subsets(space, min_order, max_order)
-    exact, pivotal = _norms(subsets, transform), _pivotal_norms(subsets, transform)
+    exact, pivotal = _norms(subsets, transform), _pivotal_norms(subsets, transform, n)
     return Statistic(exact, pivotal=pivotal, parts=subsets, combination=combination, invariant=False)
 
 
 @functools.lru_cache(maxsize=64)
-def _pivotal_norms(subsets: tuple[Subset, ...], transform: str | None) -> Callable[[Sample], Array]:
+def _pivotal_norms(subsets: tuple[Subset, ...], transform: str | None, n: int) -> Callable[[Sample], Array]:
     def norms(sample: Sample) -> Array:
         if transform == "tails":
             return tail_scores(sample.backend, sample.x, subsets)
-        ranked = sample.space.ranked if isinstance(sample.space, Coordinates) else ()
-        return degenerate_norms(sample.backend, _in_cube(sample, transform), subsets, ranked)
+        ranks = sample.space.name == "independence"
+        return pivotal_norms(sample.backend, _in_cube(sample, transform), subsets, ranks, n)
 
     return lambda sample: sample.shared(norms, lambda: norms(sample))
 
@@ -110,7 +111,7 @@ def m(space: Cube | Sphere, n: int, min_order: int = 1, max_order: int | None = 
     Detects: every departure, best if it lies in one subset. Misses: interactions outside the orders asked for.
     Cost: O(n² · subsets). Source: Cabaña and Cabaña (2026).
     """
-    return _combined(space, "min", min_order, max_order)
+    return _combined(space, n, "min", min_order, max_order)
 
 
 @register("sphere", *_REDUCED)
@@ -120,7 +121,7 @@ def s(space: Cube | Sphere, n: int, min_order: int = 1, max_order: int | None = 
     Detects: every departure, best if many subsets share it. Misses: interactions outside the orders asked for.
     Cost: O(n² · subsets). Source: Cabaña and Cabaña (2026).
     """
-    return _combined(space, "sum", min_order, max_order)
+    return _combined(space, n, "sum", min_order, max_order)
 
 
 register(*_REDUCED, name="omnibus")(s)
@@ -135,7 +136,7 @@ def m_of_normality(
     Detects: light tails and copulas with 'shape', heavy tails with 'tails'. Misses: light tails with 'tails'.
     Cost: O(n² · subsets). Source: Cabaña and Cabaña (2026).
     """
-    return _combined(space, "min", min_order, max_order, transform)
+    return _combined(space, n, "min", min_order, max_order, transform)
 
 
 @register("normality", name="s")
@@ -147,7 +148,7 @@ def s_of_normality(
     Detects: light tails and copulas with 'shape', heavy tails with 'tails'. Misses: light tails with 'tails'.
     Cost: O(n² · subsets). Source: Cabaña and Cabaña (2026).
     """
-    return _combined(space, "sum", min_order, max_order, transform)
+    return _combined(space, n, "sum", min_order, max_order, transform)
 
 
 @register("normality", name="omnibus")
@@ -157,7 +158,7 @@ def omnibus_of_normality(space: Coordinates, n: int, min_order: int = 1, max_ord
     Detects: heavy tails, light tails, skewness and other copulas. Misses: none.
     Cost: O(n² · subsets). Source: this library.
     """
-    shape, tails = (_combined(space, "sum", min_order, max_order, transform) for transform in _TRANSFORMS)
+    shape, tails = (_combined(space, n, "sum", min_order, max_order, transform) for transform in _TRANSFORMS)
     return replace(
         shape,
         compute=_side_by_side(shape.compute, tails.compute),
