@@ -69,7 +69,7 @@ def _rate(observed: Any, simulated: Any, sampler: Sampler, samples: int, nulls: 
             null = simulate_null(simulated, HOST, 9999, Seed(1), np.float64, given)
             (nulls[key],) = calibrations(simulated, HOST, null).values()
         values = simulate(HOST, columns, Blocks(samples, samples // 10, 10), Seed(2), np.float64)
-        return np.mean(nulls[key].pvalue(nulls[key].statistic(values)) <= 0.05)
+        return np.mean(nulls[key].judge(values)[1] <= 0.05)
 
 
 def _normal(dim: int = 3) -> Sampler:
@@ -99,14 +99,16 @@ CASES = [
 def smaller_nulls(samples: int, only: str) -> Iterator[tuple[str, float, float | None]]:
     nulls: dict[Any, Any] = {}
     for null, dim, name, sampler, false in CASES:
-        if only in (label := f"{null.replace('_', ' ')}, {N:,} × {dim}: {name}"):
+        if only in (label := f"{null.replace('_', ' ')}, {N:,} × {dim}, {'false' if false else 'true'}: {name}"):
             exact = hypothesis_of(null, dim, N, "omnibus")
             (route,) = methods.routes(
                 exact, set(), 9999, HOST, exact.reduce(HOST, sampler((1, N), np.random.default_rng(0)))
             )
-            rate = functools.partial(_rate, sampler=sampler, samples=samples // 2 if false else samples, nulls=nulls)
+            rate = functools.partial(
+                _rate, sampler=sampler, samples=samples // 2 if false else 4 * samples, nulls=nulls
+            )
             yield label, rate(route.observed, route.simulated), rate(exact, exact) if false else None
-            if dim == 3 and ("points" in name or "values" in name):
+            if false and ("points" in name or "values" in name):
                 before, pivotal_norms.SMALLEST_N_FOR_COSINES = pivotal_norms.SMALLEST_N_FOR_COSINES, N - 1
                 yield f"{label}, by cosines", rate(route.observed, route.simulated), None
                 pivotal_norms.SMALLEST_N_FOR_COSINES = before

@@ -19,8 +19,13 @@ from unifgpu.spaces import space_of_dim
 from unifgpu.studies.power import run_plan
 from unifgpu.studies.study_file import read_study
 
+from .paper_recipe import with_the_papers_recipe
+
 PAPERS = Path(__file__).parent / "papers"
 PRINTED_SAMPLES = {"jupp": 10_000, "iwashita": 10_000, "cabana": 1000}
+PRINTED_CALIBRATION = 1000  # Resamples behind each critical value of Cabaña and Cabaña.
+BY_RECIPE = ("cabana_7", "cabana_8")
+RIVALS = {f"cabana_{k}": "banerjee_ghosh" if k < 9 else "multivariance" for k in (5, 6, 9, 10)}
 SIZES = [5, 10, 15, 20, 25, 30]
 
 # Jupp (2008): how many of 10,000 uniform samples chose k = 1, 2, ..., the last row pooling all larger k.
@@ -54,11 +59,17 @@ class Cell(NamedTuple):
     ours: float
     printed: float
     samples: int
+    doubt: float = 0.0  # The variance of the level at which the two simulated critical values really lie.
 
     def verdict(self, printed_samples: int) -> str:
-        """Within three standard errors of the difference, plus the rounding of the print."""
+        """Within three standard errors of the difference, plus the rounding of the print.
+
+        A change of level moves the power by the slope of a normal test's ROC curve at that power.
+        """
         pooled = (self.ours * self.samples + self.printed * printed_samples) / (self.samples + printed_samples)
         error = math.sqrt(pooled * (1 - pooled) * (1 / self.samples + 1 / printed_samples))
+        slope = stats.norm.pdf(stats.norm.ppf(pooled)) / stats.norm.pdf(stats.norm.ppf(0.05))
+        error = math.sqrt(error**2 + slope**2 * self.doubt)
         return (
             "agree"
             if abs(self.ours - self.printed) <= 3 * error + 5e-4
@@ -84,7 +95,12 @@ def degree_cells(name: str) -> Iterator[Cell]:
 def study_cells(name: str, backend: str | None) -> Iterator[Cell]:
     path = PAPERS / f"{name}.toml"
     study = read_study(path)
-    ours = {row[:4]: row.power for row in run_plan(study.plan, study.seed, backend, None, None)}
+    plan = with_the_papers_recipe(study.plan) if name in BY_RECIPE else study.plan
+    ours = {row[:4]: row.power for row in run_plan(plan, study.seed, backend, None, None)}
+    if name in RIVALS:  # Their nulls depend on the data, which would make that of the other tests do so too.
+        rival = read_study(path, tests=[RIVALS[name]], n_resamples=3999)
+        ours |= {row[:4]: row.power for row in run_plan(rival.plan, study.seed, backend, None, None)}
+    doubt = 0.05 * 0.95 * (1 / PRINTED_CALIBRATION + 2 / plan.n_resamples) if name.startswith("cabana") else 0.0
     if name.startswith("jupp"):  # S* as printed is no test of ours, since it falls again for large S.
         space = tomllib.loads(path.read_text(encoding="utf-8"))["null"]
         df = space_of_dim(space, 3).eigenspace_dimension(1)
@@ -97,7 +113,24 @@ def study_cells(name: str, backend: str | None) -> Iterator[Cell]:
         for row in csv.DictReader(file):
             where = row.pop("alternative"), int(row.pop("n")), float(row.pop("significance"))
             for test, percent in row.items():
-                yield Cell(f"{test}, {where}", ours[test, *where], float(percent) / 100, study.plan.n_samples)
+                yield Cell(f"{test}, {where}", ours[test, *where], float(percent) / 100, plan.n_samples, doubt)
+
+
+def compare_ellipticity(backend: str | None) -> None:
+    """Mean power over the alternatives of Tables 7 and 8, of the tests that hold their size."""
+    print("| Table, d | Printed s | `s` | `harmonics` |\n|---|---|---|---|")
+    for name in BY_RECIPE:
+        study = read_study(PAPERS / f"{name}.toml", tests=["s", "harmonics"], n_samples=400, n_resamples=799)
+        table = run_plan(study.plan, study.seed, backend, None, None)
+        with (PAPERS / f"{name}.csv").open() as file:
+            printed = {row["alternative"]: float(row["s"]) for row in csv.DictReader(file)}
+        for dim in ("d3", "d6"):
+            means = [np.mean([percent for label, percent in printed.items() if label.startswith(dim)])]
+            for test in ("s", "harmonics"):
+                means.append(
+                    np.mean([100 * r.power for r in table if r.test == test and r.alternative.startswith(dim)])
+                )
+            print(f"| {name[7:]}, {dim[1]} | {' | '.join(f'{mean:.0f}' for mean in means)} |", flush=True)
 
 
 def main() -> None:
@@ -107,7 +140,11 @@ def main() -> None:
     parser.add_argument("tables", nargs="*", default=names, help=f"default: all of {', '.join(names)}")
     parser.add_argument("--backend")
     parser.add_argument("--list", action="store_true", help="list the cells that do not agree")
+    parser.add_argument("--ellipticity", action="store_true", help="compare our two tests with the print instead")
     arguments = parser.parse_args()
+    if arguments.ellipticity:
+        compare_ellipticity(arguments.backend)
+        return
     print("| Table | Cells | Agree | Ours higher | Ours lower |\n|---|---|---|---|---|")
     for name in arguments.tables:
         cells = list(degree_cells(name) if name in CHOSEN_DEGREES else study_cells(name, arguments.backend))

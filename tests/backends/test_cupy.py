@@ -57,7 +57,7 @@ def test_every_name_and_keyword_of_the_backend_exists():
     assert hasattr(cupy.cuda.MemoryPool, "free_bytes")
     assert hasattr(cupy.cuda.Device, "__enter__")
     assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)
-    assert all(hasattr(cupyx.scipy.special, name) for name in ("ndtr", "ndtri", "gammaincc"))
+    assert all(hasattr(cupyx.scipy.special, name) for name in ("ndtr", "ndtri", "gammaincc", "i0e", "i1e"))
 
 
 def test_every_array_function_of_the_package_exists_in_cupy():

@@ -17,6 +17,7 @@ FAMILIES = [
     laws.Bingham(np.diag([-4.0, -3, -2, -1, 0])),
     laws.AngularCentralGaussian([[1, 0.5, 0], [0.5, 1.5, 0], [0, 0, 0.5]]),
     laws.IsotropicMatrixFisher(uniform("so3", None, 1)[0], 0.8),
+    laws.Kent(uniform("so3", None, 1)[0], 3, 1),
     laws.MatrixFisher(TILT),
 ]
 LAWS = [

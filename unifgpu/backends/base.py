@@ -171,10 +171,13 @@ class Backend(RetiredMembers):
         return self.xp.argsort(x, axis=-1, stable=stable)
 
     def special(self, name: str, *arrays: Array) -> Array:
-        """`ndtr`, `ndtri` or `gammaincc`, as in `scipy.special`."""
+        """`ndtr`, `ndtri`, `gammaincc`, `i0e` or `i1e`, as in `scipy.special`."""
         import scipy.special
 
         return self.asarray(getattr(scipy.special, name)(*map(self.to_numpy, arrays)), arrays[0].dtype)
+
+    def gradient(self, function: Callable[[Array], Array], x: Array) -> Array:
+        raise NotImplementedError(f"{self.library} cannot differentiate")
 
     def linalg(self, name: str, *arrays: Array) -> Any:
         """`eigh`, `inv`, `solve` or `det`, as in the standard."""

@@ -151,6 +151,9 @@ class JaxBackend(Backend):
     def special(self, name: str, *arrays: Array) -> Array:
         return jax.jit(getattr(jax.scipy.special, name))(*arrays)
 
+    def gradient(self, function: Callable[[Array], Array], x: Array) -> Array:
+        return jax.grad(function)(x)
+
     def is_out_of_memory(self, error: Exception) -> bool:
         return isinstance(error, MemoryError) or "RESOURCE_EXHAUSTED" in str(error)
 

@@ -149,6 +149,11 @@ class TorchBackend(Backend):
         except NotImplementedError:  # Apple's MPS lacks some of these, and of `linalg`. The host stands in.
             return super().special(name, *arrays)
 
+    def gradient(self, function: Callable[[Array], Array], x: Array) -> Array:
+        with torch.inference_mode(False), torch.enable_grad():
+            watched = x.clone().requires_grad_()
+            return torch.autograd.grad(function(watched), watched)[0]
+
     def linalg(self, name: str, *arrays: Array) -> Any:
         try:
             return super().linalg(name, *arrays)

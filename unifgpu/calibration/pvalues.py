@@ -77,11 +77,14 @@ class Calibration:
     def _ordered(self) -> Array:
         return self._backend.call(ordered, self._sign, self.null[:, None])
 
-    def statistic(self, columns: Array) -> Array:
-        return self._combined(self._replicates.interpolated(columns)) if self._rule else columns[:, 0]
+    def judge(self, columns: Array) -> tuple[Array, Array]:
+        """The statistic and its p-value."""
+        value = self._combined(self._replicates.interpolated(columns)) if self._rule else columns[:, 0]
+        return value, self._backend.call(exceedance, self._tolerance, self._ordered, self._sign * value[:, None])[:, 0]
 
-    def pvalue(self, statistic: Array) -> Array:
-        return self._backend.call(exceedance, self._tolerance, self._ordered, self._sign * statistic[:, None])[:, 0]
+    def null_beside(self, columns: Array) -> Array:
+        """The simulated statistics that these observed columns were judged by."""
+        return self.null
 
     def part_pvalues(self, columns: Array, parts: slice) -> Array:
         return self._backend.call(exceedance, self._tolerance, self._replicates.ordered[parts, :], columns[:, parts])

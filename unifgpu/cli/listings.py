@@ -9,6 +9,7 @@ from ..backends.launcher import compiling_is_off
 from ..hypotheses.by_name import HYPOTHESES
 from ..spaces import SPACES
 from ..statistics import catalogue
+from ..statistics.fitted import FIT
 from ..statistics.registry import Entry
 
 HYPOTHESIS_FLAGS = [name.replace("_", "-") for name in HYPOTHESES]
@@ -27,7 +28,7 @@ def path_of(backend: Backend) -> str:
 def markdown_catalogue() -> str:
     """Every test once, with the spaces that it serves: the table in docs/catalogue.md."""
     homes: dict[Entry, list[str]] = {}
-    for home in (*SPACES, *HYPOTHESES):
+    for home in (*SPACES, *HYPOTHESES, FIT):
         for entry in catalogue(home).values():
             homes.setdefault(entry, []).append(home.replace("_", " "))
     lines = [f"| Test | On | {' | '.join(_FIELDS)} |", "|---" * (2 + len(_FIELDS)) + "|"]
@@ -38,7 +39,12 @@ def markdown_catalogue() -> str:
 
 
 @click.command()
-@click.option("--space", "--hypothesis", type=click.Choice([*SPACES, *HYPOTHESIS_FLAGS]), help="Whose tests to list.")
+@click.option(
+    "--space",
+    "--hypothesis",
+    type=click.Choice([*SPACES, *HYPOTHESIS_FLAGS, "goodness-of-fit"]),
+    help="Whose tests to list.",
+)
 def tests(space: str | None) -> None:
     """List the tests: what each detects, misses and costs. Without --space, all of them as a Markdown table."""
     if space is None:

@@ -22,6 +22,7 @@ _SAMPLES, _N, _RESAMPLES = 199, 60, 199
 _FAMILIES: list[laws.Family] = [
     laws.VonMises(1, 2),
     laws.VonMisesFisher([0, 0, 0, 1], 3),
+    laws.Kent(np.eye(3), 5, 1),
     laws.Watson([0, 0, 1], 3),
     laws.Bingham(np.diag([-4.0, -2, 0])),
     laws.AngularCentralGaussian(np.diag([1.0, 2, 3])),
@@ -48,7 +49,7 @@ def of(backend: Backend, dtype: Any) -> Iterator[tuple[str, Callable[[], str]]]:
     for name in ("normality", "spherical_symmetry", "elliptical_symmetry", "independence"):
         yield name, family(name, 3, "all", laws.Normal(np.zeros(3)))
     for law in _FAMILIES:
-        yield type(law).__name__, family(type(law), law.point_shape, ["gine"], law)
+        yield type(law).__name__, family(type(law), law.point_shape, ["gine", "omnibus"], law)
     yield "random streams", functools.partial(_streams, backend, dtype)
 
 

@@ -107,7 +107,6 @@ def _space(flags: dict[str, Any]) -> str:
         "space": not in_rd,
         "family": not flags["hypothesis"],
         "normalize": not in_rd,
-        "method": not family,
         "resolution": space == "circle" and not family,
         "counts": space == "circle" and not family,
         "period": (space or (family and _FAMILIES[family].space)) in ("circle", "torus"),
@@ -168,7 +167,7 @@ def _run(points: Points, rows: Any, space: str, flags: dict[str, Any]) -> list[R
 
 
 def _remarks(result: Result) -> dict[str, str]:
-    return {key: result.details[key] for key in ("approximation", "rounding") if key in result.details}
+    return {key: result.details[key] for key in ("approximation", "rounding", "note") if key in result.details}
 
 
 def _how(result: Result) -> str:

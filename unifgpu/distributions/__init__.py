@@ -14,6 +14,7 @@ from .bingham import Bingham, Watson
 from .copulas import BucherPakzadCopula, ClaytonCopula, GaussianCopula, GumbelCopula, NormalMargins, OnSphere
 from .euclidean import IndependentColumns, MultivariateT, Normal, Radial, SkewNormal
 from .frames import MatrixVonMisesFisher, OrthonormalisedEntries
+from .kent import Kent
 from .matrix_fisher import IsotropicMatrixFisher, MatrixFisher
 from .mixture import Mixture, Uniform
 from .von_mises_fisher import VonMises, VonMisesFisher
@@ -29,6 +30,7 @@ __all__ = [
     "GumbelCopula",
     "IndependentColumns",
     "IsotropicMatrixFisher",
+    "Kent",
     "MatrixFisher",
     "MatrixVonMisesFisher",
     "Mixture",

@@ -7,6 +7,7 @@ from ..numerics.linalg import eigh, identity, inverse_root, matrix_function, squ
 from ..numerics.robust import centre_and_shape
 from . import parameters
 from .base import Family, Shape, per_point
+from .bingham import products_of_coordinates
 from .euclidean import Normal
 
 
@@ -21,6 +22,7 @@ class AngularCentralGaussian(Family):
     """The axis of a centred normal vector: density |Σ|^(−½) (x′Σ⁻¹x)^(−d/2). A fit is Tyler's, of trace d."""
 
     space = "projective"
+    _kind = "angular"
 
     def __init__(self, covariance: Any) -> None:
         self.covariance = parameters.symmetric("covariance", covariance, smallest_eigenvalue=0)
@@ -62,3 +64,14 @@ class AngularCentralGaussian(Family):
         converged = (xp.max(squared_norms(backend, excess), axis=(-2, -1)) < 1e-6) & (n > dim)
         values = eigh(backend, self.covariance)[0]
         return xp.where(converged, xp.abs(values[..., -1] / values[..., 0]), xp.inf)
+
+    def _sphered(self, backend: Backend, x: Array) -> tuple[Array, Array]:
+        root = inverse_root(backend, self._on(backend, x.dtype))
+        return backend.matmul(x, root), root
+
+    def _gradient(self, backend: Backend, x: Array) -> Array:
+        y, root = self._sphered(backend, x)
+        return -x.shape[-1] * backend.matmul(y, root) / squared_norms(backend, y)
+
+    def _parameter_scores(self, backend: Backend, x: Array) -> Array:
+        return products_of_coordinates(backend, unit(backend, self._sphered(backend, x)[0]))

@@ -58,6 +58,9 @@ class Family(Distribution):
     """A parametric family on `space`. Parameters may have leading axes, one entry for each sample of a batch."""
 
     space: ClassVar[str]
+    # Built-in families say which law they are on unit vectors. Those laws have `_gradient`, `_parameter_scores` (which
+    # span the score of the parameters) and, if they are exponential, `_variance_of_log_density`.
+    _kind: ClassVar[str | None] = None
 
     @classmethod
     @abstractmethod
@@ -101,6 +104,9 @@ class Family(Distribution):
     @property
     @abstractmethod
     def point_shape(self) -> Shape: ...
+
+    def _on_vectors(self) -> "Family":
+        return self
 
     @classmethod
     def _unchecked(cls, **parameters: Array) -> Self:

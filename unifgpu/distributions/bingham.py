@@ -1,5 +1,6 @@
 """Axes with a density that is the exponential of a quadratic form."""
 
+import itertools
 from typing import Any, Self
 
 from ..backends import Array, Backend, Stream, mT
@@ -15,6 +16,11 @@ def principal_axes(backend: Backend, x: Array) -> tuple[Array, Array]:
     return eigh(backend, backend.matmul(backend.transposed(x), x) / x.shape[-2])
 
 
+def products_of_coordinates(backend: Backend, x: Array) -> Array:
+    pairs = itertools.combinations_with_replacement(backend.xp.unstack(x, axis=-1), 2)
+    return backend.xp.stack([a * b for a, b in pairs], axis=-1)
+
+
 def fit_bipolar(backend: Backend, values: Array) -> Array:
     """Watson's κ ≥ 0 about the last principal axis."""
     means = backend.xp.stack([backend.xp.sum(values[..., :-1], axis=-1), values[..., -1]], axis=-1)
@@ -25,6 +31,7 @@ class Watson(Family):
     """Density ∝ exp(κ (μ′x)²): two poles for κ > 0, a girdle for κ < 0."""
 
     space = "projective"
+    _kind = "watson"
 
     def __init__(self, mu: Any, kappa: Any) -> None:
         self.mu = parameters.point("mu", mu, "sphere", 1)
@@ -34,9 +41,12 @@ class Watson(Family):
     def point_shape(self) -> Shape:
         return (self.mu.shape[-1],)
 
+    def _on(self, backend: Backend, dtype: Any) -> tuple[Array, Array]:
+        return per_point(backend, self.mu, dtype, 1), per_point(backend, self.kappa, dtype)
+
     def _tilt(self, backend: Backend, dtype: Any) -> tuple[Array, Array, tuple[float, float]]:
         """μ, and the rates and shapes of (cos², sin²) of the angle to it."""
-        mu, kappa = per_point(backend, self.mu, dtype, 1), per_point(backend, self.kappa, dtype)
+        mu, kappa = self._on(backend, dtype)
         rates = backend.clip(backend.xp.stack([-kappa, kappa], axis=-1), 0.0, None)
         return mu, rates, (0.5, (mu.shape[-1] - 1) / 2)
 
@@ -76,11 +86,26 @@ class Watson(Family):
     def concentration(self, backend: Backend, x: Array) -> Array:
         return backend.xp.abs(self.kappa)
 
+    def _gradient(self, backend: Backend, x: Array) -> Array:
+        mu, kappa = self._on(backend, x.dtype)
+        return 2 * kappa[..., None] * along(backend, x, mu) * mu
+
+    def _variance_of_log_density(self, backend: Backend, dtype: Any) -> Array:
+        _, rates, shapes = self._tilt(backend, dtype)
+        # The small one of cos² and sin² keeps its digits, so it comes first.
+        girdle = TiltedDirichlet(backend, rates, shapes).variance_of_energy()
+        poles = TiltedDirichlet(backend, backend.xp.flip(rates, axis=-1), shapes[::-1]).variance_of_energy()
+        return backend.xp.where(rates[..., 0] > 0, girdle, poles)
+
+    def _parameter_scores(self, backend: Backend, x: Array) -> Array:
+        return along(backend, x, self._on(backend, x.dtype)[0]) * x
+
 
 class Bingham(Family):
     """Density ∝ exp(x′Ax), for symmetric A. Adding a multiple of I changes nothing; a fit's largest eigenvalue is 0."""
 
     space = "projective"
+    _kind = "bingham"
 
     def __init__(self, A: Any) -> None:
         self.A = parameters.symmetric("A", A)
@@ -110,3 +135,12 @@ class Bingham(Family):
 
     def concentration(self, backend: Backend, x: Array) -> Array:
         return self._tilt(backend, x.dtype)[1]
+
+    def _gradient(self, backend: Backend, x: Array) -> Array:
+        return 2 * backend.matmul(x, per_point(backend, self.A, x.dtype, self.A.ndim))
+
+    def _variance_of_log_density(self, backend: Backend, dtype: Any) -> Array:
+        return TiltedDirichlet(backend, *self._tilt(backend, dtype)[1:]).variance_of_energy()
+
+    def _parameter_scores(self, backend: Backend, x: Array) -> Array:
+        return products_of_coordinates(backend, x)

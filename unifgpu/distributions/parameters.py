@@ -44,7 +44,8 @@ def point(name: str, value: Any, space: str, axes: int) -> Array:
     try:
         twice = checked(xp.stack([values, values], axis=-axes - 1), space, normalize=space == "sphere").x
     except ValueError:
-        kind = "a non-zero vector of at least 2 coordinates" if space == "sphere" else "a 3 × 3 rotation matrix"
+        kinds = {"sphere": "a non-zero vector of at least 2 coordinates", "so3": "a 3 × 3 rotation matrix"}
+        kind = kinds.get(space, "a matrix of orthonormal columns")
         raise ValueError(f"{name} must be {kind}, not {quoted(value)}.") from None
     return xp.reshape(twice[:, 0, ...], values.shape)
 

@@ -61,10 +61,11 @@ def tilted_roots(
     rates: Array,
     shapes: tuple[float, ...],
     roots: Callable[[Stream, Shape], Array],
+    log_factor: Callable[[Array], Array] | None = None,
 ) -> Array:
     """Unit vectors y with density ∝ exp(−Σ rate_j y_j²) against the direction of `roots`, whose squares are χ².
 
-    The envelope is an angular Gaussian (Kent, Ganeiber and Mardia 2018).
+    The envelope is an angular Gaussian (Kent, Ganeiber and Mardia 2018). A factor of at most 1 may thin the law.
     """
     backend, xp, total = stream.backend, stream.xp, sum(shapes)
     saddle = saddle_point(backend, rates, shapes)
@@ -73,7 +74,8 @@ def tilted_roots(
     def propose(source: Stream, size: Shape) -> tuple[Array, Array]:
         y = unit(backend, roots(source, size) / xp.sqrt(1 + rates / saddle))
         energy = xp.sum(rates * y * y, axis=-1)
-        return y, total - s - energy + total * xp.log((s + energy) / total)
+        log_acceptance = total - s - energy + total * xp.log((s + energy) / total)
+        return y, log_acceptance if log_factor is None else log_acceptance + log_factor(y)
 
     return until_accepted(stream, shape, propose)
 

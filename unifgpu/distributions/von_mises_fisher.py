@@ -2,7 +2,7 @@
 
 from typing import Any, Self
 
-from ..backends import Array, Backend, Stream
+from ..backends import Array, Backend, Stream, backend_of
 from ..numerics.linalg import squared_norms, unit
 from ..numerics.tilted import TiltedDirichlet, fit_rates
 from ..spaces import Circle
@@ -14,8 +14,12 @@ from .rejection import around, until_accepted, wood_proposal
 
 def log_scaled_normaliser(backend: Backend, kappa: Array, dim: int) -> Array:
     """log E exp(κ (μ′x − 1)) for uniform x in R^dim."""
+    return _tilted(backend, kappa, dim).log_normaliser()
+
+
+def _tilted(backend: Backend, kappa: Array, dim: int) -> TiltedDirichlet:
     rates = backend.xp.stack([2 * kappa, backend.xp.zeros_like(kappa)], axis=-1)
-    return TiltedDirichlet(backend, rates, ((dim - 1) / 2,) * 2).log_normaliser()
+    return TiltedDirichlet(backend, rates, ((dim - 1) / 2,) * 2)
 
 
 def draw_drops(stream: Stream, shape: Shape, kappa: Array, dim: int) -> Array:
@@ -33,6 +37,7 @@ class VonMisesFisher(Family):
     """Density ∝ exp(κ μ′x) on the sphere, with κ ≥ 0."""
 
     space = "sphere"
+    _kind = "fisher"
 
     def __init__(self, mu: Any, kappa: Any) -> None:
         self.mu = parameters.point("mu", mu, "sphere", 1)
@@ -65,12 +70,23 @@ class VonMisesFisher(Family):
     def concentration(self, backend: Backend, x: Array) -> Array:
         return self.kappa
 
+    def _gradient(self, backend: Backend, x: Array) -> Array:
+        mu, kappa = self._on(backend, x.dtype)
+        return kappa[..., None] * (mu - x)
+
+    def _variance_of_log_density(self, backend: Backend, dtype: Any) -> Array:
+        return _tilted(backend, self._on(backend, dtype)[1], self.mu.shape[-1]).variance_of_energy()
+
+    def _parameter_scores(self, backend: Backend, x: Array) -> Array:
+        return x
+
 
 class VonMises(Family):
     """Density ∝ exp(κ cos(θ − μ)) on the circle, with μ in radians."""
 
     space = "circle"
     point_shape = ()
+    _kind = "fisher"
 
     def __init__(self, mu: Any, kappa: Any) -> None:
         self.mu = parameters.real("mu", mu)
@@ -94,3 +110,6 @@ class VonMises(Family):
 
     def concentration(self, backend: Backend, x: Array) -> Array:
         return self.kappa
+
+    def _on_vectors(self) -> Family:
+        return VonMisesFisher._unchecked(mu=Circle().vectors(backend_of(self.mu), self.mu), kappa=self.kappa)

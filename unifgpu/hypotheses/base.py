@@ -110,7 +110,7 @@ class Hypothesis(ABC):
     def replicate(self, stream: Stream, count: int, given: Array | None = None) -> Array:
         return self.evaluate(stream, self.draw(stream, count, given), self.origin_of_draws)
 
-    def reported(self, backend: Backend, values: Array) -> Array:
+    def reported(self, name: str, backend: Backend, values: Array) -> Array:
         """Statistics as users see them, from the scale on which they are compared."""
         return values
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..backends import Array, Backend, Seed
+from ..calibration.largest_score import LargestScore
 from ..calibration.null_distribution import stored_columns
 from ..calibration.pvalues import Calibration, Replicates
 from ..numerics.arrays import moved
@@ -36,12 +37,17 @@ def null_columns(
 
 def calibrations(hypothesis: Hypothesis, backend: Backend, nulls: dict[str, Array]) -> dict[str, Calibration]:
     shared: dict[Any, Replicates] = {}
-    made = {}
+    made: dict[str, Calibration] = {}
     for name, columns in nulls.items():
         statistic = hypothesis.battery.statistics[name]
         key = statistic.compute if statistic.combination else name
         replicates = shared.setdefault(key, Replicates(backend, columns))
-        made[name] = Calibration(replicates, statistic.combination, statistic.small_rejects, hypothesis.tie_exponent)
+        if statistic.combination == "largest_score":
+            made[name] = LargestScore(replicates)
+        else:
+            made[name] = Calibration(
+                replicates, statistic.combination, statistic.small_rejects, hypothesis.tie_exponent
+            )
     return made
 
 
@@ -73,10 +79,9 @@ def judge_by_simulation(
 
 def _judge(hypothesis: Hypothesis, name: str, calibration: Calibration, simulated: Array, columns: Array) -> Outcome:
     statistic = hypothesis.battery.statistics[name]
-    value = calibration.statistic(columns)
     has_parts = statistic.parts and simulated.shape[1] == statistic.width
     parts = calibration.part_pvalues(columns, statistic.part_columns) if has_parts else None
-    return Outcome(value, calibration.pvalue(value), parts, calibration.null, simulated.shape[0])
+    return Outcome(*calibration.judge(columns), parts, calibration.null_beside(columns), simulated.shape[0])
 
 
 def _joined(backend: Backend, outcomes: list[Outcome]) -> Outcome:

@@ -1,6 +1,7 @@
-"""Does this sample come from that family? The weighted Sobolev tests of Jupp (2005)."""
+"""Does this sample come from that family? The weighted Sobolev tests of Jupp (2005), and others."""
 
 import functools
+import itertools
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 from ..backends import Array, Backend, BackendLike, Stream, on_own_device
 from ..calibration.result import Result
 from ..distributions.base import Family, draw_from, fitted_without_checks
-from ..messages import quoted
+from ..messages import quoted, warn
 from ..names import unknown
 from ..numerics.arrays import as_floats, moved
 from ..numerics.origin import Origin
@@ -16,9 +17,12 @@ from ..spaces import Space
 from ..spaces.checks import checked
 from ..spaces.zonal import ZonalSpace
 from ..statistics import Battery, Statistic, battery_for
+from ..statistics.fitted import FIT, FittedSample, Model
+from ..statistics.registry import build, catalogue
 from ..statistics.sample import Sample
 from ..statistics.sobolev import SobolevKernel
 from .base import Hypothesis
+from .own_scores import gradient_of
 from .runner import only_result, run_tests, single
 
 # Each point weighs f^(−exponent).
@@ -26,14 +30,18 @@ WEIGHTINGS = {"inverse": 1.0, "root": 0.5, "none": 0.0}
 
 # How many draws from the fitted law, per observation, stand for an expectation that is not known to be 0.
 _DRAWS_PER_POINT = 4
+_NOTE = (
+    'on a fit so concentrated this test sees outliers, but misses elongation, skewness and modes; "omnibus" sees all'
+)
 
 
 @dataclass(frozen=True)
 class GoodnessOfFit(Hypothesis):
-    """Statistics are kept as logarithms, since one outlier's weight 1/f can exceed any float."""
+    """Weighted statistics are kept as logarithms, since one outlier's weight 1/f can exceed any float."""
 
-    family: Any = None
-    weighting: str = "inverse"
+    model: Model
+    family: Any
+    weighting: str
 
     @classmethod
     def of(cls, family: Any, space: Space, n: int, tests: Any, weighting: str = "inverse") -> "GoodnessOfFit":
@@ -43,7 +51,16 @@ class GoodnessOfFit(Hypothesis):
             raise ValueError("Goodness of fit needs the circle, a sphere, a projective space or SO(3).")
         if isinstance(family, Family) and family.point_shape != space.point_shape:
             raise ValueError(f"The law's points have shape {family.point_shape}, but the data's {space.point_shape}.")
-        return cls(_weighted_battery(space, n, tuple(tests)), family, weighting)
+        kind: Any = family if isinstance(family, type) else type(family)
+        # A subclass with a density of its own is a user's family.
+        built_in = issubclass(kind, Family) and kind.log_density.__module__.startswith(
+            Family.__module__.rpartition(".")[0]
+        )
+        model = Model(space, kind._kind if built_in else None, isinstance(family, type))
+        statistics = dict(
+            _of_fit(model, n, test) if _is_of_fit(test) else _of_weights(space, n, test) for test in tests
+        )
+        return cls(Battery(space, n, statistics), model, family, weighting)
 
     @property
     def title(self) -> str:
@@ -80,6 +97,26 @@ class GoodnessOfFit(Hypothesis):
         return stream.xp.stack([draw_from(law, stream.child(i), (n,)) for i, law in enumerate(laws)])
 
     def evaluate(self, stream: Stream, reduced: Array, origin: Origin) -> Array:
+        backend, names = stream.backend, self.battery.statistics
+        of_fit, weighted = (
+            self.battery.only(filter(_is_of_fit, names)),
+            self.battery.only(itertools.filterfalse(_is_of_fit, names)),
+        )
+        parts = [(weighted, self._logarithms(weighted, stream, reduced, origin))] if weighted.statistics else []
+        if of_fit.statistics:
+            gradient = None if self.model.kind else functools.partial(self._own_gradient, backend)
+            sample = FittedSample(
+                backend, self.model.space, reduced, lambda x: self._law(backend, x)._on_vectors(), gradient
+            )
+            parts.append((of_fit, of_fit.columns_of(sample, {})))
+        return self.battery.joined(backend, parts)
+
+    def _own_gradient(self, backend: Backend, x: Array) -> Array:
+        each = [x] if self._batched else backend.xp.unstack(x)
+        gradients = [gradient_of(self._law(backend, sample), backend, self.model.space, sample) for sample in each]
+        return gradients[0] if self._batched else backend.xp.stack(gradients)
+
+    def _logarithms(self, battery: Battery, stream: Stream, reduced: Array, origin: Origin) -> Array:
         backend, xp, n = stream.backend, stream.xp, self.battery.n
         if self._batched:
             points, log_weights = self._weighted(stream.child("integral"), reduced)
@@ -91,7 +128,7 @@ class GoodnessOfFit(Hypothesis):
         size = points.shape[1]
         if size > n:
             weights = xp.concat([weights[:, :n], -weights[:, n:]], axis=-1)
-        scaled = self.battery.evaluate(backend, points, None, origin, weights) * (size / n)
+        scaled = battery.evaluate(backend, points, None, origin, weights) * (size / n)
         return xp.log(backend.clip(scaled, backend.tiny(scaled.dtype), None)) + 2 * largest
 
     def _weighted(self, stream: Stream, x: Array) -> tuple[Array, Array]:
@@ -113,21 +150,28 @@ class GoodnessOfFit(Hypothesis):
         logs = [log_weights(x), log_weights(draws) + math.log(n / draws.shape[axis])]
         return xp.concat([x, draws], axis=axis), xp.concat(logs, axis=-1)
 
-    def reported(self, backend: Backend, values: Array) -> Array:
-        return backend.xp.exp(values)
+    def reported(self, name: str, backend: Backend, values: Array) -> Array:
+        return values if _is_of_fit(name) else backend.xp.exp(values)
 
 
-def _weighted_battery(space: ZonalSpace, n: int, tests: tuple[Any, ...]) -> Battery:
-    statistics = {}
-    for test in tests:
-        consistent_gine = test == "gine" and space.step == 1
-        ((name, plain),) = battery_for(space, n, single("gine_f" if consistent_gine else test)).statistics.items()
-        if not isinstance(plain.compute, SobolevKernel) or plain.ties == "break":
-            raise ValueError(
-                f"Goodness of fit needs a bounded Sobolev kernel, such as gine, rayleigh or sobolev, not {name}."
-            )
-        statistics["gine" if consistent_gine else name] = _weighted(replace(plain.compute, diagonal=True), space)
-    return Battery(space, n, statistics)
+def _is_of_fit(test: Any) -> bool:
+    return isinstance(test, str) and test.partition("(")[0].strip() in catalogue(FIT)
+
+
+@functools.lru_cache(maxsize=256)
+def _of_fit(model: Model, n: int, test: str) -> tuple[str, Statistic]:
+    return test, build(test, model, n, FIT)
+
+
+def _of_weights(space: ZonalSpace, n: int, test: Any) -> tuple[str, Statistic]:
+    consistent_gine = test == "gine" and space.step == 1
+    ((name, plain),) = battery_for(space, n, single("gine_f" if consistent_gine else test)).statistics.items()
+    if not isinstance(plain.compute, SobolevKernel) or plain.ties == "break":
+        raise ValueError(
+            f"Goodness of fit takes {', '.join(catalogue(FIT))}, or a bounded Sobolev kernel such as gine, not {name}."
+        )
+    name = f"{name} kernel" if _is_of_fit(name) else name  # A user's may be called "score".
+    return "gine" if consistent_gine else name, _weighted(replace(plain.compute, diagonal=True), space)
 
 
 @functools.lru_cache(maxsize=256)
@@ -165,6 +209,7 @@ def goodness_of_fit(
     *,
     weighting: str = "inverse",
     space: str | None = None,
+    method: str = "monte_carlo",
     n_resamples: int = 999,
     rng: Any = None,
     backend: BackendLike = None,
@@ -179,9 +224,11 @@ def goodness_of_fit(
         A class, whose parameters are estimated, or an instance, which is a fully specified null.
         `details["fit"]` holds the law that was tested.
     test
-        Any test with a bounded Sobolev kernel. "gine" is the consistent Giné kernel of the space.
+        "omnibus" is the one to use: its `components` say whether the shape, the modes or the tails do not fit.
+        "score", "beran" and "boulerice_ducharme" also have χ² laws, for `method="asymptotic"`. Any test with a bounded
+        Sobolev kernel is weighted as in Jupp (2005); "gine" is the consistent Giné kernel of the space.
     weighting
-        "inverse" weights each point by 1/f, as in (3.1) of Jupp (2005). "root" is his T*_BD, with weights 1/√f.
+        For Sobolev tests. "inverse" weights each point by 1/f, as in his (3.1). "root" is his T*_BD, with 1/√f.
         "none" compares the sample with the fitted law unweighted, and has far more power on concentrated data.
         The last two estimate an integral from draws of the fitted law, so their statistic depends on `rng`.
     space
@@ -193,7 +240,7 @@ def goodness_of_fit(
     >>> import unifgpu as ug
     >>> from unifgpu.distributions import VonMisesFisher, Watson
     >>> x = Watson([0, 0, 1], kappa=5).sample(100, rng=0)
-    >>> print(ug.goodness_of_fit(x, VonMisesFisher, rng=0).pvalue)
+    >>> print(ug.goodness_of_fit(x, VonMisesFisher, "omnibus", rng=0).pvalue)
     0.001
     """
     data = checked(x, space_of_family(family, space), nan_policy, normalize)
@@ -205,5 +252,19 @@ def goodness_of_fit(
         fit = family.fit(samples) if whole else [family.fit(sample) for sample in data.backend.xp.unstack(data.x)]
     elif isinstance(family, Family) and family.logpdf(data.x[0, 0, ...]).ndim:
         raise ValueError("A fully specified null is one law, but this one has a batch of parameters.")
-    result = only_result(run_tests(hypothesis, data, n_resamples=n_resamples, rng=rng, backend=backend))
-    return replace(result, details={"fit": fit, **result.details})
+    if _is_of_fit(test) and weighting != "inverse":
+        raise ValueError(f"weighting= is for the Sobolev tests, such as gine, not for {quoted(test)}. Drop it.")
+    result = only_result(run_tests(hypothesis, data, method=method, n_resamples=n_resamples, rng=rng, backend=backend))
+    details = {"fit": fit, **result.details}
+    weighs_tails = str(test).startswith("boulerice") or not (_is_of_fit(test) or weighting == "none")
+    if weighs_tails and not data.batch_shape and _is_concentrated(fit, data.x[0, ...]):
+        details["note"] = _NOTE
+        if method == "asymptotic":
+            warn('The χ² law of this test needs a dispersed fit. Use method="monte_carlo", or the test "omnibus".')
+    return replace(result, details=details)
+
+
+def _is_concentrated(law: Any, x: Array) -> bool:
+    """Whether the mean log density is above that of a Fisher law with κ of about 2."""
+    backend, logs = as_floats(law.logpdf(x))
+    return float(backend.xp.mean(logs)) > 0.5

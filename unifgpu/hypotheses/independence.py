@@ -10,12 +10,13 @@ import numpy as np
 from ..backends import Array, Backend, BackendLike, Stream, mT, on_own_device
 from ..calibration.result import Result
 from ..numerics.arrays import as_floats, moved
+from ..numerics.origin import Origin
 from ..numerics.ranks import has_ties, mid_ranks, quantile_places, shuffled
 from ..spaces import Coordinates
 from ..spaces.checks import Data
 from ..statistics import battery_for
 from .base import Hypothesis
-from .columns import checked_columns, refuse_constant_columns
+from .columns import checked_columns, of_unit_scale, refuse_constant_columns
 from .runner import only_result, run_tests, single
 from .uniformity import Uniformity
 
@@ -35,10 +36,19 @@ class Independence(Hypothesis):
         return super().prepare(data)
 
     def reduce(self, backend: Backend, x: Array) -> Array:
+        if self.battery.needs_points:
+            return of_unit_scale(backend, x - backend.xp.mean(x, axis=1, keepdims=True))
         return mT(mid_ranks(backend, backend.transposed(x)))
 
+    def evaluate(self, stream: Stream, reduced: Array, origin: Origin) -> Array:
+        backend, (of_ranks, of_values) = stream.backend, self.battery.split(lambda statistic: statistic.of_cube)
+        if not (of_ranks.statistics and of_values.statistics):
+            return super().evaluate(stream, reduced, origin)
+        inputs = ((of_ranks, mT(mid_ranks(backend, backend.transposed(reduced)))), (of_values, reduced))
+        return self.battery.joined(backend, [(part, part.evaluate(backend, x, stream, origin)) for part, x in inputs])
+
     def depends_on(self, backend: Backend, reduced: Array) -> bool:
-        return has_ties(backend, mT(reduced))
+        return self.battery.needs_points or has_ties(backend, mT(reduced))
 
     def n_for_null(self, backend: Backend, reduced: Array) -> int:
         """More where columns are nearly constant, so that their rare values still meet some ten times."""
@@ -76,7 +86,8 @@ def independence_test(
 ) -> Result:
     """Test whether the columns of `x` (..., n, d) are mutually independent. They may be discrete or tied.
 
-    `test` is "s" or "m", perhaps partial as in "s(max_order=2)". Other arguments are as in `uniformity_test`.
+    `test` is "s" or "m", perhaps partial as in "s(max_order=2)"; or "multivariance". Other arguments are as in
+    `uniformity_test`.
 
     >>> import unifgpu as ug
     >>> x = ug.distributions.BucherPakzadCopula(dim=4).sample(100, rng=0)

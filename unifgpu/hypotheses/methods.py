@@ -63,7 +63,8 @@ def routes(hypothesis: Hypothesis, by_law: set[str], n_resamples: int, backend: 
     slow = (name for name in statistics if n_resamples * battery.work(name) > _MOST_WORK_FOR_EXACT_NULL)
     pivotal = {name: replace(statistics[name], compute=form) for name in slow if (form := statistics[name].pivotal)}
     if pivotal and 2 * (smaller := hypothesis.n_for_null(backend, x)) <= n:
-        cosines = cosines_for(n, math.prod(space.point_shape) - (space.name == "sphere"))
+        columns = math.prod(space.point_shape) - (space.name == "sphere")
+        cosines = all(statistic.of_cube for statistic in pivotal.values()) and cosines_for(n, columns)
         how = f"null simulated at n = {smaller}{f', {cosines} cosines a column' * bool(cosines)}"
         both = (replace(hypothesis, battery=Battery(space, size, pivotal)) for size in (n, smaller))
         found.append(Route(next(both), next(both), f'{how}; method="monte_carlo" is exact'))

@@ -48,8 +48,8 @@ def normality_test(
 ) -> Result:
     """Test whether `x` (..., n, d) is normal, with unknown mean and covariance.
 
-    `test` is "omnibus", or "m" or "s" with `transform='shape'` (their default) or `'tails'`. Other arguments are
-    as in `uniformity_test`.
+    `test` is "omnibus", or "m" or "s" with `transform='shape'` (their default) or `'tails'`; or "henze_zirkler",
+    "energy" or "dehu". Other arguments are as in `uniformity_test`.
 
     >>> import unifgpu as ug
     >>> x = ug.distributions.MultivariateT(df=2, dim=3).sample(100, rng=0)

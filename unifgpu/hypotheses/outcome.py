@@ -46,7 +46,7 @@ def result_of(
             first = pvalues[:, :half] <= pvalues[:, half:]
             labels, parts = labels[:half], xp.where(first, parts[:, :half], parts[:, half:])
             pvalues = backend.clip(2 * xp.minimum(pvalues[:, :half], pvalues[:, half:]), None, 1.0)
-        components = Components(labels, delivered(hypothesis.reported(backend, parts)), delivered(pvalues))
+        components = Components(labels, delivered(hypothesis.reported(name, backend, parts)), delivered(pvalues))
 
     numbers = statistic.effect_size(columns) if statistic.effect_size else {}
     for column, extra in enumerate(statistic.extras, start=statistic.width - len(statistic.extras)):
@@ -62,10 +62,10 @@ def result_of(
         details["law"] = statistic.law.name
     else:
         details["n_resamples"] = outcome.resamples
-        null = hypothesis.reported(backend, outcome.null)
+        null = hypothesis.reported(name, backend, outcome.null)
         null = moved(null, home) if null.ndim == 1 else delivered(null)
     return Result(
-        delivered(hypothesis.reported(backend, outcome.statistic)),
+        delivered(hypothesis.reported(name, backend, outcome.statistic)),
         delivered(outcome.pvalue),
         name,
         "asymptotic" if null is None else "monte_carlo",

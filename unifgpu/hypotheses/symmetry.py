@@ -17,7 +17,7 @@ from ..spaces import Coordinates
 from ..spaces.checks import Data
 from ..spaces.sphere import sphere_to_cube
 from ..spaces.zonal import uniform_vectors
-from ..statistics import battery_for
+from ..statistics import Battery, battery_for
 from .base import Hypothesis
 from .columns import checked_columns, of_unit_scale, refuse_constant_columns, refuse_singular, whitened
 from .runner import only_result, run_tests, single
@@ -74,17 +74,18 @@ class Symmetry(Hypothesis):
         return self._residuals(backend, self._centred(backend, x))
 
     def evaluate(self, stream: Stream, reduced: Array, origin: Origin) -> Array:
-        backend = stream.backend
-        rank = plain_ranks if self._estimates and origin is not Origin.OBSERVED else mid_ranks
-        ranks = rank(backend, squared_norms(backend, reduced)[..., 0])
-        return self._of_cube(stream, sphere_to_cube(backend, reduced), ranks)
-
-    def _of_cube(self, stream: Stream, angles: Array, ranks: Array) -> Array:
-        ranks = stream.xp.broadcast_to(ranks, angles.shape[:2])[..., None]
-        return super().evaluate(stream, stream.xp.concat([angles, ranks], axis=-1), Origin.SIMULATED)
+        backend, (of_cube, of_points) = stream.backend, self.battery.split(lambda statistic: statistic.of_cube)
+        parts = [(of_points, of_points.evaluate(backend, reduced, stream, origin))] if of_points.statistics else []
+        if of_cube.statistics:
+            rank = plain_ranks if self._estimates and origin is not Origin.OBSERVED else mid_ranks
+            ranks = rank(backend, squared_norms(backend, reduced)[..., 0])
+            parts.append((of_cube, _of_cube(of_cube, stream, sphere_to_cube(backend, reduced), ranks)))
+        return self.battery.joined(backend, parts)
 
     def depends_on(self, backend: Backend, reduced: Array) -> bool:
-        return self._estimates or has_ties(backend, squared_norms(backend, reduced)[..., 0])
+        return (
+            self._estimates or self.battery.needs_points or has_ties(backend, squared_norms(backend, reduced)[..., 0])
+        )
 
     def thinned(self, backend: Backend, reduced: Array) -> Array:
         order = backend.argsort(squared_norms(backend, reduced)[..., 0])
@@ -100,7 +101,7 @@ class Symmetry(Hypothesis):
         return self.reduce(backend, x) if self.centre is None else self._residuals(backend, x)
 
     def replicate(self, stream: Stream, count: int, given: Array | None = None) -> Array:
-        if self._estimates:
+        if self._estimates or self.battery.needs_points:
             return super().replicate(stream, count, given)
         # About a known centre the angles are uniform on a cube, and only the ranks of the radii matter.
         backend, n, (dim,) = stream.backend, self.battery.n, self.battery.space.point_shape
@@ -108,10 +109,10 @@ class Symmetry(Hypothesis):
             ranks = (backend.arange(n, stream.dtype) + 1) / (n + 1)
         else:
             ranks = mid_ranks(backend, squared_norms(backend, given)[..., 0])
-        return self._of_cube(stream, stream.uniform((count, n, dim - 1)), ranks)
+        return _of_cube(self.battery, stream, stream.uniform((count, n, dim - 1)), ranks)
 
     def _residuals(self, backend: Backend, centred: Array) -> Array:
-        """The points about their centre, sphered if the shape is free, and of order 1."""
+        """The points about their centre, sphered if the shape is free; of order 1 unless a test needs their scale."""
         xp, move_centre = backend.xp, self.centre is None
         if self._elliptical:
             start = identity(backend, centred.shape[-1], centred.dtype)
@@ -120,10 +121,16 @@ class Symmetry(Hypothesis):
             )
             return whitened(backend, residuals, shape)
         # A power of two keeps equal radii equal.
-        scaled = centred / 2 ** xp.round(xp.log2(xp.mean(xp.abs(centred), axis=(1, 2), keepdims=True)))
-        if not move_centre:
-            return scaled
-        return centre_and_shape(backend, scaled, move_centre=True, shape=None, iterations=_ITERATIONS)[0]
+        unit = 2 ** xp.round(xp.log2(xp.mean(xp.abs(centred), axis=(1, 2), keepdims=True)))
+        scaled = centred / unit
+        if move_centre:
+            scaled = centre_and_shape(backend, scaled, move_centre=True, shape=None, iterations=_ITERATIONS)[0]
+        return scaled * unit if self.battery.needs_points else scaled
+
+
+def _of_cube(battery: Battery, stream: Stream, angles: Array, ranks: Array) -> Array:
+    ranks = stream.xp.broadcast_to(ranks, angles.shape[:2])[..., None]
+    return battery.evaluate(stream.backend, stream.xp.concat([angles, ranks], axis=-1), stream, Origin.SIMULATED)
 
 
 def _centre(center: Any, dim: int) -> tuple[float, ...] | None:
@@ -179,6 +186,7 @@ def elliptical_symmetry_test(
 ) -> Result:
     """Test whether some linear map makes `x` (..., n, d) isotropic about `center`. It needs no moments.
 
+    `test="harmonics"` has far more power than "s" and "m", which in turn detect every departure in the end.
     The shape is Tyler's, and the bootstrap keeps the observed radii, so the size is close to nominal but not
     exact. Arguments are as in `spherical_symmetry_test`.
 

@@ -68,7 +68,7 @@ def pvalue(
     with backend.computing():
         nulls = null_columns(hypothesis, backend, whole_number("n_resamples", n_resamples), seed, data.x.dtype, null)
         (calibration,) = calibrations(hypothesis, backend, nulls).values()
-        return _batched(data, calibration.pvalue(calibration.statistic(_columns(hypothesis, data, normalize, seed))))
+        return _batched(data, calibration.judge(_columns(hypothesis, data, normalize, seed))[1])
 
 
 def _columns(hypothesis: Uniformity, data: Data, normalize: bool, seed: Seed | None) -> Array:

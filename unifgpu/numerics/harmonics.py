@@ -31,6 +31,20 @@ def sphere_spectrum(
     n, top = vectors.shape[1], max(degrees)
     if top <= 2:
         return xp.stack([_low_degree(backend, vectors, dim, k, weights) for k in degrees], axis=-1) / n
+    membership = backend.constant(_membership(dim, degrees), vectors.dtype)
+    return xp.sum(xp.square(_all_sums(backend, vectors, top, weights))[:, None, :] * membership, axis=-1) / n
+
+
+def harmonic_sums(backend: Backend, vectors: Array, degrees: tuple[int, ...], weights: Array | None = None) -> Array:
+    """Σ_i w_i t(x_i), for an orthonormal basis t of the harmonics of these degrees: (batch, count)."""
+    wanted = np.flatnonzero(_membership(vectors.shape[-1], degrees).any(axis=0))
+    return backend.gather(
+        _all_sums(backend, vectors, max(degrees), weights), backend.constant(wanted, backend.index_dtype)
+    )
+
+
+def _all_sums(backend: Backend, vectors: Array, top: int, weights: Array | None) -> Array:
+    xp, dim = backend.xp, vectors.shape[-1]
 
     def sums(points: Array) -> Array:
         columns = xp.unstack(backend.transposed(points), axis=1)
@@ -38,9 +52,7 @@ def sphere_spectrum(
         return _summed_harmonics(backend, columns[:dim], start, top)
 
     points = vectors if weights is None else xp.concat([vectors, weights[..., None]], axis=-1)
-    totals = sum_points(backend, points, sums, width=2 * _harmonics_per_point(dim, top))
-    membership = backend.constant(_membership(dim, degrees), vectors.dtype)
-    return xp.sum(xp.square(totals)[:, None, :] * membership, axis=-1) / n
+    return sum_points(backend, points, sums, width=2 * _harmonics_per_point(dim, top))
 
 
 def _low_degree(backend: Backend, vectors: Array, dim: int, degree: int, weights: Array | None) -> Array:

@@ -3,15 +3,16 @@
 import contextlib
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
+from typing import Any
 
 import numpy as np
 
 from ..backends import Array, Backend
 from ..backends.launcher import compiling_is_off
 from ..fusion import Formula, trace
-from .tiles import Combine, Tile, reduce_pairs
+from .tiles import Combine, Diagonal, Tile, reduce_pairs
 from .trial import passes_trial
 
 # Tiles do this many pairs in about the time that it takes to load LLVM and compile.
@@ -34,6 +35,21 @@ def pair_sums(backend: Backend, formula: Formula, points: Array) -> Array:
     """The formula's outputs over the pairs i < j of `points` (batch, n, features), as (batch, outputs)."""
     totals = compiled_sums(backend, formula, points)
     return tiled_sums(backend, formula, points) if totals is None else totals
+
+
+def single_sums(
+    backend: Backend, points: Array, function: Callable[..., Any], *arguments: Any, outputs: int = 1
+) -> Array:
+    """The sums over i < j of what `function(pair, *arguments)` yields."""
+    return pair_sums(backend, Formula(function, arguments, (False,) * outputs, width=2), points)
+
+
+def double_sums(
+    backend: Backend, points: Array, function: Callable[..., Any], *arguments: Any, outputs: int = 1
+) -> Array:
+    """The same over all i and j."""
+    own = backend.reduce_rows(function(Diagonal(backend, points), *arguments), (False,) * outputs)
+    return own + 2 * single_sums(backend, points, function, *arguments, outputs=outputs)
 
 
 def tiled_sums(backend: Backend, formula: Formula, points: Array) -> Array:

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from ..backends import Array, Backend, mT
+from .ranks import mean_distances
 from .subset_norms import Subset, diagonal_sums, sums_over_pairs
 from .tiles import sum_points
 from .waves import product_sums, waves
@@ -45,11 +46,8 @@ def pivotal_norms(backend: Backend, x: Array, subsets: tuple[Subset, ...], ranks
 
 def _row_means(backend: Backend, u: Array) -> Array:
     """The mean of k(u_i, u_j) over j, along the last axis of mid-ranks, whose mean is ½."""
-    xp, n, v = backend.xp, u.shape[-1], u - 0.5
-    ordered = backend.sort(v)
-    below, running = backend.searchsorted(ordered, v), xp.cumulative_sum(ordered, axis=-1, include_initial=True)
-    distances = v * (2 * xp.astype(below, v.dtype) - n) - 2 * xp.take_along_axis(running, below, axis=-1)
-    return 1 / 12 + (v * v + xp.mean(v * v, axis=-1, keepdims=True) - distances / n) / 2
+    squares = backend.xp.square(u - 0.5)
+    return 1 / 12 + (squares + backend.xp.mean(squares, axis=-1, keepdims=True) - mean_distances(backend, u)) / 2
 
 
 @functools.cache

@@ -22,6 +22,14 @@ def plain_ranks(backend: Backend, x: Array) -> Array:
     return xp.astype(order + 1, x.dtype) / (x.shape[-1] + 1)
 
 
+def mean_distances(backend: Backend, x: Array) -> Array:
+    """The mean of |x_i − x_j| over j, along the last axis, from one sort."""
+    xp, n, x = backend.xp, x.shape[-1], x - backend.xp.mean(x, axis=-1, keepdims=True)
+    ordered = backend.sort(x)
+    below, running = backend.searchsorted(ordered, x), xp.cumulative_sum(ordered, axis=-1, include_initial=True)
+    return (x * (2 * xp.astype(below, x.dtype) - n) - 2 * xp.take_along_axis(running, below, axis=-1)) / n
+
+
 def has_ties(backend: Backend, x: Array) -> bool:
     ordered = backend.sort(x)
     return bool(backend.xp.any(ordered[..., 1:] == ordered[..., :-1]))

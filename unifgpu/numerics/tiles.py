@@ -87,6 +87,19 @@ class Tile:
         return left[..., column][:, :, None], right[..., column][:, None, :]
 
 
+class Diagonal(Tile):
+    """Each point of `left` with itself."""
+
+    def flatten(self, matrix: Array) -> Array:
+        return matrix
+
+    def dot(self, of_x: range, of_y: range) -> Array:
+        return self.backend.row_dots(self.left[..., of_x.start : of_x.stop], self.left[..., of_y.start : of_y.stop])
+
+    def ends(self, column: int) -> tuple[Array, Array]:
+        return self.left[..., column], self.left[..., column]
+
+
 def reduce_pairs(
     backend: Backend,
     points: Array,

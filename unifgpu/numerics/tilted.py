@@ -34,7 +34,7 @@ def saddle_point(backend: Backend, rates: Array, shapes: tuple[float, ...]) -> A
 class TiltedDirichlet:
     def __init__(self, backend: Backend, rates: Array, shapes: tuple[float, ...]) -> None:
         xp = backend.xp
-        self._backend, self._shapes = backend, shapes
+        self._backend, self._rates, self._shapes = backend, rates, shapes
         self._a = backend.constant(np.array(shapes), rates.dtype)
         real, imaginary, log_weight, weight_angle = xp.unstack(backend.constant(_NODES, rates.dtype))
         self._saddle = saddle_point(backend, rates, shapes)
@@ -71,6 +71,12 @@ class TiltedDirichlet:
         same = 1 + identity(self._backend, a.shape[0], a.dtype) / a
         relative = same * second / (self._mass[..., None, None] * first[..., None] * first[..., None, :]) - 1
         return a * first / self._shifted[..., :-1], relative
+
+    def variance_of_energy(self) -> Array:
+        """Var Σ rate_j u_j."""
+        xp, (means, relative) = self._backend.xp, self.means_and_relative_covariance()
+        scaled = (self._rates[..., :-1] - self._rates[..., -1:]) * means
+        return xp.sum(relative * scaled[..., :, None] * scaled[..., None, :], axis=(-2, -1))
 
 
 def fit_rates(backend: Backend, means: Array, shapes: tuple[float, ...]) -> Array:

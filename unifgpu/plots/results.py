@@ -23,9 +23,9 @@ def plot_results(results: Sequence[Result], path: Any = None, captions: Sequence
         x, names = on_host(result._sample), result._column_names
         if result._space == "cube" and x.shape[1] > 2:
             x, names = _most_telling_columns(result, x)
-        draw_sample(
-            figure, grid[row, 0], x, result._space, None if "symmetry" in result._hypothesis else names, result._weights
-        )
+        degree = int(result.details["k"]) if "k" in result.details else None
+        names = None if "symmetry" in result._hypothesis else names
+        draw_sample(figure, grid[row, 0], x, result._space, names, result._weights, degree)
         _draw_null(plain_axes(figure, grid[row, 1]), result, captions[row] if captions else "")
         if result.components:
             _draw_components(plain_axes(figure, grid[row, 2]), result)

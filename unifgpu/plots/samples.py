@@ -1,29 +1,45 @@
 """One sample, drawn so that the uniform law looks even."""
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
+from ..convert import from_latlon
 from .canvas import BLUE, GREEN, ORANGE, literal, plain_axes
+from .density import density_estimate
 
 _MAX_POINTS = 20_000
 
+Density = Callable[[np.ndarray], np.ndarray] | None
+
 
 def draw_sample(
-    figure: Any, place: Any, x: np.ndarray, space: str, names: Sequence[str] | None, weights: np.ndarray | None = None
+    figure: Any,
+    place: Any,
+    x: np.ndarray,
+    space: str,
+    names: Sequence[str] | None,
+    weights: np.ndarray | None = None,
+    degree: int | None = None,
 ) -> None:
+    """With a `degree`, the density estimate lies under the points, where they have at most three coordinates."""
+    vectors = np.stack([np.cos(x), np.sin(x)], axis=-1) if space == "circle" else x
+    degrees = tuple(k * (2 if space == "projective" else 1) for k in range(1, (degree or 0) + 1))
+    density = functools.partial(density_estimate, vectors, degrees, weights=weights) if degree else None
     if space == "circle":
-        return _rose(figure, place, x, "Angles", weights)
+        return _rose(figure, place, x, "Angles", weights, density)
     x = x[np.random.default_rng(0).permutation(len(x))[:_MAX_POINTS]]
     if space in ("sphere", "projective") and x.shape[1] == 2:
         angles = np.atan2(x[:, 1], x[:, 0])
-        return _rose(figure, place, angles if space == "sphere" else np.append(angles, angles + math.pi), "Directions")
+        angles = angles if space == "sphere" else np.append(angles, angles + math.pi)
+        return _rose(figure, place, angles, "Directions", None, density)
     if space == "sphere" and x.shape[1] == 3:
-        return _map(figure, place, {"": x}, "Directions, equal area")
+        return _map(figure, place, {"": x}, "Directions, equal area", density)
     if space == "projective" and x.shape[1] == 3:
-        return _stereonet(figure, place, x)
+        return _stereonet(figure, place, x, density)
     if space == "so3" or (space == "stiefel" and x.shape[1] == 3):
         labels = ["x axis", "y axis", "z axis"] if space == "so3" else [f"column {j}" for j in range(x.shape[2])]
         return _map(figure, place, {label: x[:, :, j] for j, label in enumerate(labels)}, "Axes, equal area")
@@ -39,7 +55,9 @@ def _dots(n: int) -> dict[str, Any]:
     return {"s": float(np.clip(5000 / n, 1.5, 22)), "alpha": 0.75, "linewidths": 0}
 
 
-def _rose(figure: Any, place: Any, angles: np.ndarray, title: str, weights: np.ndarray | None = None) -> None:
+def _rose(
+    figure: Any, place: Any, angles: np.ndarray, title: str, weights: np.ndarray | None, density: Density
+) -> None:
     total = angles.size if weights is None else weights.sum()
     sectors = 12 if total < 100 else 24 if total < 1000 else 36
     width = 2 * math.pi / sectors
@@ -47,11 +65,19 @@ def _rose(figure: Any, place: Any, angles: np.ndarray, title: str, weights: np.n
     axes = figure.add_subplot(place, projection="polar")
     axes.bar(width * np.arange(sectors), np.sqrt(counts), width, color=BLUE, edgecolor="white", alpha=0.85)
     axes.plot(np.linspace(0, 2 * math.pi, 200), np.full(200, math.sqrt(total / sectors)), "--", color=ORANGE)
+    if density:
+        around = np.linspace(0, 2 * math.pi, 361)
+        expected = density(np.stack([np.cos(around), np.sin(around)], axis=-1)).clip(0) * total / sectors
+        axes.fill_between(around, np.sqrt(expected), color=GREEN, alpha=0.3, zorder=0, label="density estimate")
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.08), frameon=False)
     axes.set(yticks=[], title=f"{title}: area is count, dashed is uniform")
 
 
-def _map(figure: Any, place: Any, layers: dict[str, np.ndarray], title: str) -> None:
+def _map(figure: Any, place: Any, layers: dict[str, np.ndarray], title: str, density: Density = None) -> None:
     axes = figure.add_subplot(place, projection="hammer")
+    if density:
+        around, up = np.meshgrid(np.linspace(-math.pi, math.pi, 121), np.linspace(-math.pi / 2, math.pi / 2, 61))
+        _shade(figure, axes, around, up, density(from_latlon(up, around, degrees=False)))
     for (label, x), colour in zip(layers.items(), (BLUE, ORANGE, GREEN), strict=False):
         latitude = np.asin(x[:, 2].clip(-1, 1))
         axes.scatter(np.atan2(x[:, 1], x[:, 0]), latitude, color=colour, label=label, **_dots(len(x) * len(layers)))
@@ -63,10 +89,18 @@ def _map(figure: Any, place: Any, layers: dict[str, np.ndarray], title: str) -> 
             handle.set_sizes([30])
 
 
-def _stereonet(figure: Any, place: Any, x: np.ndarray) -> None:
+def _shade(figure: Any, axes: Any, first: np.ndarray, second: np.ndarray, values: np.ndarray) -> None:
+    mesh = axes.pcolormesh(first, second, values.clip(0), cmap="YlOrBr", vmin=0, shading="gouraud", alpha=0.6, zorder=0)
+    figure.colorbar(mesh, ax=axes, location="bottom", shrink=0.6, label="density estimate (uniform: 1)")
+
+
+def _stereonet(figure: Any, place: Any, x: np.ndarray, density: Density = None) -> None:
     """Lambert's equal-area net of the end with z ≥ 0: the lower hemisphere, for north, east and down."""
     x = np.where(x[:, 2:] < 0, -x, x)
     axes = figure.add_subplot(place, projection="polar", theta_offset=math.pi / 2, theta_direction=-1)
+    if density:
+        around, radii = np.meshgrid(np.linspace(0, 2 * math.pi, 121), np.linspace(0, 1, 41))
+        _shade(figure, axes, around, radii, density(from_latlon(np.asin(1 - radii**2), around, degrees=False)))
     axes.scatter(np.atan2(x[:, 1], x[:, 0]), np.sqrt(1 - x[:, 2].clip(0, 1)), color=BLUE, **_dots(len(x)))
     axes.set_yticks(np.sqrt(1 - np.sin(np.radians([60, 30]))), [])
     axes.set(ylim=(0, 1), title="Axes, equal-area stereonet")

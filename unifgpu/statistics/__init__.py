@@ -1,6 +1,21 @@
 """Statistics: pure functions from a batch of samples to a batch of numbers. Importing a file registers its tests."""
 
-from . import classical, coherence, cube, data_driven, gaps, kernels, omnibus, projected, projections, sorted_angles
+from . import (
+    boulerice_ducharme,
+    classical,
+    coherence,
+    cube,
+    data_driven,
+    euclidean,
+    gaps,
+    kernels,
+    nested,
+    omnibus,
+    projected,
+    projections,
+    sorted_angles,
+    stein_discrepancy,
+)
 from .base import Law, Statistic
 from .battery import Battery, battery_for
 from .registry import available_tests, catalogue
@@ -13,15 +28,19 @@ __all__ = [
     "Statistic",
     "available_tests",
     "battery_for",
+    "boulerice_ducharme",
     "catalogue",
     "classical",
     "coherence",
     "cube",
     "data_driven",
+    "euclidean",
     "gaps",
     "kernels",
+    "nested",
     "omnibus",
     "projected",
     "projections",
     "sorted_angles",
+    "stein_discrepancy",
 ]

@@ -57,13 +57,14 @@ class Statistic:
     # Columns beside the statistic
     parts: tuple[Hashable, ...] = ()
     part_laws: tuple[Law, ...] = ()
-    combination: Literal["min", "sum", "min_of_two_sums"] | None = None
+    combination: Literal["min", "sum", "min_of_two_sums", "largest_score"] | None = None
     extras: tuple[str, ...] = ()
 
     # What it asks of the samples
     noise: tuple[int, ...] | None = None  # The shape of the standard normal draws that it uses per sample.
     invariant: bool = True  # Under isometries.
     ties: Literal["harmless", "distort", "dominate", "break"] = "harmless"
+    of_cube: bool = False  # A hypothesis in R^d gives it the image of its points in a cube.
     traceable: bool = True
 
     @property

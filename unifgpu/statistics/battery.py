@@ -3,13 +3,13 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from ..backends import Array, Backend, Stream
 from ..messages import quoted
 from ..numerics.origin import Origin
-from ..spaces import BuiltInSpace, Space
+from ..spaces import BuiltInSpace, Coordinates, Space
 from .base import NotApplicable, Statistic
 from .registry import available_tests, build
 from .sample import Sample, spectrum_terms
@@ -27,6 +27,7 @@ class Battery:
         self.columns = dict(zip(statistics, itertools.starmap(slice, itertools.pairwise(edges)), strict=True))
         self.terms = [term for statistic in statistics.values() for term in statistic.terms]
         self.degree = max((statistic.degree for statistic in statistics.values()), default=0)
+        self.needs_points = not all(statistic.of_cube for statistic in statistics.values())
         self.invariant = all(statistic.invariant for statistic in statistics.values())
         self.traceable = isinstance(space, BuiltInSpace) and all(s.traceable for s in statistics.values())
         self._key = (type(self), space if isinstance(space, BuiltInSpace) else id(space), n, *statistics.items())
@@ -47,7 +48,8 @@ class Battery:
         coordinates = math.prod(self.space.point_shape)
         if statistic.combination and not by_pairs:
             return self.n**2 / 2 * (1 + math.sqrt(len(statistic.parts)))
-        if by_pairs or not isinstance(self.space, BuiltInSpace):
+        in_rd = isinstance(self.space, Coordinates) and not statistic.of_cube
+        if by_pairs or in_rd or not isinstance(self.space, BuiltInSpace):
             return self.n**2 / 2 * (1 + min(coordinates, self.n) / 100)
         return self.n * (30 + coordinates)
 
@@ -62,11 +64,10 @@ class Battery:
         }
         if self.traceable:
             return backend.call(_evaluate, (self, origin), x, noise, weights)
-        ours = self.only(name for name, statistic in self.statistics.items() if statistic.traceable)
+        ours, theirs = self.split(lambda statistic: statistic.traceable)
         if not (ours.statistics and ours.traceable):
             return _evaluate(backend, (self, origin), x, noise, weights)
         # A user's function is no reason to compile the other statistics anew in every call.
-        theirs = self.only(name for name in self.statistics if name not in ours.statistics)
         return self.joined(
             backend, [(part, part.evaluate(backend, x, stream, origin, weights)) for part in (ours, theirs)]
         )
@@ -76,6 +77,11 @@ class Battery:
             s.compute(sample, noise[name]) if s.noise else s.compute(sample) for name, s in self.statistics.items()
         ]
         return sample.xp.concat([value[:, None] if value.ndim == 1 else value for value in values], axis=-1)
+
+    def split(self, chosen: Callable[[Statistic], bool]) -> tuple["Battery", "Battery"]:
+        """The statistics that are chosen, and the others."""
+        first = self.only(name for name, statistic in self.statistics.items() if chosen(statistic))
+        return first, self.only(name for name in self.statistics if name not in first.statistics)
 
     def joined(self, backend: Backend, parts: Sequence[tuple["Battery", Array]]) -> Array:
         """This battery's columns, from those of batteries that share out its statistics."""

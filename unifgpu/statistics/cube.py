@@ -68,7 +68,7 @@ def _combined(
         raise ValueError(f"transform must be 'shape' or 'tails', not {quoted(transform)}.")
     subsets = _subsets(space, min_order, max_order)
     exact, pivotal = _norms(subsets, transform), _pivotal_norms(subsets, transform, n)
-    return Statistic(exact, pivotal=pivotal, parts=subsets, combination=combination, invariant=False)
+    return Statistic(exact, pivotal=pivotal, parts=subsets, combination=combination, invariant=False, of_cube=True)
 
 
 @functools.lru_cache(maxsize=64)

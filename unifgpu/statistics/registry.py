@@ -16,7 +16,7 @@ Factory = TypeVar("Factory", bound=Callable[..., Statistic])
 ROUND = ("circle", "sphere")
 SPECTRAL = ("circle", "sphere", "projective", "so3", "torus", "custom")
 # Tests that nulls and checkpoints of format 1 may lack, though they were made for "all".
-JOINED_ALL_LATER: frozenset[str] = frozenset()
+JOINED_ALL_LATER = frozenset(("henze_zirkler", "energy", "dehu", "banerjee_ghosh", "multivariance", "harmonics"))
 
 
 @dataclass(frozen=True)
@@ -74,9 +74,10 @@ def available_tests(space: str | Space) -> list[str]:
     return list(catalogue(space))
 
 
-def build(test: str, space: Space, n: int) -> Statistic:
+def build(test: str, space: Any, n: int, home: str | None = None) -> Statistic:
+    """The test is looked up under `home`, or else under the space."""
     name, options = parse_call(test)
-    entries = catalogue(space)
+    entries = catalogue(home or space)
     if name not in entries:
         homes = [home for home in SPACES if name in _entries[home]]
         if homes:

@@ -52,7 +52,7 @@ def user_statistic(test: Any, space: Space, n: int) -> tuple[str, Statistic]:
             )
         return sample.backend.asarray(values, sample.x.dtype)
 
-    return name, Statistic(compute, invariant=False, traceable=False)
+    return name, Statistic(compute, invariant=False, of_cube=True, traceable=False)
 
 
 def _kernel_statistic(kernel: Kernel, space: Space) -> Statistic:

@@ -88,7 +88,9 @@ class Task:
 
 
 # Each task unpickles a user's kernel as a new function, which would be compiled again. So the first copy is kept.
-_hypothesis = functools.lru_cache(maxsize=16)(Question.hypothesis)
+@functools.lru_cache(maxsize=16)
+def _hypothesis(question: Question, point_shape: tuple[int, ...], n: int) -> Hypothesis:
+    return question.hypothesis(point_shape, n)
 
 
 def run_task(task: Task, choice: Portable, backend: BackendLike = None, threads: int | None = None) -> np.ndarray:

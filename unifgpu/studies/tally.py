@@ -83,7 +83,7 @@ class Tally:
             return np.repeat([[_rejected_by_law(statistic, columns[:, 0], level)] for level in levels[:, 0]], 3, axis=1)
         calibration = self._calibrations[name]
         # Sorted values find their places in a large null several times sooner.
-        pvalues = np.sort(calibration.pvalue(np.sort(calibration.statistic(columns))).astype(float))
+        pvalues = np.sort(calibration.judge(columns[np.argsort(columns[:, 0])])[1].astype(float))
         # The true level of a simulated critical value is uncertain by this much.
         doubt = _Z * np.sqrt(levels * (1 - levels) / (calibration.null.size + 1))
         return np.searchsorted(pvalues, (levels + doubt * [0, -1, 1]) * (1 + 1e-6), side="right")
