@@ -4,8 +4,10 @@ from . import convert, distributions
 from .backends import Backend, available_backends, get_backend, register_backend, use_backend
 from .calibration.null_distribution import NullDistribution
 from .calibration.result import Result
+from .hypotheses.association import association_test
 from .hypotheses.by_name import null_distribution
 from .hypotheses.goodness_of_fit import goodness_of_fit
+from .hypotheses.homogeneity import homogeneity_test
 from .hypotheses.independence import independence_test, product_law_test
 from .hypotheses.normality import normality_test
 from .hypotheses.symmetry import elliptical_symmetry_test, spherical_symmetry_test
@@ -29,6 +31,8 @@ __all__ = [  # noqa: RUF022
     "pvalue",
     # Other hypotheses
     "goodness_of_fit",
+    "homogeneity_test",
+    "association_test",
     "normality_test",
     "spherical_symmetry_test",
     "elliptical_symmetry_test",

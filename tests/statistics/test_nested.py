@@ -14,7 +14,7 @@ CASES = [
     *(("score", law) for law in (laws.Watson([0, 1, 1], -6), laws.IsotropicMatrixFisher(np.eye(3), 2))),
     *(("beran", law) for law in (laws.VonMises(1, 1), FISHER, laws.VonMisesFisher([0, 0, 1], 500), BINGHAM)),
     ("boulerice_ducharme", laws.VonMises(1, 2)),
-    ("boulerice_ducharme(degree=3)", laws.VonMisesFisher([1, 2, 3], 1)),
+    ("boulerice_ducharme(degree=3)", laws.VonMisesFisher([1, 2, 3], 3)),
     ("boulerice_ducharme", laws.Watson([0, 1, 1], 2)),
 ]
 

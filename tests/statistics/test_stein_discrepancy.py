@@ -103,7 +103,10 @@ class InTorch:
     space = "circle"
 
     def __init__(self, law):
-        self.law, self.sample = law, lambda shape, rng: law.sample(shape, rng=rng, backend="numpy")
+        self.law = law
+
+    def sample(self, shape, rng):
+        return self.law.sample(shape, rng=rng, backend="numpy")
 
     @classmethod
     def fit(cls, x):

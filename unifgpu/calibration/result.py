@@ -80,6 +80,8 @@ class Result:
     _column_names: Sequence[str] | None = None
     _tail: Callable[[np.ndarray], np.ndarray] | None = None
     _weights: np.ndarray | None = None
+    _meanings: Mapping[Any, str] | None = None  # Of the labels of components.
+    _sides: Sequence[tuple[str, Array]] = ()  # Paired samples, each with the name of its space.
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_tail": None}  # A closure cannot be pickled.
@@ -92,14 +94,15 @@ class Result:
 
     def _label(self, label: Hashable) -> str:
         if not isinstance(label, tuple):
-            return str(label)
+            return f"{label}: {self._meanings[label]}" if self._meanings else str(label)
         return " × ".join(self._column_names[j] if self._column_names else f"column {j}" for j in label)
 
     def __repr__(self) -> str:
         how = self.details.get("law") or f"Monte Carlo, {self.details['n_resamples']} resamples"
         rows = {"statistic": shown(self.statistic, 7), "p-value": f"{shown(self.pvalue, 4)}  ({how})"}
+        names = {"mean_direction": "principal axis"} if self._space == "projective" else {}
         rows |= {
-            key.replace("_", " "): shown(value, 4)
+            names.get(key, key.replace("_", " ")): shown(value, 4)
             for key, value in self.details.items()
             if key not in ("law", "n_resamples")
         }
@@ -118,4 +121,6 @@ def shown(value: Any, digits: int) -> str:
     if numbers.ndim == 0:
         return f"{float(numbers):.{digits}g}"
     first = ", ".join(f"{number:.4g}" for number in numbers.ravel()[:4])
+    if numbers.ndim == 1 and numbers.size <= 4:
+        return f"[{first}]"
     return f"[{first}{', ...' * (numbers.size > 4)}], shape {numbers.shape}"

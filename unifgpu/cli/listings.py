@@ -9,10 +9,13 @@ from ..backends.launcher import compiling_is_off
 from ..hypotheses.by_name import HYPOTHESES
 from ..spaces import SPACES
 from ..statistics import catalogue
+from ..statistics.association import ASSOCIATION
 from ..statistics.fitted import FIT
-from ..statistics.registry import Entry
+from ..statistics.groups import HOMOGENEITY
+from ..statistics.registry import HOMES, Entry
 
 HYPOTHESIS_FLAGS = [name.replace("_", "-") for name in HYPOTHESES]
+_QUESTIONS = (FIT, HOMOGENEITY, ASSOCIATION)
 _FIELDS = ("Detects", "Misses", "Cost", "Source")
 
 
@@ -28,7 +31,7 @@ def path_of(backend: Backend) -> str:
 def markdown_catalogue() -> str:
     """Every test once, with the spaces that it serves: the table in docs/catalogue.md."""
     homes: dict[Entry, list[str]] = {}
-    for home in (*SPACES, *HYPOTHESES, FIT):
+    for home in (*HOMES, *HYPOTHESES, *_QUESTIONS):
         for entry in catalogue(home).values():
             homes.setdefault(entry, []).append(home.replace("_", " "))
     lines = [f"| Test | On | {' | '.join(_FIELDS)} |", "|---" * (2 + len(_FIELDS)) + "|"]
@@ -42,7 +45,7 @@ def markdown_catalogue() -> str:
 @click.option(
     "--space",
     "--hypothesis",
-    type=click.Choice([*SPACES, *HYPOTHESIS_FLAGS, "goodness-of-fit"]),
+    type=click.Choice([*SPACES, *HYPOTHESIS_FLAGS, *(name.replace("_", "-") for name in _QUESTIONS)]),
     help="Whose tests to list.",
 )
 def tests(space: str | None) -> None:

@@ -10,8 +10,10 @@ import numpy as np
 
 from .. import distributions as laws
 from ..backends import Backend, Seed, get_backend
+from ..hypotheses.association import association_test
 from ..hypotheses.base import Hypothesis
 from ..hypotheses.by_name import hypothesis_of, null_distribution, space_of_null
+from ..hypotheses.homogeneity import homogeneity_test
 from ..hypotheses.runner import run_tests
 from ..numerics.origin import Origin
 from ..numerics.pair_sums import repeated
@@ -30,6 +32,7 @@ _FAMILIES: list[laws.Family] = [
     laws.MatrixFisher(np.diag([1, 0.5, 0.2])),
 ]
 _SPACES = {"circle": None, "sphere": 3, "projective": 3, "so3": None, "torus": 2, "stiefel": (4, 2), "cube": 3}
+_SPACES |= {"grassmann": (4, 2), "so3/32": None}
 # In null standard deviations. Ranks make a few statistics jump when float32 reorders two near-equal values.
 _TOLERANCE = {4: 0.02, 8: 1e-5}
 _SMALLEST_P = 1e-6
@@ -50,6 +53,7 @@ def of(backend: Backend, dtype: Any) -> Iterator[tuple[str, Callable[[], str]]]:
         yield name, family(name, 3, "all", laws.Normal(np.zeros(3)))
     for law in _FAMILIES:
         yield type(law).__name__, family(type(law), law.point_shape, ["gine", "omnibus"], law)
+    yield "groups and pairs", functools.partial(_permutations, backend, dtype)
     yield "random streams", functools.partial(_streams, backend, dtype)
 
 
@@ -79,6 +83,25 @@ def _family(backend: Backend, dtype: Any, null: Any, dim: Any, tests: Any, law: 
     apart = np.median(np.abs(ours - theirs)) + 0 * np.sum(ours)  # Any NaN shows.
     finding = f"in null sd, {errors[0]:.0e} from NumPy and fused {errors[1]:.0e} from tiled; p-values {apart:.2f} apart"
     if not (all(error <= _TOLERANCE[x.itemsize] for error in errors) and apart <= _P_VALUES_APART):
+        raise Finding(finding)
+    return finding
+
+
+def _permutations(backend: Backend, dtype: Any) -> str:
+    x = laws.Uniform("sphere", 3).sample((2, _N), rng=0, backend="numpy")
+
+    def numbers(place: Backend, points: Any) -> np.ndarray:
+        options: dict[str, Any] = {"n_resamples": _RESAMPLES, "rng": 0, "backend": place}
+        sides = points[0, ...], points[1, ...]
+        both = (
+            homogeneity_test(sides, "sphere", "energy", **options),
+            association_test(*sides, ("sphere",) * 2, "energy", **options),
+        )
+        return np.array([[float(result.statistic), float(result.pvalue)] for result in both])
+
+    errors = np.abs(numbers(backend, backend.asarray(x, dtype)) - numbers(get_backend("numpy"), x)).max(axis=0)
+    finding = f"{errors[0]:.0e} from NumPy; p-values {errors[1]:.2f} apart"
+    if not (errors[0] <= 1e-3 and errors[1] <= _P_VALUES_APART):
         raise Finding(finding)
     return finding
 

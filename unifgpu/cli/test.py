@@ -1,8 +1,6 @@
 """`unifgpu test`: from a file to p-values."""
 
 import dataclasses
-import json
-import math
 import re
 from typing import Any
 
@@ -10,23 +8,28 @@ import click
 import numpy as np
 
 from ..calibration.result import Result
+from ..hypotheses.association import association_test
 from ..hypotheses.goodness_of_fit import WEIGHTINGS, goodness_of_fit
+from ..hypotheses.homogeneity import homogeneity_test
 from ..hypotheses.independence import independence_test
 from ..hypotheses.methods import METHODS
 from ..hypotheses.normality import normality_test
 from ..hypotheses.symmetry import elliptical_symmetry_test, spherical_symmetry_test
 from ..hypotheses.uniformity import uniformity_tests
+from ..io.headers import are_bunges, is_angular
+from ..io.pairing import paired
 from ..io.points import Points, read_points
 from ..io.request import Request
 from ..io.table import read_table
 from ..io.units import RADIANS_PER
-from ..messages import quoted
+from ..messages import quoted, warn
 from ..plots.results import MAX_ROWS, plot_results
 from ..spaces import SPACES
 from ..spaces.checks import BadPoint
 from ..statistics import available_tests
 from ..studies.study_file import FAMILIES
 from .listings import HYPOTHESIS_FLAGS
+from .output import as_json, as_text
 
 _FAMILIES = {re.sub(r"(?<=.)(?=[A-Z])", "-", name).lower(): family for name, family in FAMILIES.items()}
 _READING = {field.name for field in dataclasses.fields(Request)} - {"space", "shape", "omit_missing"}
@@ -40,7 +43,7 @@ _TESTS_IN_RD: dict[str, Any] = {
 
 @click.command()
 @click.argument("file")
-@click.option("--space", type=click.Choice(list(SPACES)), help="Test uniformity on this space.")
+@click.option("--space", type=click.Choice(list(SPACES)), help="The space of the points.")
 @click.option("--hypothesis", type=click.Choice(["uniformity", *HYPOTHESIS_FLAGS]), help="Test numeric columns.")
 @click.option("--family", type=click.Choice(list(_FAMILIES)), help="Test the fit of this family.")
 @click.option("--test", "tests", multiple=True, help='A name from `unifgpu tests`, or "all". May be repeated.')
@@ -55,13 +58,17 @@ _TESTS_IN_RD: dict[str, Any] = {
 @click.option("--dates", type=click.Choice(["dmy", "mdy"]), help="Whether the day or the month comes first.")
 @click.option("--shape", metavar="P,R", help="The shape of Stiefel frames, stored row by row.")
 @click.option("--group-by", metavar="COLUMN", help="Test each group of rows.")
+@click.option("--compare", metavar="COLUMN", help="Test whether the groups that this column names have one law.")
+@click.option("--against", metavar="COLUMNS", help="Test whether the points are associated with these columns.")
+@click.option("--against-space", type=click.Choice([*SPACES, "euclidean"]), metavar="SPACE", help="What those hold.")
 @click.option("--nan", type=click.Choice(["raise", "omit"]), default="raise", help="Refuse or drop missing values.")
 @click.option("--missing", multiple=True, metavar="CODE", help="Drop the rows with this value. May be repeated.")
 @click.option("--where", multiple=True, help='Keep the rows that meet a condition like "Phase>0". May be repeated.')
 @click.option("--drop-invalid", is_flag=True, help="Drop the points that are off the space.")
 @click.option("--normalize", is_flag=True, help="Move each point to the nearest one of the space.")
 @click.option("--resolution", type=float, help="The step to which angles were rounded, in their unit.")
-@click.option("--counts", metavar="COLUMN", help="How often each angle was seen.")
+@click.option("--counts", metavar="COLUMN", help="How often each point was seen.")
+@click.option("--weights", metavar="COLUMN", help="How much each point matters.")
 @click.option("--center", help='For symmetry: coordinates separated by commas, or "estimate".')
 @click.option(
     "--weighting", type=click.Choice(list(WEIGHTINGS)), help="For --family: 1/f, 1/√f, or none for tight clusters."
@@ -82,15 +89,18 @@ def test(file: str, **flags: Any) -> None:
     shape = None if flags["shape"] is None else tuple(map(int, _numbers("--shape", flags["shape"])))
     named = {name: flags[name] for name in _READING}
     table = read_table(file, flags["sheet"], {"point": ".", "comma": ","}.get(flags["decimal"]))
-    request = Request(space, shape=shape, omit_missing=flags["nan"] == "omit", **named)
+    request = Request(space.partition("/")[0], shape=shape, omit_missing=flags["nan"] == "omit", **named)
     points = read_points(table, request, flags["hypothesis"] not in _TESTS_IN_RD)
     click.echo(points.description, err=flags["as_json"])
+    _warn_of_other_questions(points, space, flags)
+    if flags["against"]:
+        points, other_space, others = paired(table, request, points, flags["against_space"])
+        click.echo(others.description, err=flags["as_json"])
+        flags |= {"against": others.x, "against_space": other_space}
 
-    groups: dict[str | None, Any] = {} if points.groups else {None: slice(None)}
-    for row, label in enumerate(points.groups):
-        groups.setdefault(label, []).append(row)
+    groups = _rows_by_label(points.labels["group_by"]) if flags["group_by"] else {None: slice(None)}
     results = {label: _test_group(points, rows, label, space, flags) for label, rows in groups.items()}
-    click.echo(_as_json(results, points) if flags["as_json"] else _as_text(results, flags["group_by"]))
+    click.echo(as_json(results, points) if flags["as_json"] else as_text(results, points, flags["group_by"]))
     if flags["plot"]:
         panels = [(f"{label}: " if label else "", result) for label, each in results.items() for result in each]
         if len(panels) > MAX_ROWS:
@@ -98,17 +108,44 @@ def test(file: str, **flags: Any) -> None:
         plot_results([result for _, result in panels], flags["plot"], [caption for caption, _ in panels])
 
 
+def _rows_by_label(labels: np.ndarray) -> dict[Any, Any]:
+    groups: dict[str, list[int]] = {}
+    for row, label in enumerate(labels.tolist()):
+        groups.setdefault(label, []).append(row)
+    return groups
+
+
+def _warn_of_other_questions(points: Points, space: str, flags: dict[str, Any]) -> None:
+    if space == "so3" and are_bunges(points.titles):
+        warn(
+            f"{', '.join(points.titles)} are Bunge's angles of crystals. Unless those are triclinic, each orientation "
+            "stands for several rotations: pass --space so3/432 (cubic), so3/622 (hexagonal), or one of "
+            f"{', '.join(name for name in SPACES if '/' in name and name[4:] not in ('432', '622'))}."
+        )
+    if flags["hypothesis"] == "independence" and (angles := list(filter(is_angular, points.titles))):
+        warn(
+            f"{angles[0]} looks like an angle, and then this result depends on where its zero is. For a test of "
+            "association, drop --hypothesis and pass --space circle --columns A --against B."
+        )
+
+
 def _space(flags: dict[str, Any]) -> str:
     """The space in which to read the points. Flags that would have no effect are refused."""
     in_rd, family, space = flags["hypothesis"] in _TESTS_IN_RD, flags["family"], flags["space"]
     if not (in_rd or family or space):
         raise click.UsageError("Say what to test: --space sphere (or another), --hypothesis or --family.")
+    uniformity = not (in_rd or family or flags["compare"] or flags["against"])
     applies = {
         "space": not in_rd,
         "family": not flags["hypothesis"],
         "normalize": not in_rd,
-        "resolution": space == "circle" and not family,
-        "counts": space == "circle" and not family,
+        "method": not (flags["compare"] or flags["against"]),
+        "resolution": space == "circle" and uniformity,
+        "counts": uniformity,
+        "weights": uniformity,
+        "compare": not (in_rd or family or flags["against"]),
+        "against": not (in_rd or family),
+        "against_space": flags["against"],
         "period": (space or (family and _FAMILIES[family].space)) in ("circle", "torus"),
         "drop_invalid": not in_rd,
         "center": "symmetry" in (flags["hypothesis"] or ""),
@@ -151,13 +188,15 @@ def _run(points: Points, rows: Any, space: str, flags: dict[str, Any]) -> list[R
     if flags["center"]:
         center = "estimate" if flags["center"] == "estimate" else _numbers("--center", flags["center"])
         options["center"] = center[0] if len(center) == 1 else center
-    own_step = points.angles[0].step if space == "circle" and not flags["family"] else None
+    permuted = flags["compare"] or flags["against"] is not None
+    own_step = points.angles[0].step if space == "circle" and not (flags["family"] or permuted) else None
     if (step := own_step if flags["resolution"] is None else flags["resolution"]) is not None:
         options["resolution"] = step * points.radians_per_unit
-    if points.counts is not None:
-        options["counts"] = points.counts[rows]
+    options |= {name: values[rows] for name, values in points.amounts.items()}
     options = {key: value for key, value in options.items() if value is not None}
 
+    if permuted:
+        return _permutation_tests(points, rows, space, flags, options)
     if family := _FAMILIES.get(flags["family"]):
         return [goodness_of_fit(x, family, name, space=space, **options) for name in tests or ["gine"]]
     if function := _TESTS_IN_RD.get(flags["hypothesis"]):
@@ -166,35 +205,14 @@ def _run(points: Points, rows: Any, space: str, flags: dict[str, Any]) -> list[R
     return list(uniformity_tests(x, space, tests or ["omnibus"], **options).values())
 
 
-def _remarks(result: Result) -> dict[str, str]:
-    return {key: result.details[key] for key in ("approximation", "rounding", "note") if key in result.details}
-
-
-def _how(result: Result) -> str:
-    return ", ".join([result.method, *_remarks(result).values()])
-
-
-def _as_json(results: dict[str | None, list[Result]], points: Points) -> str:
-    def entry(result: Result) -> dict[str, Any]:
-        statistic = float(result.statistic) if math.isfinite(result.statistic) else None
-        found = {"test": result.test, "statistic": statistic, "pvalue": float(result.pvalue), "method": result.method}
-        return found | _remarks(result)
-
-    groups = [{"group": label, "n": each[0].n, "results": list(map(entry, each))} for label, each in results.items()]
-    whole: dict[str, Any] = {"n": sum(each[0].n for each in results.values())}
-    whole |= {"results": groups[0]["results"]} if None in results else {"groups": groups}
-    return json.dumps(whole | ({"omitted": points.omitted} if points.omitted else {}), indent=2)
-
-
-def _as_text(results: dict[str | None, list[Result]], group_by: str | None) -> str:
-    blocks = []
-    for label, each in results.items():
-        heading = "" if label is None else f"{group_by} = {label}\n"
-        if len(each) <= 3:
-            blocks.append(heading + "\n\n".join(map(str, each)))
-            continue
-        width = max(len(result.test) for result in each)
-        lines = [f"{r.test:<{width}}  {r.statistic:>12.7g}  {r.pvalue:>10.4g}  {_how(r)}" for r in each]
-        header = f"{'test':<{width}}  {'statistic':>12}  {'p-value':>10}  method"
-        blocks.append("\n".join([f"{heading}Tests of {each[0]._hypothesis}, n = {each[0].n}", header, *lines]))
-    return "\n" + "\n\n".join(blocks)
+def _permutation_tests(points: Points, rows: Any, space: str, flags: dict[str, Any], options: Any) -> list[Result]:
+    x, names = points.x[rows], list(flags["tests"]) or ["omnibus"]
+    if names == ["all"]:
+        names = ["omnibus", "energy", *["watson"] * bool(flags["compare"] and space == "circle")]
+    if not flags["compare"]:
+        spaces = space, flags["against_space"]
+        return [association_test(x, flags["against"][rows], spaces, name, **options) for name in names]
+    samples = {label: x[each] for label, each in _rows_by_label(points.labels["compare"][rows]).items()}
+    if not 2 <= len(samples) < len(x):
+        raise ValueError(f"--compare finds {len(samples)} groups in {len(x)} rows. Name a column of a few labels.")
+    return [homogeneity_test(samples, space, name, **options) for name in names]

@@ -40,6 +40,15 @@ class Hypothesis(ABC):
         """Whether a backend may compile the methods below; code that users bring may not allow it."""
         return self.battery.traceable
 
+    @property
+    def effective_n(self) -> float:
+        """How many equal points come as close to a limit law as these do."""
+        return self.battery.n
+
+    @property
+    def mean_weight(self) -> float:
+        return 1.0
+
     def law(self, name: str) -> Law | None:
         return self.battery.statistics[name].law
 

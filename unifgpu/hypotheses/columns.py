@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import Array, Backend, mT
+from ..backends import Array, Backend, mT, on_own_device
 from ..numerics.arrays import as_floats
 from ..numerics.linalg import eigh, inverse_root
-from ..spaces.checks import Data, finite, shaped
+from ..spaces import SpaceLike
+from ..spaces.checks import Data, checked, finite, shaped
 
 
 def checked_columns(x: Any, nan_policy: str) -> Data:
@@ -59,3 +60,23 @@ def whitened(backend: Backend, centred: Array, scatter: Array) -> Array:
     """Standardise, then apply the symmetric root, so that neither units nor the order of columns matter."""
     matrix, scales = correlation(backend, scatter)
     return backend.matmul(centred, inverse_root(backend, matrix) / mT(scales))
+
+
+@on_own_device
+def one_sample(x: Any, space: SpaceLike, nan_policy: str, normalize: bool, name: str) -> Data:
+    """Checked points of a space, or plain numbers for "euclidean". An error starts with `name`."""
+    try:
+        if not hasattr(x, "as_matrix") and 0 in tuple(as_floats(x)[1].shape):
+            raise ValueError("It is empty. Leave it out, or check how it was selected.")
+        if space == "euclidean":
+            values = as_floats(x)[1]
+            data = finite(shaped(values[:, None] if values.ndim == 1 else values, "cube", 1), nan_policy, 1)
+        else:
+            data = checked(x, space, nan_policy, normalize, 1)
+        if data.batch_shape:
+            raise ValueError(
+                f"It must be one sample, but is read as a batch of shape {data.batch_shape}. Check the space."
+            )
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+    return data

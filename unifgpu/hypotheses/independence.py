@@ -89,6 +89,8 @@ def independence_test(
     `test` is "s" or "m", perhaps partial as in "s(max_order=2)"; or "multivariance". Other arguments are as in
     `uniformity_test`.
 
+    Angles are no such columns, since the result would depend on where zero is: use `association_test`.
+
     >>> import unifgpu as ug
     >>> x = ug.distributions.BucherPakzadCopula(dim=4).sample(100, rng=0)
     >>> parts = ug.independence_test(x, "m", n_resamples=999, rng=0).components

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from ..backends import Array, Backend
 from ..numerics.circle_sums import has_shortcut
 from ..numerics.pivotal_norms import cosines_for
-from ..spaces import Circle
+from ..numerics.symmetries import quaternions
+from ..spaces import Circle, Quotient
 from ..statistics import Battery
 from ..statistics.base import NotApplicable
 from ..statistics.truncated import TruncatedBattery, can_truncate, top_degree
@@ -32,7 +33,7 @@ def uses_law(hypothesis: Hypothesis, name: str, method: str, n_resamples: int) -
     # Asking for more resamples than the default is no reason to be given none.
     slow = min(n_resamples, _DEFAULT_RESAMPLES) * battery.work(name) > _SLOW
     try:
-        return slow and battery.n >= law.accurate_from()
+        return slow and hypothesis.effective_n >= law.accurate_from()
     except NotApplicable:
         return False
 
@@ -53,12 +54,21 @@ def routes(hypothesis: Hypothesis, by_law: set[str], n_resamples: int, backend: 
     found = []
 
     def by_pairs(name: str) -> bool:
-        return not (isinstance(space, Circle) and all(map(has_shortcut, statistics[name].terms)))
+        return not (
+            isinstance(space, Circle) and hypothesis.effective_n == n and all(map(has_shortcut, statistics[name].terms))
+        )
 
-    large = [name for name in statistics if name in by_law and n > _LARGEST_N_FOR_PAIRS and by_pairs(name)]
-    if truncated := {name: statistics[name] for name in large if can_truncate(space, statistics[name])}:
-        part = replace(hypothesis, battery=TruncatedBattery(space, n, truncated))
-        found.append(Route(part, part, f'harmonics up to degree {top_degree(space)}; method="asymptotic" is exact'))
+    order = len(quaternions(space.group)) if isinstance(space, Quotient) else 1
+    large = [name for name in statistics if name in by_law and n * order**0.5 > _LARGEST_N_FOR_PAIRS and by_pairs(name)]
+    truncated = {name: statistics[name] for name in large if can_truncate(space, statistics[name])}
+    cut, whole = TruncatedBattery(space, n, truncated).split(lambda statistic: bool(statistic.terms))
+    for harmonics, how in (
+        (cut, f'harmonics up to degree {top_degree(space)}; method="asymptotic" is exact'),
+        (whole, None),
+    ):
+        if harmonics.statistics:
+            part = replace(hypothesis, battery=harmonics)
+            found.append(Route(part, part, how))
 
     slow = (name for name in statistics if n_resamples * battery.work(name) > _MOST_WORK_FOR_EXACT_NULL)
     pivotal = {name: replace(statistics[name], compute=form) for name in slow if (form := statistics[name].pivotal)}

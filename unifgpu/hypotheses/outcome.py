@@ -48,7 +48,7 @@ def result_of(
             pvalues = backend.clip(2 * xp.minimum(pvalues[:, :half], pvalues[:, half:]), None, 1.0)
         components = Components(labels, delivered(hypothesis.reported(name, backend, parts)), delivered(pvalues))
 
-    numbers = statistic.effect_size(columns) if statistic.effect_size else {}
+    numbers = statistic.effect_size(columns / hypothesis.mean_weight**2) if statistic.effect_size else {}
     for column, extra in enumerate(statistic.extras, start=statistic.width - len(statistic.extras)):
         numbers[extra] = columns[:, column]
     details: dict[str, Any] = {key: delivered(values, whole=key == "k") for key, values in numbers.items()}

@@ -1,21 +1,23 @@
 """Is this sample uniform on its space?"""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from ..backends import Array, Backend, BackendLike, Stream, on_own_device, seed_of
 from ..calibration.monte_carlo import Blocks
 from ..calibration.result import Result
 from ..names import whole_number
-from ..spaces import BuiltInSpace, Space, SpaceLike, Sphere
+from ..spaces import BuiltInSpace, Circle, Space, SpaceLike, Sphere
 from ..spaces.checks import Data, checked
 from ..statistics import battery_for
 from .base import Hypothesis
 from .counts import repeated_points, with_counts
+from .direction import mean_direction
 from .rounded import Rounded, Table
 from .rounding import Grid, step_of_bins, warn_if_rounded
 from .runner import only_result, run_tests, single
+from .weighted import Weighted, checked_weights
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,8 @@ class Uniformity(Hypothesis):
 
     @property
     def title(self) -> str:
-        return f"uniformity on the {_PLACES.get(self.battery.space.name, self.battery.space.name)}"
+        name = self.battery.space.name
+        return f"uniformity on the {_PLACES.get(name, name.replace('so3/', 'orientations SO(3)/'))}"
 
     @property
     def setting(self) -> dict[str, Any]:
@@ -60,6 +63,7 @@ class Uniformity(Hypothesis):
 
 
 _PLACES = {"so3": "rotations SO(3)", "projective": "axes", "stiefel": "Stiefel manifold", "custom": "given space"}
+_PLACES["grassmann"] = "Grassmann manifold"
 
 
 def is_all(tests: Any) -> bool:
@@ -81,6 +85,7 @@ def uniformity_tests(
     normalize: bool = False,
     resolution: float | None = None,
     counts: Any = None,
+    weights: Any = None,
 ) -> dict[str, Result]:
     """Several tests of uniformity from one shared simulation, by name. Arguments are as in `uniformity_test`.
 
@@ -94,37 +99,52 @@ def uniformity_tests(
     """
     if space != "circle" and resolution is not None:
         raise ValueError('resolution= is for angles on the "circle".')
+    if weights is not None and not (counts is None and null is None):
+        raise ValueError("weights= goes with neither counts= nor null=: its null is simulated with the same weights.")
     data = checked(x, space, nan_policy, normalize)
     data = data if counts is None else with_counts(data, counts)
-    options: dict[str, Any] = {
-        "method": method,
-        "n_resamples": n_resamples,
-        "rng": seed_of(rng),
-        "backend": backend,
-        "null": null,
+    binned = space == "circle" and not (resolution is None and counts is None)
+    grid = Grid.of_data(data, step_of_bins(data) if resolution is None else resolution) if binned else None
+    data = data if grid else repeated_points(data)
+    hypothesis = _hypothesis(data, tests, grid, null)
+    if weights is not None:
+        scaled = checked_weights(weights, data)
+        hypothesis, data = Weighted.of(hypothesis, grid, scaled, skip=is_all(tests)), replace(data, weights=scaled)
+    statistics = hypothesis.battery.statistics
+    if is_all(tests) and method == "asymptotic" and not grid:
+        hypothesis = hypothesis.only([name for name, s in statistics.items() if s.law] or ["omnibus"])
+
+    options: dict[str, Any] = {"method": method, "n_resamples": n_resamples, "rng": seed_of(rng), "backend": backend}
+    results: dict[str, Result] = {}
+    for part, sample in _parts(hypothesis, data, whole_number("n_resamples", n_resamples)):
+        results |= run_tests(part, sample, **options, null=null, skip_undefined=is_all(tests))
+    where = {} if (direction := mean_direction(data)) is None else {"mean_direction": direction}
+    return {
+        name: replace(results[name], details={**results[name].details, **where})
+        for name in statistics
+        if name in results
     }
 
-    def run(hypothesis: Hypothesis, sample: Data) -> dict[str, Result]:
-        return run_tests(hypothesis, sample, **options, skip_undefined=is_all(tests))
 
-    if space == "circle" and not (resolution is None and counts is None):
-        grid = Grid.of_data(data, step_of_bins(data) if resolution is None else resolution)
-        rounded = Rounded.of(data.n if data.weights is None else int(data.weights.sum()), tests, grid)
-        rounded = rounded.as_stored(list(null)) if is_all(tests) and isinstance(null, Mapping) else rounded
-        tabulated = rounded.quicker_as_table(whole_number("n_resamples", n_resamples))
-        results = run(Table(rounded.battery.only(tabulated), grid), data) if tabulated else {}
-        if others := [name for name in rounded.battery.statistics if name not in tabulated]:
-            results |= run(rounded.only(others), repeated_points(data))
-        return {name: results[name] for name in rounded.battery.statistics if name in results}
-    data = repeated_points(data)
-    hypothesis = Uniformity.of(data.space, data.n, tests)
-    if space == "circle":
-        warn_if_rounded(data, hypothesis.battery)
-    if is_all(tests) and method == "asymptotic":
-        hypothesis = hypothesis.only(
-            [name for name, s in hypothesis.battery.statistics.items() if s.law] or ["omnibus"]
-        )
-    return run(hypothesis, data)
+def _hypothesis(data: Data, tests: Any, grid: Grid | None, null: Any) -> Hypothesis:
+    if grid is None:
+        hypothesis = Uniformity.of(data.space, data.n, tests)
+        if isinstance(data.space, Circle):
+            warn_if_rounded(data, hypothesis.battery)
+        return hypothesis
+    rounded = Rounded.of(data.n if data.weights is None else int(data.weights.sum()), tests, grid)
+    return rounded.as_stored(list(null)) if is_all(tests) and isinstance(null, Mapping) else rounded
+
+
+def _parts(hypothesis: Hypothesis, data: Data, n_resamples: int) -> Iterator[tuple[Hypothesis, Data]]:
+    """Very many rounded angles are tested as a table, by the tests that can do that."""
+    if not isinstance(hypothesis, Rounded):
+        yield hypothesis, data
+        return
+    if tabulated := hypothesis.quicker_as_table(n_resamples):
+        yield Table(hypothesis.battery.only(tabulated), hypothesis.grid), data
+    if others := [name for name in hypothesis.battery.statistics if name not in tabulated]:
+        yield hypothesis.only(others), repeated_points(data)
 
 
 def uniformity_test(
@@ -141,6 +161,7 @@ def uniformity_test(
     normalize: bool = False,
     resolution: float | None = None,
     counts: Any = None,
+    weights: Any = None,
 ) -> Result:
     """Test whether the sample `x` is uniform on `space`.
 
@@ -148,7 +169,8 @@ def uniformity_test(
     ----------
     x
         A sample, or a batch of them along leading axes: (..., n) radians on "circle"; (..., n, d) on "sphere",
-        "projective", "torus" and "cube"; (..., n, 3, 3) on "so3"; (..., n, p, r) on "stiefel".
+        "projective", "torus" and "cube"; (..., n, 3, 3) on "so3" and, for crystals, "so3/432" and the like;
+        (..., n, p, r) on "stiefel" and "grassmann".
     space
         One of those names, or a `Space` of your own.
     test
@@ -174,6 +196,9 @@ def uniformity_test(
         The step, in radians, to which angles on the circle were rounded.
     counts
         How many times each point in `x` was seen. On the circle, the points are the centres of bins.
+    weights
+        How much each point matters, for the Sobolev tests. They must not depend on the points, as an exposure that
+        varies over the sky does.
 
     Examples
     --------
@@ -195,5 +220,6 @@ def uniformity_test(
         normalize=normalize,
         resolution=resolution,
         counts=counts,
+        weights=weights,
     )
     return only_result(results)

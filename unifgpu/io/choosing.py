@@ -179,7 +179,7 @@ def _in_order_of(coords: str, recognised: list[int], given: list[int] | None, na
 def _by_count(space: str, count: int) -> str | None:
     if space == "so3":
         return {3: "euler", 4: "quaternion", 9: "matrix"}.get(count)
-    return "matrix" if space == "stiefel" else "xyz" if count > 2 else None
+    return "matrix" if space in ("stiefel", "grassmann") else "xyz" if count > 2 else None
 
 
 def cells_of_value(table: Table, choice: Choice, place: int) -> list[int]:

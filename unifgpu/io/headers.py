@@ -126,3 +126,14 @@ def matrix_columns(names: dict[int, str]) -> tuple[list[int], tuple[int, int]] |
     shape = len({place[0] for place in places}), len({place[1] for place in places})
     complete = shape[0] > 1 and len(places) == len({place[:2] for place in places}) == shape[0] * shape[1]
     return ([place[2] for place in places], shape) if complete and len(places) > 1 else None
+
+
+def is_angular(name: str) -> bool:
+    round_about = f"{DIRECTION}|{_LONGITUDE}|{RIGHT_ASCENSION}|trend|yaw|phi|psi"
+    return closeness(round_about, name) > 0 or (unit_in(name) in ("degrees", "radians") and not closeness(OTHER, name))
+
+
+def are_bunges(names: list[str]) -> bool:
+    """Whether these are the headings of a map of crystal orientations."""
+    ways = (("phi1", "phi", "phi2"), ("euler1", "euler2", "euler3"))
+    return len(names) == 3 and any(all(map(closeness, way, names)) for way in ways)

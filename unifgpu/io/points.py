@@ -10,7 +10,7 @@ from ..backends import get_backend
 from ..spaces import BuiltInSpace, space_of_sample
 from ..spaces.checks import TOLERANCE
 from . import suspicions
-from .cells import COMPASS
+from .cells import COMPASS, is_missing, tidy
 from .choosing import Choice, cells_of_value, choose, listing
 from .columns import Column, bad_rows
 from .conditions import Condition
@@ -36,8 +36,8 @@ Fault = tuple[np.ndarray, str]  # Which rows have it, and the words that follow 
 class Points:
     x: np.ndarray
     lines: np.ndarray
-    groups: list[str]
-    counts: np.ndarray | None
+    labels: dict[str, np.ndarray]  # By the flag that names their column.
+    amounts: dict[str, np.ndarray]  # Counts and weights, likewise.
     titles: list[str]
     system: str
     angles: list[Angles]  # For their units.
@@ -51,14 +51,21 @@ class Points:
 
 def read_points(table: Table, request: Request, on_space: bool = False) -> Points:
     """With `on_space`, vectors and matrices must also lie on the space."""
-    labels, counts = ([] if name is None else [table.find(name)] for name in (request.group_by, request.counts))
-    choice = choose(table, request, taken={*labels, *counts})
+    labels, amounts = (
+        {flag: table.find(name) for flag in flags if (name := getattr(request, flag)) is not None}
+        for flags in (("group_by", "compare"), ("counts", "weights"))
+    )
+    paired = table.find_all(request.against) if request.against else []
+    choice = choose(table, request, taken={*labels.values(), *amounts.values(), *paired})
     width = len(choice.columns)
-    spelled = [*(cells_of_value(table, choice, k) for k in range(width)), *([j] for j in counts)]
-    selection = table.read(spelled, labels, list(map(Condition.parse, request.where)), request.missing)
+    spelled = [*(cells_of_value(table, choice, k) for k in range(width)), *([j] for j in amounts.values())]
+    selection = table.read(spelled, list(labels.values()), list(map(Condition.parse, request.where)), request.missing)
     _drop_missing(selection, request.omit_missing)
+    if request.compare:
+        _drop_unlabelled(selection, request)
     for column in selection.columns[width:]:
-        _plain_numbers(column)
+        if (negative := _plain_numbers(column) < 0).any():
+            raise bad_rows(selection.lines, negative, f": {column.title} is negative. Correct it, or pass --missing.")
 
     columns = selection.columns[:width]
     angles = _angles(choice.system, columns, request, selection.lines)
@@ -82,15 +89,15 @@ def read_points(table: Table, request: Request, on_space: bool = False) -> Point
     points = Points(
         x[~bad],
         selection.lines,
-        selection.labels[0].tolist() if labels else [],
-        selection.columns[-1].values if counts else None,
+        dict(zip(labels, selection.labels, strict=True)),
+        {flag: column.values for flag, column in zip(amounts, selection.columns[width:], strict=True)},
         titles,
         choice.system,
         [replace(a, values=a.values[~bad]) for a in angles],
         sum(selection.dropped.values()),
         f"Read {selection.lines.size} rows ({', '.join(table.notes)}): {shown} as {meaning}{units}.{dropped}",
     )
-    suspicions.warn_of(request, choice.system, columns, points.angles, points.x, points.groups)
+    suspicions.warn_of(request, choice.system, columns, points.angles, points.x, next(iter(selection.labels), None))
     return points
 
 
@@ -109,6 +116,17 @@ def _drop_missing(selection: Selection, omit: bool) -> None:
             title = selection.columns[bad[:, bad.any(axis=0).argmax()].argmax()].title
             raise bad_rows(selection.lines, np.asarray(bad.any(axis=0)), f": the value of {title} {fault}")
     selection.drop(np.any([np.isnan(column.values) for column in selection.columns], axis=0), "with missing values")
+
+
+def _drop_unlabelled(selection: Selection, request: Request) -> None:
+    labels = selection.labels[-1]
+    absent = {
+        label for label in set(labels) if label in request.missing or (is_missing(label) and tidy(label) != "none")
+    }
+    missing = np.isin(labels, list(absent))
+    if missing.any() and not (request.omit_missing or absent <= set(request.missing)):
+        raise bad_rows(selection.lines, missing, ": the group is missing. Pass --nan omit to drop such rows.")
+    selection.drop(missing, "without a group")
 
 
 def _plain_numbers(column: Column) -> np.ndarray:

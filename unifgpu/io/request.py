@@ -20,6 +20,7 @@ COORDS = {
     "projective": (*PAIRS, "xyz"),
     "so3": ("quat-wxyz", "quat-xyzw", "euler-ZXZ", "matrix"),
     "stiefel": ("matrix",),
+    "grassmann": ("matrix",),
     "cube": (),
 }
 
@@ -34,7 +35,10 @@ class Request:
     dates: str | None = None
     shape: tuple[int, ...] | None = None
     group_by: str | None = None
+    compare: str | None = None
     counts: str | None = None
+    weights: str | None = None
+    against: str | None = None
     missing: tuple[str, ...] = ()
     where: tuple[str, ...] = ()
     omit_missing: bool = False

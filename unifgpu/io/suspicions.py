@@ -13,7 +13,7 @@ _USUAL_CODES = [
 
 
 def warn_of(
-    request: Request, system: str, columns: list[Column], angles: list[Angles], x: np.ndarray, groups: list[str]
+    request: Request, system: str, columns: list[Column], angles: list[Angles], x: np.ndarray, groups: np.ndarray | None
 ) -> None:
     for k, column in enumerate(columns[:100]):
         values, turn = (angles[k].values, angles[k].turn) if angles else (column.values, None)
@@ -26,8 +26,8 @@ def warn_of(
         warn("Poles to planes are axes, but all point downward here, which is never uniform. Pass --space projective.")
     if request.space == "so3":
         _warn_of_identical(x)
-    if request.space == "circle" and request.counts is None:
-        first_group = np.array(groups) == groups[0] if groups else slice(None)
+    if request.space == "circle" and request.counts is None and request.weights is None:
+        first_group = slice(None) if groups is None else groups == groups[0]
         _warn_of_angles(columns[0].title, angles[0], angles[0].values[first_group], system)
 
 

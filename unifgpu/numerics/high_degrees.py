@@ -9,7 +9,8 @@ import functools
 
 import numpy as np
 
-from ..backends import Array, Backend
+from ..backends import Array, Backend, get_backend
+from .symmetries import quaternions
 from .waves import product_sums, waves
 
 
@@ -59,9 +60,19 @@ def wigner_sums(sums: np.ndarray, degree: int) -> np.ndarray:
     return np.einsum("ma,bman,na->bmn", v, sums[:, part, part, part], v)
 
 
-def squared_norms_by_degree(sums: np.ndarray) -> np.ndarray:
-    """n T_k for k = 1, ..., top, as (batch, top)."""
+@functools.cache
+def _mean_over(group: str, top: int) -> np.ndarray:
+    return fourier_sums(get_backend("numpy"), quaternions(group)[None], top) / len(quaternions(group))
+
+
+def squared_norms_by_degree(sums: np.ndarray, group: str | None = None) -> np.ndarray:
+    """n T_k for k = 1, ..., top, as (batch, top). Under a point group, D(x) is the mean of D(x) D(g)."""
     top = sums.shape[1] // 2
     if sums.ndim == 2:
         return 2 * np.abs(sums[:, top + 1 :]) ** 2
-    return np.stack([(2 * k + 1) * (np.abs(wigner_sums(sums, k)) ** 2).sum((1, 2)) for k in range(1, top + 1)], axis=-1)
+
+    def of_degree(k: int) -> np.ndarray:
+        block = wigner_sums(sums, k) @ wigner_sums(_mean_over(group, top), k) if group else wigner_sums(sums, k)
+        return (2 * k + 1) * (np.abs(block) ** 2).sum(axis=(1, 2))
+
+    return np.stack([of_degree(k) for k in range(1, top + 1)], axis=-1)

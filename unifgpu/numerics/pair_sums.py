@@ -11,7 +11,7 @@ import numpy as np
 
 from ..backends import Array, Backend
 from ..backends.launcher import compiling_is_off
-from ..fusion import Formula, trace
+from ..fusion import Formula, Pair, trace
 from .tiles import Combine, Diagonal, Tile, reduce_pairs
 from .trial import passes_trial
 
@@ -41,13 +41,30 @@ def single_sums(
     backend: Backend, points: Array, function: Callable[..., Any], *arguments: Any, outputs: int = 1
 ) -> Array:
     """The sums over i < j of what `function(pair, *arguments)` yields."""
-    return pair_sums(backend, Formula(function, arguments, (False,) * outputs, width=2), points)
+    return pair_sums(
+        backend, Formula(function, arguments, (False,) * outputs, width=max(2, min(points.shape[-1], 16))), points
+    )
+
+
+def weighted_sums(
+    backend: Backend, points: Array, weights: Array | None, function: Callable[..., Any], *arguments: Any, outputs: int
+) -> Array:
+    """The same with each pair counted w_i w_j times."""
+    if weights is None:
+        return single_sums(backend, points, function, *arguments, outputs=outputs)
+    both = backend.xp.concat([points, weights[..., None]], axis=-1)
+    return single_sums(backend, both, _weighted, points.shape[-1], function, *arguments, outputs=outputs)
+
+
+def _weighted(pair: Pair, column: int, function: Callable[..., Any], *arguments: Any) -> Iterator[Array]:
+    weight = pair.dot(range(column, column + 1), range(column, column + 1))
+    return (weight * value for value in function(pair, *arguments))
 
 
 def double_sums(
     backend: Backend, points: Array, function: Callable[..., Any], *arguments: Any, outputs: int = 1
 ) -> Array:
-    """The same over all i and j."""
+    """`single_sums` over all i and j."""
     own = backend.reduce_rows(function(Diagonal(backend, points), *arguments), (False,) * outputs)
     return own + 2 * single_sums(backend, points, function, *arguments, outputs=outputs)
 

@@ -13,6 +13,7 @@ from .lazy import lazy
 from .origin import Origin
 from .pair_sums import pair_sums
 from .polynomials import gegenbauer_step
+from .symmetries import cosines_under
 
 # Points closer than this differ only by the rounding of a conversion, such as longitudes 0° and 360°.
 SAME_POINT = 8 * float(np.finfo(float).eps)
@@ -36,8 +37,17 @@ class Pairs:
     @lazy
     def cos(self) -> Array:
         """Strictly inside [−1, 1], so that values and gradients are finite at duplicate and antipodal points."""
-        xp, columns = self.xp, range(self._features)
-        dot, limit = self.pair.dot(columns, columns), 1 - self.pair.eps / 2
+        return self._inside(self.pair.dot(range(self._features), range(self._features)))
+
+    @classmethod
+    def at(cls, pair: Pair, dim: int, cosine: Array, origin: Origin) -> "Pairs":
+        """Pairs of which only these cosines are known."""
+        pairs = cls(pair, dim, 5, origin)  # With over four features, gaps come from the cosine.
+        pairs.__dict__.update(cos=pairs._inside(cosine))
+        return pairs
+
+    def _inside(self, dot: Array) -> Array:
+        xp, limit = self.xp, 1 - self.pair.eps / 2
         if self._origin is Origin.SIMULATED:
             return self.clip(dot, -limit, limit)
         # The last bits of a duplicate's cosine would move its angle by 1e-8, and differently in each library.
@@ -142,24 +152,39 @@ def term_sums(
     means: Mapping[Term, float],
     weights: Array | None = None,
     origin: Origin = Origin.OBSERVED,
+    group: str | None = None,
 ) -> dict[Term, Array]:
-    """Σ_{i<j} w_i w_j (term − mean) for each term, over `vectors` (batch, n, f): arrays (batch,)."""
+    """Σ_{i<j} w_i w_j (term − mean) for each term, over `vectors` (batch, n, f): arrays (batch,).
+
+    With a point `group`, each term is its mean over the rotations that stand for one orientation.
+    """
     xp, (n, features) = backend.xp, vectors.shape[1:]
     # In float32 the rounding of a mean would add up over the pairs, so the totals make up for it.
     rounded = vectors.dtype == xp.float32 and weights is None
     centres = {term: float(np.float32(mean) if rounded else mean) for term, mean in means.items()}
-    arguments = (tuple(centres.items()), dim, features, origin, weights is not None)
-    formula = Formula(_centred_terms, arguments, tuple(term.largest for term in means))
+    arguments = (tuple(centres.items()), dim, features, origin, weights is not None, group)
+    formula = Formula(_centred_terms, arguments, tuple(term.largest for term in means), width=16 if group else 1)
     points = vectors if weights is None else xp.concat([vectors, weights[..., None]], axis=-1)
     totals = pair_sums(backend, formula, points)
     return {term: totals[:, k] - math.comb(n, 2) * (means[term] - centres[term]) for k, term in enumerate(means)}
 
 
 def _centred_terms(
-    pair: Pair, centres: tuple[tuple[Term, float], ...], dim: int, features: int, origin: Origin, weighted: bool
+    pair: Pair,
+    centres: tuple[tuple[Term, float], ...],
+    dim: int,
+    features: int,
+    origin: Origin,
+    weighted: bool,
+    group: str | None,
 ) -> Iterator[Array]:
-    pairs, last = Pairs(pair, dim, features, origin), range(features, features + 1)
+    images = (
+        [Pairs.at(pair, dim, c, origin) for c in cosines_under(group, pair)]
+        if group
+        else [Pairs(pair, dim, features, origin)]
+    )
+    last = range(features, features + 1)
     weight = pair.dot(last, last) if weighted else None
     for term, centre in centres:
-        values = term(pairs) - centre
+        values = (sum(map(term, images)) * (1 / len(images)) if group else term(images[0])) - centre
         yield values if weight is None else weight * values

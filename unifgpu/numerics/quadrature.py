@@ -65,7 +65,7 @@ class PairsAtAngles(Pairs):
         return PairsAtAngles(self.dim, math.pi - self.angle)
 
 
-def _values(dim: int, term: Term, angles: np.ndarray) -> np.ndarray:
+def values_at(dim: int, term: Term, angles: np.ndarray) -> np.ndarray:
     with np.errstate(all="ignore"):
         return np.asarray(term(PairsAtAngles(dim, angles)), dtype=float)
 
@@ -75,20 +75,20 @@ def sphere_mean(dim: int, term: Term) -> float:
     if term.mean is not None:
         return term.mean
     angles, weights = _angle_rule(dim)
-    return float(weights @ _values(dim, term, angles))
+    return float(weights @ values_at(dim, term, angles))
 
 
 @functools.lru_cache(maxsize=1024)
 def at_zero(dim: int, term: Term) -> float:
     """The term between a point and itself."""
-    return float(_values(dim, term, np.zeros(1))[0])
+    return float(values_at(dim, term, np.zeros(1))[0])
 
 
 @functools.lru_cache(maxsize=256)
 def sphere_expansion(dim: int, terms: Terms, step: int = 1) -> Expansion:
     """The expansion of Σ coefficient · term in the degrees step, 2·step, ...."""
     angles, weights = _angle_rule(dim)
-    kernel = sum(c * (_values(dim, term, angles) - sphere_mean(dim, term)) for term, c in terms)
+    kernel = sum(c * (values_at(dim, term, angles) - sphere_mean(dim, term)) for term, c in terms)
     pairs = PairsAtAngles(dim, angles)
     degrees = [k for k in range(step, _MAX_DEGREE + 1, step) if k <= 4 * step or harmonic_dimension(dim, k) < 1e15]
     dimensions = np.array([float(harmonic_dimension(dim, k)) for k in degrees])

@@ -3,6 +3,7 @@
 from typing import Any
 
 BLUE, ORANGE, GREEN, GREY = "#2a6fb0", "#d9571b", "#2f9461", "#9aa3ab"
+COLOURS = (BLUE, ORANGE, GREEN, *(f"C{k}" for k in range(3, 10)))
 
 
 def new_figure(width: float, height: float, path: Any) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..calibration.result import Result, on_host, strongest
 from .canvas import BLUE, GREY, ORANGE, finished, literal, new_figure, plain_axes
+from .groups import draw_groups, draw_sides
 from .samples import draw_sample
 
 MAX_ROWS = 60
@@ -20,16 +21,24 @@ def plot_results(results: Sequence[Result], path: Any = None, captions: Sequence
     figure = new_figure(4.3 * panels, 3.5 * len(results), path)
     grid = figure.add_gridspec(len(results), panels, width_ratios=[1.2, 1, 0.9][:panels])
     for row, result in enumerate(results):
-        x, names = on_host(result._sample), result._column_names
-        if result._space == "cube" and x.shape[1] > 2:
-            x, names = _most_telling_columns(result, x)
-        degree = int(result.details["k"]) if "k" in result.details else None
-        names = None if "symmetry" in result._hypothesis else names
-        draw_sample(figure, grid[row, 0], x, result._space, names, result._weights, degree)
+        _draw_data(figure, grid[row, 0], result)
         _draw_null(plain_axes(figure, grid[row, 1]), result, captions[row] if captions else "")
         if result.components:
             _draw_components(plain_axes(figure, grid[row, 2]), result)
     return finished(figure, path)
+
+
+def _draw_data(figure: Any, place: Any, result: Result) -> None:
+    x, names = on_host(result._sample), result._column_names
+    if result._sides:
+        return draw_sides(figure, place, [(space, on_host(points)) for space, points in result._sides])
+    if "sizes" in result.details:
+        return draw_groups(figure, place, x, result._space, result.details["sizes"])
+    if result._space == "cube" and x.shape[1] > 2:
+        x, names = _most_telling_columns(result, x)
+    degree = int(result.details["k"]) if "k" in result.details else None
+    names = None if "symmetry" in result._hypothesis else names
+    return draw_sample(figure, place, x, result._space, names, result._weights, degree)
 
 
 def _most_telling_columns(result: Result, x: np.ndarray) -> tuple[np.ndarray, list[str]]:

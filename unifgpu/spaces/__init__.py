@@ -4,10 +4,13 @@ from typing import Any, TypeAlias
 
 from ..messages import quoted
 from ..names import unknown, whole_number
+from ..numerics.symmetries import POINT_GROUPS
 from .base import BuiltInSpace, EmbeddedSpace, Space
 from .circle import Circle
 from .cube import Coordinates, Cube
+from .grassmann import Grassmann
 from .projective import Projective
+from .quotient import Quotient
 from .so3 import SO3
 from .sphere import Sphere
 from .stiefel import Stiefel
@@ -20,7 +23,9 @@ __all__ = [
     "Coordinates",
     "Cube",
     "EmbeddedSpace",
+    "Grassmann",
     "Projective",
+    "Quotient",
     "Space",
     "Sphere",
     "Stiefel",
@@ -30,8 +35,9 @@ __all__ = [
 SpaceLike: TypeAlias = str | Space
 
 SPACES: dict[str, type[BuiltInSpace]] = {
-    space.name: space for space in (Circle, Sphere, Projective, SO3, Stiefel, Torus, Cube)
+    space.name: space for space in (Circle, Sphere, Projective, SO3, Stiefel, Grassmann, Torus, Cube)
 }
+SPACES |= {f"so3/{group}": Quotient for group in POINT_GROUPS}
 
 
 def embedded(space: Space) -> EmbeddedSpace:
@@ -54,6 +60,8 @@ def space_of_dim(space: SpaceLike, dim: Any) -> Space:
     if isinstance(space, Space):
         return space
     kind = space_type(space)
+    if kind is Quotient:
+        return Quotient(space.partition("/")[2])
     if not kind.sizes:
         return kind()
     sizes = tuple(dim) if isinstance(dim, tuple | list) else (dim,)
@@ -75,6 +83,6 @@ def space_of_sample(space: SpaceLike, shape: tuple[int, ...]) -> Space:
         found = space_of_dim(space, point_shape)
         if tuple(found.point_shape) == point_shape:
             return found
-    hint = " Convert quaternions or Euler angles with unifgpu.convert." if space == "so3" else ""
+    hint = " Convert quaternions or Euler angles with unifgpu.convert." if str(space).startswith("so3") else ""
     hint = ' Angles go with "circle".' if space == "sphere" else hint
     raise ValueError(f"A sample on {getattr(space, 'name', space)!r} has shape {layout}, not {tuple(shape)}.{hint}")

@@ -1,11 +1,12 @@
 """What a space supplies, and what follows from that."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from ..backends import Array, Backend, Stream
 from ..numerics.pairs import Term
-from ..numerics.quadrature import Expansion, Terms, sphere_expansion, sphere_mean
+from ..numerics.quadrature import Expansion, Terms, at_zero, sphere_expansion, sphere_mean
 from ..numerics.tiles import Tile, reduce_pairs
 
 
@@ -30,19 +31,22 @@ class Space(ABC):
         """⟨t_k(x), t_k(y)⟩ for points x and y whose leading axes broadcast."""
         raise TypeError(f"{type(self).__name__} needs a method eigenspace_kernel(k, x, y) for this test.")
 
-    def spectrum(self, backend: Backend, x: Array, degree: int) -> Array:
-        """T_1, ..., T_degree of samples (batch, n, *point_shape), as (batch, degree)."""
+    def spectrum(self, backend: Backend, x: Array, degree: int, weights: Array | None = None) -> Array:
+        """T_1, ..., T_degree of samples (batch, n, *point_shape), as (batch, degree). `weights` have mean square 1."""
         xp = backend.xp
-        batch, n = x.shape[:2]
+        (batch, n), size = x.shape[:2], math.prod(self.point_shape)
         degrees = range(1, degree + 1)
 
         def sums(tile: Tile) -> Array:
-            left, right = (xp.reshape(side, (*side.shape[:2], *self.point_shape)) for side in tile.sides())
+            left, right = (xp.reshape(side[..., :size], (*side.shape[:2], *self.point_shape)) for side in tile.sides())
             kernels = (self.eigenspace_kernel(k, left[:, :, None, ...], right[:, None, ...]) for k in degrees)
-            return xp.stack([xp.sum(tile.flatten(kernel), axis=-1) for kernel in kernels], axis=-1)
+            both = tile.first(size) * tile.second(size)
+            return xp.stack([xp.sum(both * tile.flatten(kernel), axis=-1) for kernel in kernels], axis=-1)
 
-        points = xp.reshape(x, (batch, n, -1))
-        diagonal = xp.stack([xp.sum(self.eigenspace_kernel(k, x, x), axis=-1) for k in degrees], axis=-1)
+        flat = xp.reshape(x, (batch, n, size))
+        w = xp.ones_like(flat[..., 0]) if weights is None else weights
+        points = xp.concat([flat, w[..., None]], axis=-1)
+        diagonal = xp.stack([xp.sum(w * w * self.eigenspace_kernel(k, x, x), axis=-1) for k in degrees], axis=-1)
         return (diagonal + 2 * reduce_pairs(backend, points, sums, width=points.shape[-1])) / n
 
 
@@ -52,6 +56,7 @@ class BuiltInSpace(Space):
     sizes: ClassVar[tuple[str, ...]] = ()
     layout: ClassVar[str]
     fault: ClassVar[str] = ""
+    home: ClassVar[str | None] = None  # Where its tests are registered, if not under its name.
 
     def distance(self, backend: Backend, x: Array) -> Array | None:
         """How far each point is from the space; None if every array of the right shape lies in it."""
@@ -73,6 +78,8 @@ class BuiltInSpace(Space):
 class EmbeddedSpace(BuiltInSpace):
     """A space whose isometries act as rotations on unit vectors, so that kernels come from Gram matrices."""
 
+    group: str | None = None  # The point group over which its kernels are averaged.
+
     @property
     @abstractmethod
     def ambient(self) -> int:
@@ -83,6 +90,10 @@ class EmbeddedSpace(BuiltInSpace):
 
     def mean(self, term: Term) -> float:
         return sphere_mean(self.ambient, term)
+
+    def at_zero(self, term: Term) -> float:
+        """The term between a point and itself."""
+        return at_zero(self.ambient, term)
 
     def expand(self, terms: Terms) -> Expansion:
         return sphere_expansion(self.ambient, terms)

@@ -77,7 +77,7 @@ def _require_points(n: int, smallest_n: int, why: str) -> None:
         raise ValueError(f"At least {smallest_n} points are needed, but {why}.")
 
 
-def finite(data: Data, nan_policy: str) -> Data:
+def finite(data: Data, nan_policy: str, smallest_n: int = 2) -> Data:
     if nan_policy not in ("raise", "omit"):
         raise ValueError(f'nan_policy must be "raise" or "omit", not {quoted(nan_policy)}.')
     backend, xp = data.backend, data.backend.xp
@@ -94,7 +94,7 @@ def finite(data: Data, nan_policy: str) -> Data:
         "holds a missing value (NaN), and dropping it would leave samples of different sizes. Test them one by one.",
     )
     rows = np.flatnonzero(~backend.to_numpy(missing[0, :]))
-    _require_points(rows.size, 2, f"{rows.size} remain without missing values")
+    _require_points(rows.size, smallest_n, f"{rows.size} remain without missing values")
     kept = xp.take(data.x, backend.asarray(rows, backend.index_dtype), axis=1)
     return replace(data, x=kept, rows=rows, omitted=data.n - rows.size)
 
@@ -127,7 +127,7 @@ def warn_if_off_space(data: Data) -> None:
 
 
 @on_own_device
-def checked(x: Any, space: SpaceLike, nan_policy: str = "raise", normalize: bool = False) -> Data:
-    data = finite(shaped(x, space), nan_policy)
+def checked(x: Any, space: SpaceLike, nan_policy: str = "raise", normalize: bool = False, smallest_n: int = 2) -> Data:
+    data = finite(shaped(x, space, smallest_n), nan_policy, smallest_n)
     with data.backend.computing():
         return on_space(data, normalize)

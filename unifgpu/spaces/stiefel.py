@@ -27,7 +27,7 @@ class Stiefel(EmbeddedSpace):
                 "p × r matrix with p ≥ r. Swap the last two axes."
             )
         if self.p < 2 or self.r < 1:
-            raise ValueError('"stiefel" needs frames of shape (p, r) with p ≥ 2 and r ≥ 1.')
+            raise ValueError(f'"{self.name}" needs frames of shape (p, r) with p ≥ 2 and r ≥ 1.')
         object.__setattr__(self, "point_shape", (self.p, self.r))
 
     @property

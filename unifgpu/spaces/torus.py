@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..backends import Array, Backend, Stream, backend_of, mT
-from ..fusion import Formula, Pair
-from ..numerics.pair_sums import pair_sums
+from ..fusion import Pair
+from ..numerics.pair_sums import weighted_sums
 from ..numerics.pairs import CHORD_OVER_ROOT_2, Term
 from ..numerics.quadrature import Expansion, Terms
 from ..numerics.tiles import sum_points
@@ -56,19 +56,21 @@ class Torus(EmbeddedSpace):
         xp = backend_of(x).xp
         return _kernels(xp, xp.unstack(x - y, axis=-1), (_level(self.dim, k),))[0]
 
-    def spectrum(self, backend: Backend, x: Array, degree: int) -> Array:
+    def spectrum(self, backend: Backend, x: Array, degree: int, weights: Array | None = None) -> Array:
         xp, n = backend.xp, x.shape[1]
         sizes = [float(self.eigenspace_dimension(k)) for k in range(1, degree + 1)]
         if sum(sizes) > min(n * self.dim * degree, 10**6):
-            formula = Formula(_pair_kernels, (self.dim, degree), (False,) * degree, width=self.dim)
-            return backend.constant(np.array(sizes), x.dtype) + 2 / n * pair_sums(backend, formula, x)
+            pairs = weighted_sums(backend, x, weights, _pair_kernels, self.dim, degree, outputs=degree)
+            return backend.constant(np.array(sizes), x.dtype) + 2 / n * pairs
         frequencies, membership = (backend.constant(table, x.dtype) for table in _frequencies(self.dim, degree))
 
         def sums(points: Array) -> Array:
-            phases = backend.matmul(frequencies, mT(points))
-            return xp.stack([xp.sum(xp.cos(phases), axis=-1), xp.sum(xp.sin(phases), axis=-1)], axis=-1)
+            phases = backend.matmul(frequencies, mT(points[..., : self.dim]))
+            both = xp.stack([xp.cos(phases), xp.sin(phases)], axis=2)
+            return xp.sum(both if weights is None else both * points[:, None, None, :, self.dim], axis=-1)
 
-        power = xp.sum(xp.square(sum_points(backend, x, sums, width=8 * frequencies.shape[0])), axis=-1)
+        points = x if weights is None else xp.concat([x, weights[..., None]], axis=-1)
+        power = xp.sum(xp.square(sum_points(backend, points, sums, width=8 * frequencies.shape[0])), axis=-1)
         return 2 * xp.sum(power[:, None, :] * membership, axis=-1) / n
 
     def mean(self, term: Term) -> float:

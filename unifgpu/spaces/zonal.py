@@ -11,10 +11,18 @@ from .base import EmbeddedSpace
 
 
 class ZonalSpace(EmbeddedSpace):
-    step: ClassVar[int] = 1  # Eigenspace k holds the spherical harmonics of degree step · k.
+    step: ClassVar[int] = 1  # 2 if only the even degrees remain.
+
+    def degree(self, k: int) -> int:
+        """Of the spherical harmonics in eigenspace k."""
+        return self.step * k
+
+    def kernel_scale(self, k: int) -> float:
+        """The kernel of eigenspace k over its Gegenbauer polynomial of unit variance."""
+        return math.sqrt(harmonic_dimension(self.ambient, self.degree(k)))
 
     def eigenspace_dimension(self, k: int) -> int:
-        return harmonic_dimension(self.ambient, self.step * k)
+        return harmonic_dimension(self.ambient, self.degree(k))
 
     def expand(self, terms: Terms) -> Expansion:
         return sphere_expansion(self.ambient, terms, self.step)

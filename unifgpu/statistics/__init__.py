@@ -1,6 +1,7 @@
 """Statistics: pure functions from a batch of samples to a batch of numbers. Importing a file registers its tests."""
 
 from . import (
+    association,
     boulerice_ducharme,
     classical,
     coherence,
@@ -8,6 +9,7 @@ from . import (
     data_driven,
     euclidean,
     gaps,
+    groups,
     kernels,
     nested,
     omnibus,
@@ -26,6 +28,7 @@ __all__ = [
     "Kernel",
     "Law",
     "Statistic",
+    "association",
     "available_tests",
     "battery_for",
     "boulerice_ducharme",
@@ -36,6 +39,7 @@ __all__ = [
     "data_driven",
     "euclidean",
     "gaps",
+    "groups",
     "kernels",
     "nested",
     "omnibus",

@@ -64,6 +64,7 @@ class Statistic:
     noise: tuple[int, ...] | None = None  # The shape of the standard normal draws that it uses per sample.
     invariant: bool = True  # Under isometries.
     ties: Literal["harmless", "distort", "dominate", "break"] = "harmless"
+    takes_weights: bool = False
     of_cube: bool = False  # A hypothesis in R^d gives it the image of its points in a cube.
     traceable: bool = True
 

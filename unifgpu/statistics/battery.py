@@ -9,7 +9,8 @@ from typing import Any
 from ..backends import Array, Backend, Stream
 from ..messages import quoted
 from ..numerics.origin import Origin
-from ..spaces import BuiltInSpace, Coordinates, Space
+from ..numerics.symmetries import quaternions
+from ..spaces import BuiltInSpace, Coordinates, Grassmann, Quotient, Space
 from .base import NotApplicable, Statistic
 from .registry import available_tests, build
 from .sample import Sample, spectrum_terms
@@ -44,10 +45,13 @@ class Battery:
     def work(self, name: str) -> float:
         """Roughly what one sample costs this test, in kernel evaluations."""
         statistic = self.statistics[name]
-        by_pairs = statistic.terms or spectrum_terms(self.space, statistic.degree, self.n)
+        by_pairs = bool(statistic.terms or spectrum_terms(self.space, statistic.degree, self.n))
         coordinates = math.prod(self.space.point_shape)
         if statistic.combination and not by_pairs:
             return self.n**2 / 2 * (1 + math.sqrt(len(statistic.parts)))
+        if isinstance(self.space, Quotient):
+            return self.n**2 / 2 * len(quaternions(self.space.group))
+        by_pairs = by_pairs or isinstance(self.space, Grassmann)
         in_rd = isinstance(self.space, Coordinates) and not statistic.of_cube
         if by_pairs or in_rd or not isinstance(self.space, BuiltInSpace):
             return self.n**2 / 2 * (1 + min(coordinates, self.n) / 100)

@@ -14,8 +14,6 @@ from .classical import chi_squared_law
 from .fitted import FIT, FittedSample, Model
 from .registry import register
 
-# Estimation takes nearly all the variance of some harmonics. No eigenvalue counts as less than this.
-_SMALLEST_VARIANCE = 1e-3
 _LARGEST_LOG_WEIGHT = 30.0
 # Nodes for each angle, the azimuth first.
 _GRIDS = {2: (128,), 3: (24, 48), 4: (16, 10, 32)}
@@ -90,7 +88,8 @@ def boulerice_ducharme(model: Model, n: int, degree: int = 2) -> Statistic:
         h = harmonic_sums(backend, x, degrees, inverse_roots) / n - known[:, 0, :]
         values, vectors = eigh(backend, identity(backend, df, x.dtype) - backend.matmul(mT(known), known))
         squares = xp.square(backend.matmul(h[:, None, :], vectors)[:, 0, :])
-        return n * xp.sum(squares / backend.clip(values, _SMALLEST_VARIANCE, None), axis=-1)
+        # Estimation takes nearly all the variance of some harmonics, and rounding must not take the rest.
+        return n * xp.sum(squares / backend.clip(values, backend.eps(x.dtype) ** 0.6, None), axis=-1)
 
     size = max(1, 2**16 // math.prod(_GRIDS[space.ambient]))
     return Statistic(lambda sample: sample.in_parts(compute, size), chi_squared_law(df, math.inf))

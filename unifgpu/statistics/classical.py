@@ -51,7 +51,7 @@ def rayleigh_hd(space: ZonalSpace, n: int) -> Statistic:
     """
     d = space.ambient
     law = normal_law(1.0, 100 if d >= 2000 else math.inf)
-    return Statistic(lambda sample: (sample.spectrum[:, 0] - d) / math.sqrt(2 * d), law, degree=1)
+    return Statistic(lambda sample: (sample.spectrum[:, 0] - d) / math.sqrt(2 * d), law, degree=1, takes_weights=True)
 
 
 @register("stiefel", name="rayleigh")
@@ -65,7 +65,9 @@ def rayleigh_of_frames(space: EmbeddedSpace, n: int) -> Statistic:
         xp = sample.xp
         return space.ambient / n * xp.sum(xp.square(sample.total(sample.vectors)), axis=-1)
 
-    return Statistic(compute, chi_squared_law(space.ambient, 100), effect_size=resultant_length(space, n))
+    return Statistic(
+        compute, chi_squared_law(space.ambient, 100), effect_size=resultant_length(space, n), takes_weights=True
+    )
 
 
 @register("stiefel", *ROUND)

@@ -60,6 +60,7 @@ def data_driven(space: Space, n: int, max_degree: int = 5, corrected: bool = Fal
         compute,
         chi_squared_law(int(dimensions[0]), _first_degree_is_certain_from(dimensions)),
         degree=degree,
+        takes_weights=True,
         extras=("k", "s_star") if corrected else ("k",),
     )
 

@@ -43,7 +43,7 @@ def gine_g(space: ZonalSpace, n: int) -> Statistic:
     return SobolevKernel(space, (gine_term(space),)).statistic()
 
 
-@register("projective", "so3")
+@register("projective", "so3", "so3/G")
 def gine(space: ZonalSpace, n: int) -> Statistic:
     """Giné's G of the axes; on SO(3), (1/n) Σ_{i,j} (½ − (3π/32) √tr(I − X_i′X_j)).
 

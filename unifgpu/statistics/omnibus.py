@@ -6,7 +6,7 @@ import numpy as np
 
 from ..backends import Array, Backend
 from ..numerics.polynomials import line_table, look_up
-from ..spaces import EmbeddedSpace, Sphere, Stiefel
+from ..spaces import EmbeddedSpace, Sphere, Stiefel, ZonalSpace
 from .base import Law, Statistic
 from .classical import resultant_length
 from .kernels import BAKSHAEV, gine_term
@@ -17,7 +17,7 @@ from .sobolev import SobolevKernel
 
 @functools.lru_cache(maxsize=64)
 def _split(space: EmbeddedSpace) -> tuple[SobolevKernel, ...]:
-    terms = (gine_term(space) if space.name in ("projective", "so3") else BAKSHAEV,)
+    terms = (gine_term(space) if isinstance(space, ZonalSpace) and space.step == 2 else BAKSHAEV,)
     first, second = space.expand(terms).weights[:2].tolist()
     return (
         SobolevKernel(space, weights=(first,)),
@@ -42,7 +42,7 @@ def _surprise(backend: Backend, kernel: SobolevKernel, value: Array) -> Array:
     return look_up(backend, slopes, piece, z.dtype) * z + look_up(backend, intercepts, piece, z.dtype)
 
 
-@register("circle", "sphere", "projective", "so3", "torus")
+@register("circle", "sphere", "projective", "so3", "so3/G", "torus")
 def omnibus(space: EmbeddedSpace, n: int) -> Statistic:
     """−log of the smallest limit-law p-value among the three parts of `bakshaev`, or of `gine` for axes.
 
@@ -67,14 +67,15 @@ def omnibus(space: EmbeddedSpace, n: int) -> Statistic:
         effect_size=resultant_length(space, n * kernels[0].weights[0], column=1),
         terms=(kernels[2].terms[0][0],),
         degree=2,
+        takes_weights=True,
         parts=("degree 1", "degree 2", "rest"),
         part_laws=tuple(kernel.law for kernel in kernels),
     )
 
 
-@register("stiefel", name="omnibus")
+@register("stiefel", "grassmann", name="omnibus")
 def omnibus_of_frames(space: Stiefel, n: int) -> Statistic:
-    """The same three parts of `bakshaev` for the unit vectors vec(X)/√r, with simulated p-values.
+    """The same three parts of `bakshaev` for vec(X), or the projector XX′, as a unit vector, with simulated p-values.
 
     Detects: every departure, with no direction to choose. Misses: none. Cost: O(n²). Source: this library.
     """
@@ -82,7 +83,7 @@ def omnibus_of_frames(space: Stiefel, n: int) -> Statistic:
     kernels = _split(sphere)
 
     def compute(sample: Sample) -> Array:
-        flat = Sample(sample.backend, sphere, sample.vectors, (BAKSHAEV[0],), degree=2)
+        flat = Sample(sample.backend, sphere, sample.vectors, (BAKSHAEV[0],), 2, sample.weights)
         return sample.xp.stack([kernel(flat) for kernel in kernels], axis=-1)
 
     return Statistic(
@@ -90,4 +91,5 @@ def omnibus_of_frames(space: Stiefel, n: int) -> Statistic:
         effect_size=resultant_length(space, n * kernels[0].weights[0]),
         parts=("first moment", "second moment", "distance"),
         combination="min",
+        takes_weights=True,
     )

@@ -13,8 +13,9 @@ from .base import Statistic
 
 Factory = TypeVar("Factory", bound=Callable[..., Statistic])
 
+HOMES = tuple(dict.fromkeys(kind.home or name for name, kind in SPACES.items()))
 ROUND = ("circle", "sphere")
-SPECTRAL = ("circle", "sphere", "projective", "so3", "torus", "custom")
+SPECTRAL = ("circle", "sphere", "projective", "so3", "so3/G", "grassmann", "torus", "custom")
 # Tests that nulls and checkpoints of format 1 may lack, though they were made for "all".
 JOINED_ALL_LATER = frozenset(("henze_zirkler", "energy", "dehu", "banerjee_ghosh", "multivariance", "harmonics"))
 
@@ -60,6 +61,7 @@ def catalogue(space: str | Space) -> dict[str, Entry]:
     """The tests of a space or a hypothesis, by name."""
     if isinstance(space, Space):
         space = space.name if isinstance(space, BuiltInSpace) else "custom"
+    space = (space in SPACES and SPACES[space].home) or space
     if space not in _entries:
         raise unknown("space", space, dict.fromkeys([*SPACES, *_entries]))
     return dict(sorted(_entries[space].items(), key=lambda item: (item[0] != "omnibus", item[0])))
@@ -76,11 +78,13 @@ def available_tests(space: str | Space) -> list[str]:
 
 def build(test: str, space: Any, n: int, home: str | None = None) -> Statistic:
     """The test is looked up under `home`, or else under the space."""
+    if not isinstance(test, str):
+        raise TypeError(f"Here a test is one of the names {', '.join(catalogue(home or space))}, not {quoted(test)}.")
     name, options = parse_call(test)
     entries = catalogue(home or space)
     if name not in entries:
-        homes = [home for home in SPACES if name in _entries[home]]
-        if homes:
+        homes = [each for each in HOMES if name in _entries[each]]
+        if homes and not home:
             raise ValueError(
                 f"{quoted(name)} is a test on {', '.join(homes)}, not on {space.name}. "
                 f"Choose from: {', '.join(entries)}."

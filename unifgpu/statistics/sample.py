@@ -17,9 +17,11 @@ from ..spaces.zonal import ZonalSpace
 
 def spectrum_terms(space: Space, degree: int, n: int) -> tuple[Term, ...]:
     """The pair terms that give T_1, ..., T_degree; none where harmonics are cheaper."""
-    if not (degree and isinstance(space, ZonalSpace)) or harmonics_pay(space.ambient, space.step * degree, n):
+    if not (degree and isinstance(space, ZonalSpace)):
         return ()
-    return tuple(gegenbauer_term(space.step * k) for k in range(1, degree + 1))
+    if not space.group and harmonics_pay(space.ambient, space.degree(degree), n):
+        return ()
+    return tuple(gegenbauer_term(space.degree(k)) for k in range(1, degree + 1))
 
 
 class Excess(NamedTuple):
@@ -76,7 +78,7 @@ class Sample:
                 diagonal = self.n * (at_zero(2, term) - means.pop(term))
                 sums[term] = (circle_sums.centred_sum(self._sorted, term) - diagonal) / 2
         if means:
-            sums |= term_sums(self.backend, self.vectors, space.ambient, means, self.weights, self.origin)
+            sums |= term_sums(self.backend, self.vectors, space.ambient, means, self.weights, self.origin, space.group)
         return sums
 
     @lazy
@@ -88,18 +90,20 @@ class Sample:
         """T_k in column k − 1."""
         space = self.space
         if not isinstance(space, ZonalSpace):
-            return space.spectrum(self.backend, self.x, self._degree)
+            return space.spectrum(self.backend, self.x, self._degree, *([] if self.weights is None else [self.weights]))
         if not self._spectrum_terms:
-            degrees = tuple(space.step * k for k in range(1, self._degree + 1))
+            degrees = tuple(map(space.degree, range(1, self._degree + 1)))
             return sphere_spectrum(self.backend, self.vectors, space.ambient, degrees, self.weights)
         columns = []
         for k, term in enumerate(self._spectrum_terms, start=1):
             size = float(space.eigenspace_dimension(k))
-            columns.append(size * self.mean_squared_weight + 2 * math.sqrt(size) / self.n * self.pair_sums[term])
+            columns.append(size * self.mean_squared_weight + 2 * space.kernel_scale(k) / self.n * self.pair_sums[term])
         return self.xp.stack(columns, axis=-1)
 
     def total(self, values: Array) -> Array:
-        """Σ_i of `values` (batch, n, ...), which are a function of `x`."""
+        """Σ_i w_i `values`, which are (batch, n, ...) and a function of `x`."""
+        if self.weights is not None:
+            values = values * self.xp.reshape(self.weights, (*self.weights.shape, *[1] * (values.ndim - 2)))
         return self.xp.sum(values, axis=1)
 
     @lazy

@@ -10,7 +10,7 @@ from ..backends import Array
 from ..numerics.lazy import lazy
 from ..numerics.pairs import gegenbauer_term
 from ..numerics.quadratic_forms import WeightedChiSquared
-from ..numerics.quadrature import Terms, at_zero
+from ..numerics.quadrature import Terms
 from ..spaces import Space, ZonalSpace, embedded
 from .base import Law, NotApplicable, Statistic
 from .sample import Sample
@@ -37,13 +37,10 @@ class SobolevKernel:
 
     @lazy
     def terms_at_zero(self) -> float:
-        return sum(
-            c * (at_zero(embedded(self.space).ambient, term) - embedded(self.space).mean(term))
-            for term, c in self.terms
-        )
+        return sum(c * (embedded(self.space).at_zero(term) - embedded(self.space).mean(term)) for term, c in self.terms)
 
     def statistic(self, **traits: Any) -> Statistic:
-        traits = {"law": self.law, **traits}
+        traits = {"law": self.law, "takes_weights": True, **traits}
         return Statistic(self, terms=tuple(t for t, _ in self.terms), degree=len(self.weights), **traits)
 
     def by_parity(self, sign: int) -> "SobolevKernel":
@@ -83,11 +80,12 @@ class SobolevKernel:
 
     def _accurate_from(self) -> float:
         """The n from which single pairs add under 0.02 to the limit's skewness and 0.05 to its kurtosis."""
-        weights, dimensions = self._finite_part()
+        weights, _ = self._finite_part()
         limit = self.limit
         if isinstance(self.space, ZonalSpace):
-            scaled = enumerate((weights * np.sqrt(dimensions)).tolist(), start=1)
-            moments = self.space.expand((*self.terms, *((gegenbauer_term(self.space.step * k), c) for k, c in scaled)))
+            space, finite = self.space, enumerate(weights.tolist(), start=1)
+            own = ((gegenbauer_term(space.degree(k)), weight * space.kernel_scale(k)) for k, weight in finite)
+            moments = space.expand((*self.terms, *own))
             variance, third, fourth = moments.variance, abs(moments.third_moment), moments.fourth_moment
         else:  # No kernel exceeds its value on the diagonal.
             variance = limit.sd**2 / 2

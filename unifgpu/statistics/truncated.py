@@ -5,6 +5,7 @@ clump, which has the same share in every harmonic, counts as much as in the exac
 """
 
 import functools
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,6 @@ from ..backends import Array, Backend, Stream
 from ..numerics.high_degrees import fourier_sums, squared_norms_by_degree
 from ..numerics.origin import Origin
 from ..numerics.pairs import Term
-from ..numerics.quadrature import at_zero
 from ..spaces import Space, ZonalSpace, embedded
 from .base import Statistic
 from .battery import Battery
@@ -21,6 +21,7 @@ from .sample import Sample
 
 # By the number of coordinates. For rotations it is the degree of Wigner's matrices.
 _TOP = {2: 256, 3: 64, 4: 24}
+_TOP_UNDER_GROUP = 40  # A group leaves a few harmonics of low degree, beside which the others count for more.
 # Of a term's standard deviation under uniformity.
 _LARGEST_ERROR = 0.01
 
@@ -28,29 +29,36 @@ _LARGEST_ERROR = 0.01
 def top_degree(space: Space) -> int | None:
     if not isinstance(space, ZonalSpace) or (space.ambient == 4 and space.step == 1):
         return None
-    return _TOP.get(space.ambient)
+    return _TOP_UNDER_GROUP if space.group else _TOP.get(space.ambient)
 
 
-def _eigenspaces(space: ZonalSpace) -> int:
-    return _TOP[space.ambient] // (1 if space.ambient == 4 else space.step)
+def _degrees(space: ZonalSpace) -> list[int]:
+    """Of the eigenspaces that are summed."""
+    every = (space.degree(k) // (2 if space.ambient == 4 else 1) for k in itertools.count(1))
+    return list(itertools.takewhile(lambda degree: degree <= (top_degree(space) or 0), every))
 
 
 @functools.lru_cache(maxsize=64)
 def _weights(space: ZonalSpace, term: Term) -> np.ndarray | None:
     """For T_k − d_k, or None if the degrees that are left out matter."""
-    centred, count = replace(term, mean=None), _eigenspaces(space)
+    centred, count = replace(term, mean=None), len(_degrees(space))
     expansion = space.expand(((centred, 1.0),))
     weights, dimensions = expansion.weights[:count], expansion.dimensions[:count]
     upper = (np.arange(count) >= count // 2) & (np.abs(weights) >= 1e-3 * np.abs(weights[count // 2 :]).max())
-    moved = (at_zero(space.ambient, term) - space.mean(centred) - weights @ dimensions) / dimensions[upper].sum()
+    moved = (space.at_zero(term) - space.mean(centred) - weights @ dimensions) / dimensions[upper].sum()
     error = expansion.variance - weights**2 @ dimensions + moved**2 * dimensions[upper].sum()
     return weights + moved * upper if error <= _LARGEST_ERROR**2 * expansion.variance else None
 
 
 def can_truncate(space: Space, statistic: Statistic) -> bool:
-    if not (isinstance(space, ZonalSpace) and top_degree(space) and statistic.terms and statistic.ties != "break"):
+    if not (
+        isinstance(space, ZonalSpace)
+        and top_degree(space)
+        and (statistic.terms or space.group)
+        and statistic.ties != "break"
+    ):
         return False
-    return statistic.degree <= _eigenspaces(space) and all(_weights(space, t) is not None for t in statistic.terms)
+    return statistic.degree <= len(_degrees(space)) and all(_weights(space, t) is not None for t in statistic.terms)
 
 
 class TruncatedBattery(Battery):
@@ -65,8 +73,9 @@ class TruncatedBattery(Battery):
     ) -> Array:
         space, n, sample = self.space, self.n, Sample(backend, self.space, x, weights=weights)
         assert isinstance(space, ZonalSpace)
-        spectrum = squared_norms_by_degree(fourier_sums(backend, sample.vectors, _TOP[space.ambient], weights)) / n
-        spectrum = spectrum[:, 1::2] if space.ambient < 4 and space.step == 2 else spectrum
+        degrees = _degrees(space) if self.terms else _degrees(space)[: self.degree]
+        sums = fourier_sums(backend, sample.vectors, degrees[-1], weights)
+        spectrum = squared_norms_by_degree(sums, space.group)[:, np.array(degrees) - 1] / n
         excess = spectrum - [space.eigenspace_dimension(k + 1) for k in range(spectrum.shape[1])]
 
         def pair_sum(term: Term) -> Array:
