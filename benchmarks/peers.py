@@ -1,4 +1,4 @@
-"""Times of R's sphunif and MuniCandS, where they are installed."""
+"""Times of R's sphunif, MuniCandS and energy, where they are installed."""
 
 import functools
 import shutil

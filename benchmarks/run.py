@@ -41,6 +41,11 @@ def cube(backend: ug.Backend, dtype: str | None) -> Callable[[], Any]:
     return lambda: ug.uniformity_tests(x, "cube", ["m", "s"], n_resamples=2000, rng=0, backend=backend)["s"].pvalue
 
 
+def two_groups(backend: ug.Backend, dtype: str | None) -> Callable[[], Any]:
+    x = ug.distributions.Uniform("sphere", 3).sample((2, 500), rng=0, backend=backend, dtype=dtype)
+    return lambda: ug.homogeneity_test([x[0], x[1]], "sphere", "energy", rng=0, backend=backend).pvalue
+
+
 def sphunif(types: str, dim: int = 3, replicates: int = 10_000, more: str = "") -> str:
     return f"unif_stat_MC(n=100, type=c({types}), p={dim}, M={replicates}, cores=cores{more})"
 
@@ -89,6 +94,12 @@ CASES = [
         "MuniCandS(matrix(runif(600), 100), 'UC', n_sim=1000, n_mc=1000, use_parallel=cores > 1)",
         lambda: baselines.subset_norms(2000, 100, 6),
     ),
+    Case(
+        "energy of two groups",
+        two_groups,
+        "energy",
+        "x <- matrix(rnorm(3000), 1000); eqdist.etest(x / sqrt(rowSums(x^2)), c(500, 500), R=9999)",
+    ),
 ]
 
 
@@ -124,7 +135,7 @@ def main() -> None:
     # Each in its widest precision, and the first also in float32.
     places = [(backends[0], None), (backends[0], "float32"), *((backend, None) for backend in backends[1:])]
     names = [f"{b.name} {'float64' if '64' in str(b.float_dtype(dtype)) else 'float32'}" for b, dtype in places]
-    for package in ("sphunif", "MuniCandS"):
+    for package in dict.fromkeys(case.package for case in CASES):
         if not (arguments.ours_only or peers.installed(package)):
             print(f"{package} is not installed in R, so its rows have only the plain NumPy baseline.")
 

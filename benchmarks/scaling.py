@@ -70,6 +70,7 @@ GROWING = {
     "directions": (partial(uniformity, "sphere"), 10**7),
     "axes": (partial(uniformity, "projective"), 10**7),
     "rotations": (partial(uniformity, "so3"), 10**6),
+    "cubic orientations": (partial(uniformity, "so3/432"), 10**6),
     "rows of 3, normality": (partial(columns, "normality", 3), 10_000),
     "rows of 3, independence": (partial(columns, "independence", 3), 10_000),
     "rows of 2, independence": (partial(columns, "independence", 2), 250_000),

@@ -59,6 +59,10 @@ def rejection_rate(result, level=0.05):
     return float(np.mean(host(result.pvalue) <= level * (1 + 1e-6)))
 
 
+def parts(result, field="statistic"):
+    return np.array([host(getattr(part, field)) for part in result.components.values()])
+
+
 def standalone_tests(space, dim, n=20):
     """The tests that apply and whose statistic needs no simulation."""
     from unifgpu.hypotheses.by_name import hypothesis_of

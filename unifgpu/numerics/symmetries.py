@@ -28,16 +28,30 @@ def multiplicity(group: str, degree: int) -> int:
     return round(float(np.mean(np.cos(angles * np.arange(-degree, degree + 1)).sum(axis=1))))
 
 
-def cosines_under(group: str, pair: Pair, start: int = 0) -> Iterator[Any]:
-    """⟨xg, y⟩ for each g, for the quaternions x and y whose first coordinate is at `start`. It is ⟨g, x̄y⟩."""
+def _between(pair: Pair, start: int) -> tuple[Any, ...]:
+    """x̄y, for the quaternions x and y whose first coordinate is at `start`."""
     (a, b, c, d), (w, x, y, z) = ([side(start + j) for j in range(4)] for side in (pair.first, pair.second))
-    between = (
+    return (
         a * w + b * x + c * y + d * z,
         a * x - b * w - c * z + d * y,
         a * y + b * z - c * w - d * x,
         a * z - b * y + c * x - d * w,
     )
+
+
+def cosines_under(group: str, pair: Pair, start: int = 0) -> Iterator[Any]:
+    """⟨xg, y⟩ for each g, which is ⟨g, x̄y⟩."""
+    between = _between(pair, start)
     scaled = functools.cache(lambda j, size: size * between[j])  # The elements share a few sizes.
     for element in quaternions(group).round(15).tolist():
         terms = [scaled(j, g) if g > 0 else -scaled(j, -g) for j, g in enumerate(element) if g]
         yield sum(terms[1:], terms[0])
+
+
+def squared_sines_under(group: str, pair: Pair, start: int) -> Iterator[Any]:
+    """1 − ⟨xg, y⟩² for each g, from differences, so that close orientations keep their digits."""
+    between = _between(pair, start)
+    square = functools.cache(lambda j, g: (between[j] - g) ** 2)
+    for element in quaternions(group).round(15).tolist():
+        near, far = (sum(square(j, sign * g) for j, g in enumerate(element)) for sign in (1, -1))
+        yield near * far / 4

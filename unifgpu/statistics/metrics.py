@@ -18,7 +18,7 @@ from ..numerics.linalg import squared_norms
 from ..numerics.origin import Origin
 from ..numerics.pairs import CHORD_OVER_ROOT_2, SINE, Pairs, gegenbauer_term
 from ..numerics.quadrature import values_at
-from ..numerics.symmetries import cosines_under
+from ..numerics.symmetries import cosines_under, squared_sines_under
 from ..numerics.tiles import Tile
 from ..spaces import Cube, EmbeddedSpace, Quotient, Space, Sphere, ZonalSpace
 from .base import NotApplicable
@@ -77,7 +77,7 @@ class Metric:
     def _under_group(self, space: Quotient, pair: Any, start: int) -> list[Array]:
         images = [Pairs.at(pair, 4, cosine, Origin.OBSERVED) for cosine in cosines_under(space.group, pair, start)]
         share, weights = _scale(space) / len(images), space.expand(((SINE, -1.0),)).weights
-        whole = -share * sum(pairs.sine for pairs in images)
+        whole = -share * sum(map(pair.xp.sqrt, squared_sines_under(space.group, pair, start)))
         if not self.split:
             return [whole]
         first, second = (
