@@ -94,7 +94,7 @@ def homogeneity_test(
     >>> from unifgpu.distributions import VonMises
     >>> groups = {"control": VonMises(0, 4).sample(30, rng=0), "shifted": VonMises(1, 4).sample(20, rng=1)}
     >>> print(ug.homogeneity_test(groups, "circle", "watson", rng=0).pvalue)
-    0.0001
+    0.0004
     """
     groups = _groups(samples, space, nan_policy, normalize)
     first, sizes = next(iter(groups.values())), tuple(data.n for data in groups.values())
