@@ -47,10 +47,28 @@ def _angle_over_sine(degree: int) -> list[float]:
     return [float(c.real) for c in fit.convert(kind=np.polynomial.Polynomial).coef]
 
 
+class Angle(Value):
+    """An arccosine `less` a number. It remembers its cosine and sine, from which a sum of many is quicker."""
+
+    def __init__(self, value: Value, cosine: Value, sine: Value, less: Value) -> None:
+        super().__init__(value.body, value.name, value.kind)
+        self.cosine, self.sine, self.less = cosine, sine, less
+
+    def __sub__(self, other: object) -> Value:
+        less = self.body.number(other)
+        difference = self.body.arithmetic("fsub", self, less)
+        return Angle(difference, self.cosine, self.sine, self.less + less) if isinstance(other, float) else difference
+
+
 def acos(x: Value) -> Value:
     """Its one square root is the sine, which a formula that also needs the sine shares."""
-    body, literal = x.body, x.body.literal
-    sine, cosine = body.call("sqrt", 1 - x * x), abs(x)
+    sine = x.body.call("sqrt", 1 - x * x)
+    return Angle(angle_of(x, sine), x, sine, x.body.literal(0))
+
+
+def angle_of(x: Value, sine: Value) -> Value:
+    """The angle in [0, π] whose cosine is x."""
+    body, literal, cosine = x.body, x.body.literal, abs(x)
     # For the acute angle π/4 − ψ, their difference is √2 sin ψ and their sum √2 cos ψ.
     ratio = polynomial(sine + (cosine - literal(_MIDDLE)), _angle_over_sine(_terms(x, 5, 10)))
     arcsine = body.call("copysign", literal(math.pi / 4) + (cosine - sine) * ratio, x)

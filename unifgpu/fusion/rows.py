@@ -8,6 +8,7 @@ loads are contiguous, and no two threads share anything: the order of summation 
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from .folds import fold_of
 from .values import Body, Value
 
 # After this many steps a row's sums go into its float64 totals, which keeps float32 accurate in large samples.
@@ -43,9 +44,9 @@ def row_function(
 ) -> str:
     """`body` reads `%own<j>` for the features j in `own`, `%partner<j>` likewise, and its parameters."""
     code = _Code(body)
-    sums = list(enumerate(largest))
-    folded = [code.folded(f"%next{k}", body.real, f"%sum{k}", outputs[k].name, top) for k, top in sums]
-    starts = [body.literal(float("-inf") if top else 0).name for top in largest]
+    folds = [fold_of(output, largest[k], f"%sum{k}") for k, output in enumerate(outputs)]
+    step = body.instructions
+    results = [fold.result() for fold in folds]
     lines = [
         header(body.scalar),
         "entry:",
@@ -69,19 +70,23 @@ def row_function(
         "br label %step",
         "step:",
         "%k = phi i64 [%begin, %run], [%next_k, %step]",
-        *(f"%sum{k} = phi {body.real} [{start}, %run], [%next{k}, %step]" for k, start in enumerate(starts)),
+        *(
+            f"{variable.name} = phi {body.real} [{start.name}, %run], [{after.name}, %step]"
+            for fold in folds
+            for variable, start, after in fold.carried
+        ),
         "%walked = mul i64 %k, %stride",
         "%offset = add i64 %walked, %shift",
         *(line for j in sorted(partner) for line in code.load(f"%partner{j}", f"%feature{j}", "%offset")),
-        *body.instructions,
-        *(line for each in folded for line in each),
+        *step,
         "%next_k = add i64 %k, 1",
         "%goes_on = icmp ult i64 %next_k, %end",
         "br i1 %goes_on, label %step, label %merge",
         "merge:",
+        *body.instructions[len(step) :],
         "%is_first = icmp eq i64 %begin, 0",
         *code.live_lanes(),
-        *(line for k, top in sums for line in code.merge(k, top)),
+        *(line for k, result in enumerate(results) for line in code.merge(k, result, largest[k])),
         "br i1 %is_last, label %done, label %run",
         "done:",
         "ret void",
@@ -148,9 +153,9 @@ class _Code:
         yield from self._spread("%rooms", "i64", "%room")
         yield f"%live = icmp sgt <{self._lanes} x i64> %rooms, <{', '.join(f'i64 {i}' for i in range(self._lanes))}>"
 
-    def merge(self, k: int, largest: bool) -> Iterator[str]:
+    def merge(self, k: int, result: Value, largest: bool) -> Iterator[str]:
         name, wide = f"%total{k}", self._wide
-        yield f"{name}.run = {'bitcast' if self._body.bits == 64 else 'fpext'} {self._body.real} %next{k} to {wide}"
+        yield f"{name}.run = {'bitcast' if self._body.bits == 64 else 'fpext'} {result.typed} to {wide}"
         yield from self._entry(f"{name}.at", "double", "%totals", f"%first_output, {k}", "%width", "%column")
         yield f"{name} = bitcast double* {name}.at to {wide}*"
         yield f"{name}.stored = load {wide}, {wide}* {name}, align 8"

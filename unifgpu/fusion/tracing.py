@@ -96,6 +96,4 @@ def trace(formula: Formula, bits: int, lanes: int, features: int | None) -> Prog
     with np.errstate(over="ignore"):
         constants = np.array([*body.constants, 0], body.dtype)  # Never empty, so that it has an address.
     inputs = tuple(operator.methodcaller(*question) for question in pair.inputs)
-    return Program(
-        source, body.scalar, lanes, constants, formula.largest, len(body.instructions) + len(outputs), inputs
-    )
+    return Program(source, body.scalar, lanes, constants, formula.largest, len(body.instructions), inputs)

@@ -86,6 +86,12 @@ class Body:
             bits = self.emit(f"{operation} {bits.typed}, {self.repeated(f'i{self.bits} {operand}')}", self.integer)
         return self.emit(f"bitcast {bits.typed} to {self.real}")
 
+    def signs_differ(self, a: Value, b: Value) -> Value:
+        """Zeros have signs too."""
+        first, second = (self.emit(f"bitcast {x.typed} to {self.integer}", self.integer) for x in (a, b))
+        different = self.emit(f"xor {first.typed}, {second.name}", self.integer)
+        return self.emit(f"icmp slt {different.typed}, zeroinitializer", self.flag)
+
     def gather(self, start: int, position: Value) -> tuple[Value, Value]:
         """Row `position`, which must be in range, of the table of two columns at `start` among the constants."""
         # Lane by lane: the gather instructions of many CPUs are slower, since the fix for Downfall.
