@@ -24,6 +24,9 @@ class NumpyStream(Stream):
     def gamma(self, concentration: float | np.ndarray, shape: Shape) -> Array:
         return self.generator.standard_gamma(concentration, shape).astype(self.dtype, copy=False)
 
+    def _permutations(self, count: int, n: int) -> Array:
+        return self.generator.permuted(np.broadcast_to(np.arange(n), (count, n)).copy(), axis=1)
+
 
 class NumpyBackend(Backend):
     stream_type = NumpyStream

@@ -93,6 +93,9 @@ class Stream:
         # The rounds drew Gamma(a + 1), for which they are valid at every a > 0.
         return draws * xp.exp(-self.exponential(shape) / a)
 
+    def _permutations(self, count: int, n: int) -> Array:
+        return self.backend.argsort(self.uniform((count, n)))
+
     def _host_dtype(self) -> type:
         return np.float32 if self.dtype == self.xp.float32 else np.float64
 

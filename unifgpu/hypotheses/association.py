@@ -32,7 +32,7 @@ class Association(Hypothesis):
 
     def draw(self, stream: Stream, count: int, given: Array) -> Array:
         xp, n, cut = stream.xp, self.battery.n, self.width_of_first
-        order = xp.reshape(stream.backend.argsort(stream.uniform((count, n))), (-1,))
+        order = xp.reshape(stream._permutations(count, n), (-1,))
         second = xp.reshape(stream.backend.gather(given[0, :, cut:], order, axis=0), (count, n, -1))
         return xp.concat([xp.broadcast_to(given[:, :, :cut], (count, n, cut)), second], axis=-1)
 

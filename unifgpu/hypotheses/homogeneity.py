@@ -48,7 +48,7 @@ class Homogeneity(Hypothesis):
         return Blocks(total, math.ceil(total / size), size)
 
     def draw(self, stream: Stream, count: int, given: Array | None) -> Array:
-        return stream.backend.argsort(stream.uniform((count, self.battery.n)))
+        return stream._permutations(count, self.battery.n)
 
     def _dealt(self, backend: Backend, x: Array, places: Array) -> Array:
         return self.battery.columns_of(Relabelled(backend, self.design, x, places, self.kept), {})
@@ -94,7 +94,7 @@ def homogeneity_test(
     >>> from unifgpu.distributions import VonMises
     >>> groups = {"control": VonMises(0, 4).sample(30, rng=0), "shifted": VonMises(1, 4).sample(20, rng=1)}
     >>> print(ug.homogeneity_test(groups, "circle", "watson", rng=0).pvalue)
-    0.0004
+    0.0007
     """
     groups = _groups(samples, space, nan_policy, normalize)
     first, sizes = next(iter(groups.values())), tuple(data.n for data in groups.values())

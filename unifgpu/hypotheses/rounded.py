@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -21,6 +21,7 @@ _CELLS_PER_ANGLE = 4  # On finer grids the angles themselves are fewer than thei
 # Angles are drawn one by one, as without `Table`, unless that is slow both as it is and by pairs of angles.
 _MOST_DRAWS, _MOST_WORK, _LARGEST_SAMPLE = 1.2e8, 1e11, 10**6
 _MOST_COUNTS_AT_ONCE = 2**22
+_DRAWS_THAT_REPAY_THREADS = 2**15  # On smaller blocks they only wait for the GIL.
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,8 @@ class Rounded(Hypothesis):
         if not (self.traceable and few and all(map(self._is_counted, self.battery.statistics))):
             return super().null_values(backend, blocks, seed, dtype, given)
         # A block of large samples holds one or a few, so the statistics wait for the counts of all.
-        counts = simulate(backend, lambda stream, size: stream.call(_counts, (self, size)), blocks, seed, dtype)
+        drawing = replace(backend, threads=1) if blocks.size * self.battery.n < _DRAWS_THAT_REPAY_THREADS else backend
+        counts = simulate(drawing, lambda stream, size: stream.call(_counts, (self, size)), blocks, seed, dtype)
         return backend.call(_of_counts, (self.battery, self.grid), counts)
 
     def evaluate(self, stream: Stream, reduced: Array, origin: Origin) -> Array:

@@ -15,7 +15,7 @@ from ..fusion import Formula, Pair, trace
 from .tiles import Combine, Diagonal, Tile, reduce_pairs
 from .trial import passes_trial
 
-# Tiles do this many pairs in about the time that it takes to load LLVM and compile.
+# Tiles do this many pairs of a simple formula in about the time that it takes to load LLVM and compile.
 _PAIRS_THAT_REPAY_COMPILING = 2**23
 
 _repeats: ContextVar[float] = ContextVar("unifgpu_repeats", default=1)
@@ -79,7 +79,7 @@ def tiled_sums(backend: Backend, formula: Formula, points: Array) -> Array:
 def compiled_sums(backend: Backend, formula: Formula, points: Array) -> Array | None:
     """None where there is no compiled loop for these points or this formula, or too little work to repay one."""
     batch, n, features = points.shape
-    if compiling_is_off() or _repeats.get() * batch * math.comb(n, 2) < _PAIRS_THAT_REPAY_COMPILING:
+    if compiling_is_off() or _repeats.get() * batch * math.comb(n, 2) * formula.width < _PAIRS_THAT_REPAY_COMPILING:
         return None
     launcher = backend.launcher(points)
     if isinstance(launcher, str) or len(formula.largest) > launcher.most_outputs:

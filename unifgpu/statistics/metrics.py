@@ -24,7 +24,7 @@ from ..spaces import Cube, EmbeddedSpace, Quotient, Space, Sphere, ZonalSpace
 from .base import NotApplicable
 
 _LONGEST_BY_DIFFERENCES = 16
-_SIDE_OF_BLOCK = 256
+_SIDE_OF_BLOCK = 192
 _LARGEST_KEPT = 2048
 
 
