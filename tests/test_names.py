@@ -17,7 +17,6 @@ LAW = {"": ug.distributions.VonMises(0, 1)}
         lambda: ug.uniformity_test(X, "sphere", "random_projections(k=1000000000)"),
         lambda: ug.pvalue(X, "sphere", n_resamples=10**5000),
         lambda: ug.null_distribution("sphere", "rayleigh", n=10**10, dim=3),
-        lambda: ug.null_distribution("sphere", "rayleigh", n=10, dim=10**10),
         lambda: ug.power("circle", "rayleigh", LAW, n=10**10),
         lambda: ug.power("circle", "rayleigh", LAW, n=10, n_samples=10**15),
         lambda: ug.sample_size("circle", "rayleigh", LAW[""], n_max=10**10),

@@ -10,7 +10,7 @@ from .messages import quoted
 Build = Callable[[str, dict[str, Any]], Any]
 
 # Well above real use, and below what would run without end or fill the memory first.
-LIMITS = {"n_resamples": 10**9, "n_samples": 10**11, "n": 10**7, "n_max": 10**7, "dim": 10**7}
+LIMITS = {"n_resamples": 10**9, "n_samples": 10**11, "n": 10**7, "n_max": 10**7}
 LIMITS |= {"degree": 10**4, "max_degree": 10**3, "k": 10**5}
 
 

@@ -112,12 +112,13 @@ class Sample:
 
     @lazy
     def excess(self) -> Excess:
-        largest, excess = self.backend.row_maxima, self._sorted.excess
+        # No closure holds `self`: that cycle would keep each block's arrays until the collector runs.
+        xp, largest, turns = self.xp, self.backend.row_maxima, self._sorted
         return Excess(
-            lambda: largest(excess),
-            lambda: largest(-excess),
-            lambda: self.xp.mean(excess, axis=-1),
-            lambda: self._sorted.watson,
+            lambda: largest(turns.excess),
+            lambda: largest(-turns.excess),
+            lambda: xp.mean(turns.excess, axis=-1),
+            lambda: turns.watson,
         )
 
     def fullest_arc(self, share: float) -> Array:
