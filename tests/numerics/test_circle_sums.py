@@ -29,6 +29,14 @@ def test_sorted_sums_are_the_sums_over_pairs(place, monkeypatch, n):
     place.assert_close(columns_of(place(x), "circle", TESTS), expected, scale=10)
 
 
+@pytest.mark.parametrize("test", ["ajne", "rothman", "projected_cvm"])
+def test_arcs_alone_are_sorted_in_small_samples_too(place, monkeypatch, test):
+    x = np.round(uniform("circle", None, (3, 100)), 1)
+    expected = columns_of(x, "circle", [test, "gine_g"])[:, :1]
+    monkeypatch.setattr("unifgpu.statistics.sample.term_sums", None)
+    place.assert_close(columns_of(place(x), "circle", [test]), expected, scale=10)
+
+
 def test_a_million_angles_keep_their_digits_in_float32():
     x = uniform("circle", None, (1, 10**6)).astype(np.float32)
     np.testing.assert_allclose(

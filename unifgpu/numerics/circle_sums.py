@@ -4,7 +4,7 @@ Each is written in the distances of the sorted angles from equally spaced ones. 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from ..backends import Array, Backend
 from .lazy import lazy
@@ -69,10 +69,17 @@ _SUMS: dict[Callable[..., Array], Callable[..., Array]] = {
     SINE.function: lambda turns: turns.doubled.chord,
     arc_overlap: SortedTurns.overlap,
 }
+_BY_SORTING_ALONE = {ANGLE.function, ANGLE_SQUARED.function, arc_overlap}
 
 
 def has_shortcut(term: Term) -> bool:
     return term.function in _SUMS
+
+
+def worth_sorting(terms: Collection[Term], n: int) -> list[Term]:
+    """The terms to sum here. It pays much sooner where that takes no sine and spares the whole loop over pairs."""
+    alone = all(term.function in _BY_SORTING_ALONE for term in terms)
+    return list(filter(has_shortcut, terms)) if n >= SMALLEST_N // (6 if alone else 1) else []
 
 
 def centred_sum(turns: SortedTurns, term: Term) -> Array:

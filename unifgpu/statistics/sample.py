@@ -73,8 +73,8 @@ class Sample:
         space = embedded(self.space)
         means = {term: 0.0 if term.largest else space.mean(term) for term in self._terms}
         sums = {}
-        if isinstance(space, Circle) and self.weights is None and self.n >= circle_sums.SMALLEST_N:
-            for term in filter(circle_sums.has_shortcut, list(means)):
+        if isinstance(space, Circle) and self.weights is None:
+            for term in circle_sums.worth_sorting(means, self.n):
                 diagonal = self.n * (at_zero(2, term) - means.pop(term))
                 sums[term] = (circle_sums.centred_sum(self._sorted, term) - diagonal) / 2
         if means:
