@@ -106,7 +106,8 @@ class Interval(ug.Space):
         return 1
 
     def eigenspace_kernel(self, k, x, y):
-        return 2 * np.cos(k * x) * np.cos(k * y)
+        xp = x.__array_namespace__()
+        return 2 * xp.cos(k * x) * xp.cos(k * y)
 
 
 def test_a_space_of_ones_own():
@@ -119,3 +120,15 @@ def test_a_space_of_ones_own():
         result = ug.uniformity_test(x, Interval(), test, method=method, n_resamples=1999, rng=0)
         assert rejection_rate(result) == pytest.approx(0.05, abs=margin(0.05, 2000, 2000))
     assert ug.uniformity_test(x[0] / 3 + np.pi / 3, Interval(), "data_driven", rng=0).details["k"] >= 2
+
+
+@pytest.mark.parametrize("backend", ["numpy", "jax"])
+def test_groups_and_pairs_on_a_space_of_ones_own(backend):
+    pytest.importorskip(backend)
+    x, y = np.random.default_rng(0).uniform(0, np.pi, (2, 40))
+    options = {"n_resamples": 199, "rng": 0, "backend": backend}
+    assert ug.homogeneity_test([x, y / 3], Interval(), **options).pvalue < 0.05
+    first = ug.association_test(x, y, (Interval(), Interval()), **options).components["degree 1"]
+    assert first.statistic == pytest.approx(40 * (2 * np.cov(np.cos(x), np.cos(y), bias=True)[0, 1]) ** 2, rel=1e-5)
+    for spaces in [(Interval(), Interval()), (Interval(), "euclidean"), ("circle", Interval())]:
+        assert ug.association_test(x, np.pi - x, spaces, **options).pvalue < 0.05

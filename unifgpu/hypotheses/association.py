@@ -9,7 +9,7 @@ import numpy as np
 from ..backends import Array, Backend, BackendLike, Stream, choose_backend, on_own_device
 from ..calibration.result import Result
 from ..numerics.arrays import moved
-from ..spaces import Coordinates, Space, SpaceLike
+from ..spaces import BuiltInSpace, Coordinates, SpaceLike
 from ..spaces.checks import Data
 from ..statistics import Battery
 from ..statistics.association import ASSOCIATION, Products
@@ -86,15 +86,17 @@ def association_test(
     first = one_sample(x, spaces[0], nan_policy, normalize, "x")
     second = one_sample(y, spaces[1], nan_policy, normalize, "y")
     points, chosen = _complete_pairs(first, second), choose_backend(backend, first.x)
-    n, own = points[0].shape[1], any(isinstance(space, Space) for space in spaces)
-    statistic = (build if own else _kept)(single(test)[0], (first.space, second.space), n, ASSOCIATION)
+    n, both = points[0].shape[1], (first.space, second.space)
+    if all(isinstance(space, BuiltInSpace) for space in both):
+        statistic = _kept(single(test)[0], both, n, ASSOCIATION)
+    else:
+        statistic = replace(build(single(test)[0], both, n, ASSOCIATION), traceable=False)
     products = statistic.compute
     assert isinstance(products, Products)
     with chosen.computing():
         dtype = chosen.float_dtype(points[0].dtype)
         rows = products.rows(chosen, *(moved(side, chosen, dtype) for side in points))
     battery = Battery(Coordinates(rows.shape[-1], ASSOCIATION), n, {test: statistic})
-    battery.traceable = not own
     data = Data(first.backend, battery.space, moved(rows, first.backend), (), omitted=first.n + first.omitted - n)
     hypothesis = Association(battery, products.width_of_first)
     result = only_result(run_tests(hypothesis, data, n_resamples=n_resamples, rng=rng, backend=chosen))
