@@ -42,7 +42,7 @@ class Weighted(Hypothesis):
         taken, refused = plain.battery.split(lambda s: s.takes_weights and not (grid and s.ties == "break"))
         if refused.statistics and not (skip and taken.statistics):
             cure = (
-                "It needs equal weights"
+                "No test on the cube does, so leave them out"
                 if plain.battery.space.name == "cube"
                 else 'Use a Sobolev test, such as "omnibus"'
             )
