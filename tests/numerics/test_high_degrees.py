@@ -1,9 +1,12 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy.special import eval_chebyt, eval_chebyu, eval_legendre
 
 from tests.helpers import uniform
-from unifgpu.numerics.high_degrees import fourier_sums, squared_norms_by_degree
+from unifgpu import get_backend
+from unifgpu.numerics.high_degrees import squared_norms_by_degree
 
 KERNELS = {
     2: lambda k, t: 2 * eval_chebyt(k, t),
@@ -18,6 +21,16 @@ def test_weighted_harmonics_are_the_double_sums(library, dim):
     x[0, :dim] = np.eye(dim)  # Where Euler angles are singular.
     products = weights[:, :, None] * weights[:, None, :]
     expected = np.stack([(products * KERNELS[dim](k, x @ x.mT)).sum(axis=(1, 2)) for k in range(1, 12)], axis=-1)
-    library.assert_close(
-        squared_norms_by_degree(fourier_sums(library.backend, library(x), 11, library(weights))), expected
-    )
+    library.assert_close(squared_norms_by_degree(library.backend, library(x), 11, library(weights)), expected)
+
+
+def test_a_batch_equals_the_loop_in_flat_memory():
+    x, weights, peaks = uniform("sphere", 4, (33, 10)), np.random.default_rng(0).random((33, 10)), []
+    for count in (8, 33):
+        tracemalloc.start()
+        norms = squared_norms_by_degree(get_backend(), x[:count], 24, weights[:count])
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.5 * peaks[0]
+    for k in (0, 8, 32):
+        np.testing.assert_allclose(norms[k], squared_norms_by_degree(get_backend(), x[[k]], 24, weights[[k]])[0])

@@ -13,6 +13,8 @@ from ..backends import Array, Backend, get_backend
 from .symmetries import quaternions
 from .waves import product_sums, waves
 
+_SUMS_AT_ONCE = 2**20  # One sample of rotations has half as many, so a batch is taken in parts.
+
 
 def _euler_angles(backend: Backend, vectors: Array) -> list[Array]:
     xp, columns = backend.xp, backend.xp.unstack(vectors, axis=-1)
@@ -65,8 +67,20 @@ def _mean_over(group: str, top: int) -> np.ndarray:
     return fourier_sums(get_backend("numpy"), quaternions(group)[None], top) / len(quaternions(group))
 
 
-def squared_norms_by_degree(sums: np.ndarray, group: str | None = None) -> np.ndarray:
+def squared_norms_by_degree(
+    backend: Backend, vectors: Array, top: int, weights: Array | None = None, group: str | None = None
+) -> np.ndarray:
     """n T_k for k = 1, ..., top, as (batch, top). Under a point group, D(x) is the mean of D(x) D(g)."""
+    batch, size = vectors.shape[0], max(1, _SUMS_AT_ONCE // (2 * top + 1) ** (vectors.shape[-1] - 1))
+
+    def of(rows: slice) -> np.ndarray:
+        sums = fourier_sums(backend, vectors[rows, ...], top, None if weights is None else weights[rows, ...])
+        return _squared_norms(sums, group)
+
+    return np.concatenate([of(slice(start, min(start + size, batch))) for start in range(0, batch, size)])
+
+
+def _squared_norms(sums: np.ndarray, group: str | None) -> np.ndarray:
     top = sums.shape[1] // 2
     if sums.ndim == 2:
         return 2 * np.abs(sums[:, top + 1 :]) ** 2

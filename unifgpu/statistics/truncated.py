@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..backends import Array, Backend, Stream
-from ..numerics.high_degrees import fourier_sums, squared_norms_by_degree
+from ..numerics.high_degrees import squared_norms_by_degree
 from ..numerics.origin import Origin
 from ..numerics.pairs import Term
 from ..spaces import Space, ZonalSpace, embedded
@@ -74,8 +74,8 @@ class TruncatedBattery(Battery):
         space, n, sample = self.space, self.n, Sample(backend, self.space, x, weights=weights)
         assert isinstance(space, ZonalSpace)
         degrees = _degrees(space) if self.terms else _degrees(space)[: self.degree]
-        sums = fourier_sums(backend, sample.vectors, degrees[-1], weights)
-        spectrum = squared_norms_by_degree(sums, space.group)[:, np.array(degrees) - 1] / n
+        norms = squared_norms_by_degree(backend, sample.vectors, degrees[-1], weights, space.group)
+        spectrum = norms[:, np.array(degrees) - 1] / n
         excess = spectrum - [space.eigenspace_dimension(k + 1) for k in range(spectrum.shape[1])]
 
         def pair_sum(term: Term) -> Array:
