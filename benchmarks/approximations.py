@@ -45,13 +45,13 @@ def tied(sampler: Sampler) -> Sampler:
 def harmonics(samples: int) -> Iterator[tuple[str, float, float]]:
     """The error of truncation does not depend on n, so these rows lower the size from which it applies."""
     methods._LARGEST_N_FOR_PAIRS = 0
-    for space, clump in (("sphere", 24), ("projective", 20), ("so3", 17)):
+    for space, clump in (("sphere", 24), ("projective", 20), ("so3", 17), ("so3/432", 17)):
         uniform = drawn(laws.Uniform(space, 3))
         cases = {"uniform": uniform, f"{clump} equal points": clumped(uniform, clump)}
-        if space != "so3":
+        if not space.startswith("so3"):
             cases[f"{clump} points within 2°"] = clumped(uniform, clump, 0.02, on_sphere=True)
         for name, sampler in cases.items():
-            x = sampler((samples, 2000), np.random.default_rng(0))
+            x = sampler((samples // 2 if "/" in space else samples, 2000), np.random.default_rng(0))
             both = (ug.uniformity_test(x, space, method=way).pvalue for way in ("auto", "asymptotic"))
             yield f"{space}, n = 2,000: {name}", *(np.mean(p <= 0.05) for p in both)
 
@@ -108,7 +108,7 @@ def smaller_nulls(samples: int, only: str) -> Iterator[tuple[str, float, float |
                 _rate, sampler=sampler, samples=samples // 2 if false else 4 * samples, nulls=nulls
             )
             yield label, rate(route.observed, route.simulated), rate(exact, exact) if false else None
-            if false and ("points" in name or "values" in name):
+            if not false or "points" in name or "values" in name:
                 before, pivotal_norms.SMALLEST_N_FOR_COSINES = pivotal_norms.SMALLEST_N_FOR_COSINES, N - 1
                 yield f"{label}, by cosines", rate(route.observed, route.simulated), None
                 pivotal_norms.SMALLEST_N_FOR_COSINES = before
