@@ -77,19 +77,19 @@ def stored_null():
     return ug.null_distribution("sphere", ["omnibus", "gine_f", "s"], n=100, dim=3, n_resamples=199, rng=0)
 
 
-def write_half_a_checkpoint(path):
+def write_half_a_checkpoint(path, study=STUDY, begun=all):
     from unifgpu.studies import power, tally
 
     add, power._SECONDS_BETWEEN_CHECKPOINTS = tally.Tally.add, -1
 
     def add_until_stopped(self, task, values):
-        if min(self.done):
+        if begun(self.done):
             raise KeyboardInterrupt
         add(self, task, values)
 
     tally.Tally.add = add_until_stopped
     try:
-        ug.power(**STUDY, checkpoint=path)
+        ug.power(**study, checkpoint=path)
     except KeyboardInterrupt:
         tally.Tally.add = add
 

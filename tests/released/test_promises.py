@@ -1,4 +1,4 @@
-"""What commit 5b3d498 answered and stored still holds."""
+"""What commits 5b3d498 and 856aa55 answered and stored still holds."""
 
 import json
 import shutil
@@ -7,9 +7,33 @@ import numpy as np
 import pytest
 
 import unifgpu as ug
+from tests.released import questions
 from tests.released.cases import CASES, FOLDER, STUDY, points, stored_null
 
 ANSWERS = json.loads((FOLDER / "answers.json").read_text())
+OF_QUESTIONS = json.loads((FOLDER / "questions.json").read_text())
+
+
+@pytest.mark.parametrize("name", questions.CASES)
+def test_a_seed_keeps_the_numbers_of_every_question(name):
+    np.testing.assert_allclose(questions.CASES[name](), OF_QUESTIONS[name], rtol=1e-8, atol=1e-12)
+
+
+def test_every_public_name_argument_test_and_flag_stays():
+    assert set((FOLDER / "surface.txt").read_text().splitlines()) - set(questions.surface()) == set()
+
+
+@pytest.mark.parametrize("name", questions.NULLS)
+def test_the_stored_null_of_every_question_gives_its_p_value(name):
+    assert questions.with_stored_null(name) == OF_QUESTIONS[f"stored null, {name}"]
+
+
+@pytest.mark.parametrize("name", questions.STUDIES)
+def test_the_checkpoint_of_every_kind_of_study_resumes(name, tmp_path):
+    checkpoint = shutil.copy(FOLDER / f"checkpoint_{name}.npz", tmp_path)
+    with np.load(checkpoint) as stored:
+        assert stored["done"].tolist() == [300, 0]
+    assert ug.power(**questions.STUDIES[name], checkpoint=checkpoint).to_csv() == OF_QUESTIONS[f"study, {name}"]
 
 
 @pytest.mark.parametrize("name", CASES)
