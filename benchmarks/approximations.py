@@ -18,7 +18,7 @@ from unifgpu.calibration.monte_carlo import Blocks, simulate
 from unifgpu.hypotheses import methods
 from unifgpu.hypotheses.by_name import hypothesis_of
 from unifgpu.hypotheses.by_simulation import calibrations, simulate_null
-from unifgpu.numerics import pivotal_norms
+from unifgpu.numerics.pairs import pivotal_norms
 
 Sampler = Callable[[tuple[int, int], np.random.Generator], np.ndarray]
 HOST = ug.get_backend()

@@ -6,7 +6,7 @@ from typing import Any
 
 import unifgpu as ug
 from unifgpu.fusion import Formula, Pair
-from unifgpu.numerics.pair_sums import pair_sums
+from unifgpu.numerics.pairs.sums import pair_sums
 
 from .timing import best_seconds
 

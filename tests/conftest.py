@@ -20,7 +20,7 @@ import pytest
 
 import unifgpu as ug
 from tests.helpers import compiled, host, tiled
-from unifgpu.numerics import pair_sums
+from unifgpu.numerics.pairs import sums as pair_sums
 
 SHARED = Path(__file__).parents[2] / "shared"
 

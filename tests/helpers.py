@@ -6,7 +6,7 @@ import pytest
 import unifgpu as ug
 from unifgpu.backends import Seed, backend_of
 from unifgpu.distributions import Uniform
-from unifgpu.numerics.pair_sums import repeated
+from unifgpu.numerics.pairs.sums import repeated
 from unifgpu.spaces import space_of_sample
 from unifgpu.statistics import battery_for
 

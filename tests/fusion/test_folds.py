@@ -8,7 +8,7 @@ import pytest
 import unifgpu as ug
 from tests.helpers import compiled
 from unifgpu.fusion import Formula
-from unifgpu.numerics.pair_sums import compiled_sums
+from unifgpu.numerics.pairs.sums import compiled_sums
 
 
 def angles(pair):

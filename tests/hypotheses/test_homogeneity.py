@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 import unifgpu as ug
 from tests.helpers import SPACES, host, margin, parts, uniform
 from unifgpu.distributions import VonMises, VonMisesFisher, Watson
-from unifgpu.statistics import metrics
+from unifgpu.statistics.paired import gram as metrics
 
 FEW = {"n_resamples": 99, "rng": 0}
 A, B = (np.arange(1, 13) ** 2 + 0.3) % 6.2, np.arange(1, 10) ** 3 % 5.1

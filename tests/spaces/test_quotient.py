@@ -6,7 +6,7 @@ import unifgpu as ug
 from tests.helpers import columns_of, margin, parts, rejection_rate, uniform
 from unifgpu.distributions import MatrixFisher
 from unifgpu.hypotheses import methods
-from unifgpu.numerics.symmetries import POINT_GROUPS, multiplicity
+from unifgpu.numerics.pairs.point_groups import POINT_GROUPS, multiplicity
 
 TESTS = ["sobolev(weights=[1, 0.5])", "gine", "data_driven", "omnibus"]
 

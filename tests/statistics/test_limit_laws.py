@@ -6,8 +6,8 @@ import unifgpu as ug
 from tests.helpers import SPACES, margin, rejection_rate, uniform
 from unifgpu.distributions import IsotropicMatrixFisher, VonMises, VonMisesFisher
 from unifgpu.hypotheses.by_name import hypothesis_of
+from unifgpu.numerics.laws.weighted_chi_squared import WeightedChiSquared
 from unifgpu.numerics.polynomials import harmonic_dimension
-from unifgpu.numerics.quadratic_forms import WeightedChiSquared
 
 
 def test_limit_laws_match_sphunif(peer_values):

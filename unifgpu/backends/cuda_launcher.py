@@ -21,7 +21,7 @@ class CudaLauncher(Launcher):
     most_outputs = 64
     instructions_per_launch = 2**36
     fewest_threads = 2**15
-    needs_trial = True
+    checks_first_launch = True
 
     def __init__(self, backend: Backend, points: Array) -> None:
         self.backend, self.xp, self.elements = backend, backend.xp, 4 * backend.tile_elements(points.dtype)

@@ -25,7 +25,7 @@ class Launcher(ABC):
     most_outputs: ClassVar[int]
     instructions_per_launch: ClassVar[int]  # Few enough that Ctrl-C and a progress bar get their turn.
     fewest_threads: ClassVar[int] = 1  # But enough to fill the device.
-    needs_trial: ClassVar[bool] = False  # Whether each kernel is compared with tiles before it is believed.
+    checks_first_launch: ClassVar[bool] = False  # Whether each kernel is compared with tiles before it is believed.
 
     xp: Any
     elements: int  # How many numbers one launch may keep in memory.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..backends import Array, Backend, Seed, Stream
-from ..numerics.pair_sums import repeated
+from ..numerics.pairs.sums import repeated
 from ..progress import Progress
 
 # A block of samples with n² pairs each holds at most this many pairs for each number that it may draw.

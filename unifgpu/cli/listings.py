@@ -9,9 +9,9 @@ from ..backends.launcher import compiling_is_off
 from ..hypotheses.by_name import HYPOTHESES
 from ..spaces import SPACES
 from ..statistics import catalogue
-from ..statistics.association import ASSOCIATION
-from ..statistics.fitted import FIT
-from ..statistics.groups import HOMOGENEITY
+from ..statistics.fit.sample import FIT
+from ..statistics.paired.association import ASSOCIATION
+from ..statistics.paired.groups import HOMOGENEITY
 from ..statistics.registry import HOMES, Entry
 
 HYPOTHESIS_FLAGS = [name.replace("_", "-") for name in HYPOTHESES]

@@ -15,8 +15,8 @@ from ..hypotheses.base import Hypothesis
 from ..hypotheses.by_name import hypothesis_of, null_distribution, space_of_null
 from ..hypotheses.homogeneity import homogeneity_test
 from ..hypotheses.runner import run_tests
-from ..numerics.origin import Origin
-from ..numerics.pair_sums import repeated
+from ..numerics.pairs.angles import Duplicates
+from ..numerics.pairs.sums import repeated
 from ..spaces.checks import checked, shaped
 
 # Large enough for compilers to take the paths that they take in real work.
@@ -61,7 +61,7 @@ def _columns(backend: Backend, hypothesis: Hypothesis, x: np.ndarray, repeats: f
     with backend.computing(), repeated(repeats):
         on_device = backend.asarray(x, backend.float_dtype(x.dtype))
         stream = backend.stream(Seed(0), on_device.dtype)
-        return backend.to_numpy(hypothesis.observe(stream, hypothesis.reduce(backend, on_device), Origin.SIMULATED))
+        return backend.to_numpy(hypothesis.observe(stream, hypothesis.reduce(backend, on_device), Duplicates.NONE))
 
 
 def _pvalues(backend: Backend, hypothesis: Hypothesis, x: np.ndarray, space: Any) -> np.ndarray:

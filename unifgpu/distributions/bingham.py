@@ -4,8 +4,8 @@ import itertools
 from typing import Any, Self
 
 from ..backends import Array, Backend, Stream, mT
+from ..numerics.laws.tilted_dirichlet import TiltedDirichlet, fit_rates
 from ..numerics.linalg import along, eigh, from_eigenpairs, squared_norms
-from ..numerics.tilted import TiltedDirichlet, fit_rates
 from . import parameters
 from .base import Family, Shape, per_point
 from .rejection import around, tilted_roots

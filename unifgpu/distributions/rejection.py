@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..backends import Array, Stream
+from ..numerics.laws.tilted_dirichlet import saddle_point
 from ..numerics.linalg import along, unit
-from ..numerics.tilted import saddle_point
 from ..spaces.zonal import uniform_vectors
 from .base import Shape
 

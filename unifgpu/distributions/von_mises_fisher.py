@@ -3,8 +3,8 @@
 from typing import Any, Self
 
 from ..backends import Array, Backend, Stream, backend_of
+from ..numerics.laws.tilted_dirichlet import TiltedDirichlet, fit_rates
 from ..numerics.linalg import squared_norms, unit
-from ..numerics.tilted import TiltedDirichlet, fit_rates
 from ..spaces import Circle
 from ..spaces.zonal import wrap
 from . import parameters

@@ -12,7 +12,7 @@ from ..numerics.arrays import moved
 from ..spaces import BuiltInSpace, Coordinates, SpaceLike
 from ..spaces.checks import Data
 from ..statistics import Battery
-from ..statistics.association import ASSOCIATION, Products
+from ..statistics.paired.association import ASSOCIATION, Products
 from ..statistics.registry import build
 from .base import Hypothesis
 from .columns import one_sample

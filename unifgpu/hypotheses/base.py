@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 from ..backends import Array, Backend, Seed, Stream
 from ..calibration.combining import TIE_EXPONENT
 from ..calibration.monte_carlo import Blocks, simulate
-from ..numerics.origin import Origin
+from ..numerics.pairs.angles import Duplicates
 from ..spaces.checks import Data
 from ..statistics import Battery, Law
 from ..statistics.registry import JOINED_ALL_LATER
@@ -22,7 +22,7 @@ class Hypothesis(ABC):
     battery: Battery
 
     tie_exponent: ClassVar[float] = TIE_EXPONENT
-    origin_of_draws: ClassVar[Origin] = Origin.SIMULATED
+    origin_of_draws: ClassVar[Duplicates] = Duplicates.NONE
     needs_float64: ClassVar[bool] = False
 
     @property
@@ -60,9 +60,9 @@ class Hypothesis(ABC):
         """Without the tests that "all" has gained since a null or a checkpoint that holds `names` was written."""
         return self.only([name for name in self.battery.statistics if name in names or name not in JOINED_ALL_LATER])
 
-    def observe(self, stream: Stream, reduced: Array, origin: Origin = Origin.OBSERVED) -> Array:
+    def observe(self, stream: Stream, reduced: Array, duplicates: Duplicates = Duplicates.POSSIBLE) -> Array:
         """`evaluate`, compiled where the backend does that."""
-        return self._call(stream, _evaluate, (self, origin), reduced)
+        return self._call(stream, _evaluate, (self, duplicates), reduced)
 
     def simulate(self, stream: Stream, count: int, given: Array | None = None) -> Array:
         """`replicate`, likewise."""
@@ -96,9 +96,9 @@ class Hypothesis(ABC):
         """Take out what the hypothesis leaves free, such as a mean and a covariance."""
         return x
 
-    def evaluate(self, stream: Stream, reduced: Array, origin: Origin) -> Array:
+    def evaluate(self, stream: Stream, reduced: Array, duplicates: Duplicates) -> Array:
         """The battery's columns."""
-        return self.battery.evaluate(stream.backend, reduced, stream, origin)
+        return self.battery.evaluate(stream.backend, reduced, stream, duplicates)
 
     def depends_on(self, backend: Backend, reduced: Array) -> bool:
         """Whether these samples each need a null distribution of their own."""
@@ -128,7 +128,7 @@ def _reduce(backend: Backend, hypothesis: Hypothesis, x: Array) -> Array:
     return hypothesis.reduce(backend, x)
 
 
-def _evaluate(stream: Stream, options: tuple[Hypothesis, Origin], reduced: Array) -> Array:
+def _evaluate(stream: Stream, options: tuple[Hypothesis, Duplicates], reduced: Array) -> Array:
     return options[0].evaluate(stream, reduced, options[1])
 
 

@@ -12,15 +12,15 @@ from ..distributions.base import Family, draw_from, fitted_without_checks
 from ..messages import quoted, warn
 from ..names import unknown
 from ..numerics.arrays import as_floats, moved
-from ..numerics.origin import Origin
+from ..numerics.pairs.angles import Duplicates
 from ..spaces import Space
 from ..spaces.checks import checked
 from ..spaces.zonal import ZonalSpace
 from ..statistics import Battery, Statistic, battery_for
-from ..statistics.fitted import FIT, FittedSample, Model
+from ..statistics.fit.sample import FIT, FittedSample, Model
 from ..statistics.registry import build, catalogue
 from ..statistics.sample import Sample
-from ..statistics.sobolev import SobolevKernel
+from ..statistics.sobolev.kernel import SobolevKernel
 from .base import Hypothesis
 from .own_scores import gradient_of
 from .runner import only_result, run_tests, single
@@ -96,13 +96,13 @@ class GoodnessOfFit(Hypothesis):
         laws = (self._law(backend, sample) for sample in stream.xp.unstack(given))
         return stream.xp.stack([draw_from(law, stream.child(i), (n,)) for i, law in enumerate(laws)])
 
-    def evaluate(self, stream: Stream, reduced: Array, origin: Origin) -> Array:
+    def evaluate(self, stream: Stream, reduced: Array, duplicates: Duplicates) -> Array:
         backend, names = stream.backend, self.battery.statistics
         of_fit, weighted = (
             self.battery.only(filter(_is_of_fit, names)),
             self.battery.only(itertools.filterfalse(_is_of_fit, names)),
         )
-        parts = [(weighted, self._logarithms(weighted, stream, reduced, origin))] if weighted.statistics else []
+        parts = [(weighted, self._logarithms(weighted, stream, reduced, duplicates))] if weighted.statistics else []
         if of_fit.statistics:
             gradient = None if self.model.kind else functools.partial(self._own_gradient, backend)
             sample = FittedSample(
@@ -116,7 +116,7 @@ class GoodnessOfFit(Hypothesis):
         gradients = [gradient_of(self._law(backend, sample), backend, self.model.space, sample) for sample in each]
         return gradients[0] if self._batched else backend.xp.stack(gradients)
 
-    def _logarithms(self, battery: Battery, stream: Stream, reduced: Array, origin: Origin) -> Array:
+    def _logarithms(self, battery: Battery, stream: Stream, reduced: Array, duplicates: Duplicates) -> Array:
         backend, xp, n = stream.backend, stream.xp, self.battery.n
         if self._batched:
             points, log_weights = self._weighted(stream.child("integral"), reduced)
@@ -128,7 +128,7 @@ class GoodnessOfFit(Hypothesis):
         size = points.shape[1]
         if size > n:
             weights = xp.concat([weights[:, :n], -weights[:, n:]], axis=-1)
-        scaled = battery.evaluate(backend, points, None, origin, weights) * (size / n)
+        scaled = battery.evaluate(backend, points, None, duplicates, weights) * (size / n)
         return xp.log(backend.clip(scaled, backend.tiny(scaled.dtype), None)) + 2 * largest
 
     def _weighted(self, stream: Stream, x: Array) -> tuple[Array, Array]:

@@ -10,11 +10,11 @@ from ..calibration.monte_carlo import Blocks
 from ..calibration.result import Result
 from ..messages import quoted
 from ..numerics.arrays import moved
-from ..numerics.origin import Origin
+from ..numerics.pairs.angles import Duplicates
 from ..spaces import SpaceLike
 from ..spaces.checks import Data
 from ..statistics import Battery
-from ..statistics.groups import HOMOGENEITY, PARTS, Design, Relabelled
+from ..statistics.paired.groups import HOMOGENEITY, PARTS, Design, Relabelled
 from ..statistics.registry import build
 from .base import Hypothesis
 from .columns import one_sample
@@ -53,7 +53,7 @@ class Homogeneity(Hypothesis):
     def _dealt(self, backend: Backend, x: Array, places: Array) -> Array:
         return self.battery.columns_of(Relabelled(backend, self.design, x, places, self.kept), {})
 
-    def evaluate(self, stream: Stream, reduced: Array, origin: Origin) -> Array:
+    def evaluate(self, stream: Stream, reduced: Array, duplicates: Duplicates) -> Array:
         backend = stream.backend
         return self._dealt(backend, reduced, backend.arange(self.battery.n, backend.index_dtype)[None, :])
 

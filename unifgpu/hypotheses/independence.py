@@ -10,7 +10,7 @@ import numpy as np
 from ..backends import Array, Backend, BackendLike, Stream, mT, on_own_device
 from ..calibration.result import Result
 from ..numerics.arrays import as_floats, moved
-from ..numerics.origin import Origin
+from ..numerics.pairs.angles import Duplicates
 from ..numerics.ranks import has_ties, mid_ranks, quantile_places, shuffled
 from ..spaces import Coordinates
 from ..spaces.checks import Data
@@ -40,12 +40,14 @@ class Independence(Hypothesis):
             return of_unit_scale(backend, x - backend.xp.mean(x, axis=1, keepdims=True))
         return mT(mid_ranks(backend, backend.transposed(x)))
 
-    def evaluate(self, stream: Stream, reduced: Array, origin: Origin) -> Array:
+    def evaluate(self, stream: Stream, reduced: Array, duplicates: Duplicates) -> Array:
         backend, (of_ranks, of_values) = stream.backend, self.battery.split(lambda statistic: statistic.of_cube)
         if not (of_ranks.statistics and of_values.statistics):
-            return super().evaluate(stream, reduced, origin)
+            return super().evaluate(stream, reduced, duplicates)
         inputs = ((of_ranks, mT(mid_ranks(backend, backend.transposed(reduced)))), (of_values, reduced))
-        return self.battery.joined(backend, [(part, part.evaluate(backend, x, stream, origin)) for part, x in inputs])
+        return self.battery.joined(
+            backend, [(part, part.evaluate(backend, x, stream, duplicates)) for part, x in inputs]
+        )
 
     def depends_on(self, backend: Backend, reduced: Array) -> bool:
         return self.battery.needs_points or has_ties(backend, mT(reduced))

@@ -4,13 +4,13 @@ import math
 from dataclasses import dataclass, replace
 
 from ..backends import Array, Backend
-from ..numerics.circle_sums import has_shortcut
-from ..numerics.pivotal_norms import cosines_for
-from ..numerics.symmetries import quaternions
+from ..numerics.pairs.pivotal_norms import cosines_for
+from ..numerics.pairs.point_groups import quaternions
+from ..numerics.pairs.prefix_sums import has_shortcut
 from ..spaces import Circle, Quotient
 from ..statistics import Battery
 from ..statistics.base import NotApplicable
-from ..statistics.truncated import TruncatedBattery, can_truncate, top_degree
+from ..statistics.sobolev.truncated import TruncatedBattery, can_truncate, top_degree
 from .base import Hypothesis
 
 METHODS = ("auto", "monte_carlo", "asymptotic")

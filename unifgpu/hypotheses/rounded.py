@@ -9,11 +9,11 @@ import numpy as np
 
 from ..backends import Array, Backend, Seed, Stream
 from ..calibration.monte_carlo import Blocks, simulate
-from ..numerics.origin import Origin
+from ..numerics.pairs.angles import Duplicates
 from ..spaces import Circle
 from ..spaces.checks import Data
 from ..statistics import Battery, Law, battery_for
-from ..statistics.counted import CountedSample, takes_counts
+from ..statistics.circle.binned import BinnedSample, takes_counts
 from .base import Hypothesis
 from .rounding import Grid
 
@@ -30,7 +30,7 @@ class Rounded(Hypothesis):
 
     title = "uniformity on the circle"
     tie_exponent = 0.5  # Duplicate points put √eps of noise into angles.
-    origin_of_draws = Origin.OBSERVED  # Rounded draws repeat, and must tie exactly with the observed ones.
+    origin_of_draws = Duplicates.POSSIBLE  # Rounded draws repeat, and must tie exactly with the observed ones.
 
     @classmethod
     def of(cls, n: int, tests: Any, grid: Grid) -> Self:
@@ -78,7 +78,7 @@ class Rounded(Hypothesis):
         counts = simulate(drawing, lambda stream, size: stream.call(_counts, (self, size)), blocks, seed, dtype)
         return backend.call(_of_counts, (self.battery, self.grid), counts)
 
-    def evaluate(self, stream: Stream, reduced: Array, origin: Origin) -> Array:
+    def evaluate(self, stream: Stream, reduced: Array, duplicates: Duplicates) -> Array:
         backend, grid, names = stream.backend, self.grid, self.battery.statistics
         counted, spread = (self.battery.only(filter(chosen, names)) for chosen in (self._is_counted, self._is_spread))
         plain = self.battery.only(name for name in names if not (self._is_counted(name) or self._is_spread(name)))
@@ -86,11 +86,11 @@ class Rounded(Hypothesis):
         if counted.statistics:
             parts.append((counted, _of_counts(backend, (counted, grid), grid.counts(backend, reduced))))
         if plain.statistics:
-            parts.append((plain, plain.evaluate(backend, grid.snap(backend, reduced), stream, origin)))
+            parts.append((plain, plain.evaluate(backend, grid.snap(backend, reduced), stream, duplicates)))
         if spread.statistics:
             shifts = (stream.child("spread").uniform(reduced.shape) - 0.5) * (2 * math.pi / grid.cells)
             parts.append(
-                (spread, spread.evaluate(backend, grid.snap(backend, reduced) + shifts, stream, Origin.SIMULATED))
+                (spread, spread.evaluate(backend, grid.snap(backend, reduced) + shifts, stream, Duplicates.NONE))
             )
         return self.battery.joined(backend, parts)
 
@@ -102,7 +102,7 @@ def _counts(stream: Stream, options: tuple[Rounded, int]) -> Array:
 
 def _of_counts(backend: Backend, options: tuple[Battery, Grid], counts: Array) -> Array:
     battery, grid = options
-    return battery.columns_of(CountedSample(backend, counts, battery.n, grid.offset, battery.terms, battery.degree), {})
+    return battery.columns_of(BinnedSample(backend, counts, battery.n, grid.offset, battery.terms, battery.degree), {})
 
 
 @dataclass(frozen=True)
@@ -126,5 +126,5 @@ class Table(Rounded):
         host, cells = np.random.default_rng(stream.seed.sequence()), self.grid.cells
         return stream.backend.asarray(host.multinomial(self.battery.n, np.full(cells, 1 / cells), count), stream.dtype)
 
-    def evaluate(self, stream: Stream, reduced: Array, origin: Origin) -> Array:
+    def evaluate(self, stream: Stream, reduced: Array, duplicates: Duplicates) -> Array:
         return _of_counts(stream.backend, (self.battery, self.grid), reduced)

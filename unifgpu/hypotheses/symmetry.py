@@ -10,7 +10,7 @@ from ..calibration.result import Result, on_host
 from ..messages import quoted
 from ..numerics.arrays import as_floats
 from ..numerics.linalg import identity, squared_norms
-from ..numerics.origin import Origin
+from ..numerics.pairs.angles import Duplicates
 from ..numerics.ranks import has_ties, mid_ranks, plain_ranks, quantile_places
 from ..numerics.robust import centre_and_shape
 from ..spaces import Coordinates
@@ -73,11 +73,11 @@ class Symmetry(Hypothesis):
     def reduce(self, backend: Backend, x: Array) -> Array:
         return self._residuals(backend, self._centred(backend, x))
 
-    def evaluate(self, stream: Stream, reduced: Array, origin: Origin) -> Array:
+    def evaluate(self, stream: Stream, reduced: Array, duplicates: Duplicates) -> Array:
         backend, (of_cube, of_points) = stream.backend, self.battery.split(lambda statistic: statistic.of_cube)
-        parts = [(of_points, of_points.evaluate(backend, reduced, stream, origin))] if of_points.statistics else []
+        parts = [(of_points, of_points.evaluate(backend, reduced, stream, duplicates))] if of_points.statistics else []
         if of_cube.statistics:
-            rank = plain_ranks if self._estimates and origin is not Origin.OBSERVED else mid_ranks
+            rank = plain_ranks if self._estimates and duplicates is not Duplicates.POSSIBLE else mid_ranks
             ranks = rank(backend, squared_norms(backend, reduced)[..., 0])
             parts.append((of_cube, _of_cube(of_cube, stream, sphere_to_cube(backend, reduced), ranks)))
         return self.battery.joined(backend, parts)
@@ -130,7 +130,7 @@ class Symmetry(Hypothesis):
 
 def _of_cube(battery: Battery, stream: Stream, angles: Array, ranks: Array) -> Array:
     ranks = stream.xp.broadcast_to(ranks, angles.shape[:2])[..., None]
-    return battery.evaluate(stream.backend, stream.xp.concat([angles, ranks], axis=-1), stream, Origin.SIMULATED)
+    return battery.evaluate(stream.backend, stream.xp.concat([angles, ranks], axis=-1), stream, Duplicates.NONE)
 
 
 def _centre(center: Any, dim: int) -> tuple[float, ...] | None:

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..backends import Array, Stream
-from ..numerics.origin import Origin
+from ..numerics.pairs.angles import Duplicates
 from ..spaces.checks import Data
 from ..statistics import Law
 from .base import Hypothesis
@@ -35,7 +35,7 @@ class Weighted(Hypothesis):
 
     traceable = False  # The battery is compiled, with the weights as an argument.
     tie_exponent = 0.5  # As for rounded angles.
-    origin_of_draws = Origin.OBSERVED
+    origin_of_draws = Duplicates.POSSIBLE
 
     @classmethod
     def of(cls, plain: Hypothesis, grid: Grid | None, weights: np.ndarray, skip: bool) -> Self:
@@ -67,9 +67,9 @@ class Weighted(Hypothesis):
     def draw(self, stream: Stream, count: int, given: Array | None) -> Array:
         return self.plain.draw(stream, count, given)
 
-    def evaluate(self, stream: Stream, reduced: Array, origin: Origin) -> Array:
+    def evaluate(self, stream: Stream, reduced: Array, duplicates: Duplicates) -> Array:
         backend, battery = stream.backend, self.battery
         weights = stream.xp.broadcast_to(backend.constant(self.weights, reduced.dtype), reduced.shape[:2])
         return battery.evaluate(
-            backend, self.grid.snap(backend, reduced) if self.grid else reduced, stream, origin, weights
+            backend, self.grid.snap(backend, reduced) if self.grid else reduced, stream, duplicates, weights
         )

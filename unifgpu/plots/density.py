@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..backends import get_backend
-from ..numerics.harmonics import harmonic_sums
+from ..numerics.harmonics.low_degrees import harmonic_sums
 
 
 def density_estimate(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..convert import from_latlon, from_quaternions
-from ..numerics.symmetries import quaternions
+from ..numerics.pairs.point_groups import quaternions
 from .canvas import BLUE, COLOURS, GREEN, ORANGE, literal, plain_axes
 from .density import density_estimate
 

@@ -4,7 +4,7 @@ from typing import Any, TypeAlias
 
 from ..messages import quoted
 from ..names import unknown, whole_number
-from ..numerics.symmetries import POINT_GROUPS
+from ..numerics.pairs.point_groups import POINT_GROUPS
 from .base import BuiltInSpace, EmbeddedSpace, Space
 from .circle import Circle
 from .cube import Coordinates, Cube
@@ -16,21 +16,6 @@ from .sphere import Sphere
 from .stiefel import Stiefel
 from .torus import Torus
 from .zonal import ZonalSpace
-
-__all__ = [
-    "SO3",
-    "Circle",
-    "Coordinates",
-    "Cube",
-    "EmbeddedSpace",
-    "Grassmann",
-    "Projective",
-    "Quotient",
-    "Space",
-    "Sphere",
-    "Stiefel",
-    "ZonalSpace",
-]
 
 SpaceLike: TypeAlias = str | Space
 

@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 from typing import ClassVar
 
 from ..backends import Array, Backend, Stream
-from ..numerics.pairs import Term
-from ..numerics.quadrature import Expansion, Terms, at_zero, sphere_expansion, sphere_mean
-from ..numerics.tiles import Tile, reduce_pairs
+from ..numerics.harmonics.quadrature import Expansion, Terms, at_zero, sphere_expansion, sphere_mean
+from ..numerics.pairs.angles import Term
+from ..numerics.pairs.tiles import Tile, reduce_pairs
 
 
 class Space(ABC):

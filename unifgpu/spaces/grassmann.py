@@ -11,8 +11,8 @@ import numpy as np
 
 from ..backends import Array, Backend, mT
 from ..fusion import Pair
-from ..numerics.pair_sums import weighted_sums
-from ..numerics.subspace_kernels import subspace_kernel
+from ..numerics.harmonics.subspaces import subspace_kernel
+from ..numerics.pairs.sums import weighted_sums
 from .stiefel import Stiefel
 
 _HIGHEST_DEGREE = 6

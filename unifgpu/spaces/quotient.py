@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..numerics.pairs import Term
-from ..numerics.quadrature import Expansion, Terms, sphere_expansion, values_at
-from ..numerics.symmetries import multiplicity, quaternions
+from ..numerics.harmonics.quadrature import Expansion, Terms, sphere_expansion, values_at
+from ..numerics.pairs.angles import Term
+from ..numerics.pairs.point_groups import multiplicity, quaternions
 from .so3 import SO3
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..backends import Array, Backend, Stream
+from ..numerics.laws.one_coordinate import projected_cdf, projected_quantile
 from ..numerics.linalg import squared_norms, unit
-from ..numerics.projected import projected_cdf, projected_quantile
 from .zonal import ZonalSpace, uniform_vectors, wrap
 
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from ..backends import Array, Backend, Stream, backend_of, mT
 from ..fusion import Pair
-from ..numerics.pair_sums import weighted_sums
-from ..numerics.pairs import CHORD_OVER_ROOT_2, Term
-from ..numerics.quadrature import Expansion, Terms
-from ..numerics.tiles import sum_points
+from ..numerics.harmonics.quadrature import Expansion, Terms
+from ..numerics.pairs.angles import CHORD_OVER_ROOT_2, Term
+from ..numerics.pairs.sums import weighted_sums
+from ..numerics.pairs.tiles import sum_points
 from .base import EmbeddedSpace
 from .circle import degrees_caution
 from .zonal import wrap

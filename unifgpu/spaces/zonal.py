@@ -4,9 +4,9 @@ import math
 from typing import ClassVar
 
 from ..backends import Array, Backend, Stream
+from ..numerics.harmonics.quadrature import Expansion, Terms, sphere_expansion
 from ..numerics.linalg import unit
 from ..numerics.polynomials import harmonic_dimension
-from ..numerics.quadrature import Expansion, Terms, sphere_expansion
 from .base import EmbeddedSpace
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..backends import Array
 from ..messages import quoted
-from ..numerics.pairs import Term
+from ..numerics.pairs.angles import Term
 
 
 class NotApplicable(ValueError):

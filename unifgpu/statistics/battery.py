@@ -8,8 +8,8 @@ from typing import Any
 
 from ..backends import Array, Backend, Stream
 from ..messages import quoted
-from ..numerics.origin import Origin
-from ..numerics.symmetries import quaternions
+from ..numerics.pairs.angles import Duplicates
+from ..numerics.pairs.point_groups import quaternions
 from ..spaces import BuiltInSpace, Coordinates, Grassmann, Quotient, Space
 from .base import NotApplicable, Statistic
 from .registry import available_tests, build
@@ -58,7 +58,12 @@ class Battery:
         return self.n * (30 + coordinates)
 
     def evaluate(
-        self, backend: Backend, x: Array, stream: Stream | None, origin: Origin = Origin.OBSERVED, weights: Array = None
+        self,
+        backend: Backend,
+        x: Array,
+        stream: Stream | None,
+        duplicates: Duplicates = Duplicates.POSSIBLE,
+        weights: Array = None,
     ) -> Array:
         """(batch, columns) from `x` (batch, n, *point_shape). Only randomised statistics need `stream`."""
         noise = {
@@ -67,13 +72,13 @@ class Battery:
             if statistic.noise and stream
         }
         if self.traceable:
-            return backend.call(_evaluate, (self, origin), x, noise, weights)
+            return backend.call(_evaluate, (self, duplicates), x, noise, weights)
         ours, theirs = self.split(lambda statistic: statistic.traceable)
         if not (ours.statistics and ours.traceable):
-            return _evaluate(backend, (self, origin), x, noise, weights)
+            return _evaluate(backend, (self, duplicates), x, noise, weights)
         # A user's function is no reason to compile the other statistics anew in every call.
         return self.joined(
-            backend, [(part, part.evaluate(backend, x, stream, origin, weights)) for part in (ours, theirs)]
+            backend, [(part, part.evaluate(backend, x, stream, duplicates, weights)) for part in (ours, theirs)]
         )
 
     def columns_of(self, sample: Sample, noise: dict[str, Array]) -> Array:
@@ -96,10 +101,12 @@ class Battery:
 
 
 def _evaluate(
-    backend: Backend, options: tuple[Battery, Origin], x: Array, noise: dict[str, Array], weights: Array
+    backend: Backend, options: tuple[Battery, Duplicates], x: Array, noise: dict[str, Array], weights: Array
 ) -> Array:
-    battery, origin = options
-    return battery.columns_of(Sample(backend, battery.space, x, battery.terms, battery.degree, weights, origin), noise)
+    battery, duplicates = options
+    return battery.columns_of(
+        Sample(backend, battery.space, x, battery.terms, battery.degree, weights, duplicates), noise
+    )
 
 
 def battery_for(space: Space, n: int, tests: Any) -> Battery:

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..backends import Array, get_backend
-from ..numerics.pairs import Pairs, Term
-from ..numerics.projected import projected_cdf
+from ..numerics.laws.one_coordinate import projected_cdf
+from ..numerics.pairs.angles import Pairs, Term
 from ..spaces import Sphere
 from .base import Law, NotApplicable, Statistic
 from .registry import register

@@ -11,9 +11,9 @@ import numpy as np
 from ..backends import Array, Backend
 from ..messages import quoted
 from ..names import whole_number
+from ..numerics.laws.one_coordinate import projected_cdf, projected_log_tails
+from ..numerics.laws.weighted_chi_squared import WeightedChiSquared
 from ..numerics.linalg import unit
-from ..numerics.projected import projected_cdf, projected_log_tails
-from ..numerics.quadratic_forms import WeightedChiSquared
 from ..spaces import EmbeddedSpace
 from .base import Law, Statistic
 from .registry import ROUND, register

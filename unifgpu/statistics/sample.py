@@ -5,12 +5,11 @@ from collections.abc import Callable, Hashable, Iterable
 from typing import NamedTuple
 
 from ..backends import Array, Backend
-from ..numerics import circle_sums
-from ..numerics.harmonics import harmonics_pay, sphere_spectrum
+from ..numerics.harmonics.low_degrees import harmonics_pay, sphere_spectrum
+from ..numerics.harmonics.quadrature import at_zero
 from ..numerics.lazy import lazy
-from ..numerics.origin import Origin
-from ..numerics.pairs import SAME_POINT, Term, gegenbauer_term, term_sums
-from ..numerics.quadrature import at_zero
+from ..numerics.pairs import prefix_sums
+from ..numerics.pairs.angles import SAME_POINT, Duplicates, Term, gegenbauer_term, term_sums
 from ..spaces import Circle, Space, embedded
 from ..spaces.zonal import ZonalSpace
 
@@ -44,7 +43,7 @@ class Sample:
         terms: Iterable[Term] = (),
         degree: int = 0,
         weights: Array | None = None,
-        origin: Origin = Origin.OBSERVED,
+        duplicates: Duplicates = Duplicates.POSSIBLE,
     ) -> None:
         self.backend = backend
         self.xp = backend.xp
@@ -52,7 +51,7 @@ class Sample:
         self.x = x
         self.n: int = x.shape[1]
         self.weights = weights
-        self.origin = origin
+        self.duplicates = duplicates
         self._degree = degree
         self._spectrum_terms = spectrum_terms(space, degree, self.n)
         self._terms = (*terms, *self._spectrum_terms)
@@ -74,11 +73,13 @@ class Sample:
         means = {term: 0.0 if term.largest else space.mean(term) for term in self._terms}
         sums = {}
         if isinstance(space, Circle) and self.weights is None:
-            for term in circle_sums.worth_sorting(means, self.n):
+            for term in prefix_sums.worth_sorting(means, self.n):
                 diagonal = self.n * (at_zero(2, term) - means.pop(term))
-                sums[term] = (circle_sums.centred_sum(self._sorted, term) - diagonal) / 2
+                sums[term] = (prefix_sums.centred_sum(self._sorted, term) - diagonal) / 2
         if means:
-            sums |= term_sums(self.backend, self.vectors, space.ambient, means, self.weights, self.origin, space.group)
+            sums |= term_sums(
+                self.backend, self.vectors, space.ambient, means, self.weights, self.duplicates, space.group
+            )
         return sums
 
     @lazy
@@ -107,8 +108,8 @@ class Sample:
         return self.xp.sum(values, axis=1)
 
     @lazy
-    def _sorted(self) -> circle_sums.SortedTurns:
-        return circle_sums.SortedTurns(self.backend, self.x * (1 / (2 * math.pi)))
+    def _sorted(self) -> prefix_sums.SortedTurns:
+        return prefix_sums.SortedTurns(self.backend, self.x * (1 / (2 * math.pi)))
 
     @lazy
     def excess(self) -> Excess:
@@ -138,6 +139,6 @@ class Sample:
     @lazy
     def positive_gaps(self) -> Array:
         """The gaps, exactly 0 between observed duplicates and never between simulated points."""
-        if self.origin is Origin.OBSERVED:
+        if self.duplicates is Duplicates.POSSIBLE:
             return self.xp.where(self.gaps <= SAME_POINT / 2, 0.0, self.gaps)
         return self.backend.clip(self.gaps, self.backend.eps(self.x.dtype) / 8, None)

@@ -9,12 +9,12 @@ import numpy as np
 
 from ..backends import Array
 from ..messages import quoted
-from ..numerics.pairs import Pairs, Term
+from ..numerics.pairs.angles import Pairs, Term
 from ..spaces import Space
 from ..spaces.zonal import ZonalSpace
 from .base import Statistic
 from .sample import Sample
-from .sobolev import SobolevKernel
+from .sobolev.kernel import SobolevKernel
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,114 @@
+"""The seam: the sums or maxima of a formula over all pairs, by a compiled loop or else on tiles."""
+
+import contextlib
+import functools
+import math
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
+from typing import Any
+
+import numpy as np
+
+from ...backends import Array, Backend
+from ...backends.launcher import compiling_is_off
+from ...fusion import Formula, Pair, trace
+from .first_launch import passes_first_launch
+from .tiles import Combine, Diagonal, Tile, reduce_pairs
+
+# Tiles do this many pairs of a simple formula in about the time that it takes to load LLVM and compile.
+_PAIRS_THAT_REPAY_COMPILING = 2**23
+
+_repeats: ContextVar[float] = ContextVar("unifgpu_repeats", default=1)
+
+
+@contextlib.contextmanager
+def repeated(times: float) -> Iterator[None]:
+    """Say how often the work inside comes again. Sizes alone choose the path, so that a seed has one answer."""
+    token = _repeats.set(times)
+    try:
+        yield
+    finally:
+        _repeats.reset(token)
+
+
+def pair_sums(backend: Backend, formula: Formula, points: Array) -> Array:
+    """The formula's outputs over the pairs i < j of `points` (batch, n, features), as (batch, outputs)."""
+    totals = compiled_sums(backend, formula, points)
+    return tiled_sums(backend, formula, points) if totals is None else totals
+
+
+def single_sums(
+    backend: Backend, points: Array, function: Callable[..., Any], *arguments: Any, outputs: int = 1
+) -> Array:
+    """The sums over i < j of what `function(pair, *arguments)` yields."""
+    return pair_sums(
+        backend, Formula(function, arguments, (False,) * outputs, width=max(2, min(points.shape[-1], 16))), points
+    )
+
+
+def weighted_sums(
+    backend: Backend, points: Array, weights: Array | None, function: Callable[..., Any], *arguments: Any, outputs: int
+) -> Array:
+    """The same with each pair counted w_i w_j times."""
+    if weights is None:
+        return single_sums(backend, points, function, *arguments, outputs=outputs)
+    both = backend.xp.concat([points, weights[..., None]], axis=-1)
+    return single_sums(backend, both, _weighted, points.shape[-1], function, *arguments, outputs=outputs)
+
+
+def _weighted(pair: Pair, column: int, function: Callable[..., Any], *arguments: Any) -> Iterator[Array]:
+    weight = pair.dot(range(column, column + 1), range(column, column + 1))
+    return (weight * value for value in function(pair, *arguments))
+
+
+def double_sums(
+    backend: Backend, points: Array, function: Callable[..., Any], *arguments: Any, outputs: int = 1
+) -> Array:
+    """`single_sums` over all i and j."""
+    own = backend.reduce_rows(function(Diagonal(backend, points), *arguments), (False,) * outputs)
+    return own + 2 * single_sums(backend, points, function, *arguments, outputs=outputs)
+
+
+def tiled_sums(backend: Backend, formula: Formula, points: Array) -> Array:
+    def columns(tile: Tile) -> Array:
+        return backend.reduce_rows(formula(tile), formula.largest)
+
+    return reduce_pairs(backend, points, columns, width=formula.width, combine=_combine(backend, formula))
+
+
+def compiled_sums(backend: Backend, formula: Formula, points: Array) -> Array | None:
+    """None where there is no compiled loop for these points or this formula, or too little work to repay one."""
+    batch, n, features = points.shape
+    if compiling_is_off() or _repeats.get() * batch * math.comb(n, 2) * formula.width < _PAIRS_THAT_REPAY_COMPILING:
+        return None
+    launcher = backend.launcher(points)
+    if isinstance(launcher, str) or len(formula.largest) > launcher.most_outputs:
+        return None
+    of_points = features <= launcher.most_features
+    bits = backend.xp.finfo(points.dtype).bits
+    program = trace(formula, bits, launcher.lanes(bits, len(formula.largest)), features if of_points else None)
+    if program is None or not (of_points or program.inputs):
+        return None
+
+    def columns(tile: Tile) -> Array:
+        return launcher.over_tile(program, [answer(tile) for answer in program.inputs])
+
+    def compiled(x: Array) -> Array:
+        if of_points:
+            return backend.xp.astype(launcher.over_pairs(program, x), x.dtype)
+        totals = reduce_pairs(
+            backend, x, columns, width=1 + len(program.inputs) // 4, combine=_combine(backend, formula)
+        )
+        return backend.xp.astype(totals, x.dtype)
+
+    tiled = functools.partial(tiled_sums, backend, formula)
+    if launcher.checks_first_launch and not passes_first_launch(backend, launcher, program, points, compiled, tiled):
+        return None
+    return compiled(points)
+
+
+def _combine(backend: Backend, formula: Formula) -> Combine:
+    xp = backend.xp
+    if not any(formula.largest):
+        return xp.add
+    return lambda a, b: xp.where(backend.constant(np.array(formula.largest), xp.bool), xp.maximum(a, b), a + b)

@@ -1,0 +1,3 @@
+"""Tests from the order of angles."""
+
+from . import gaps, sorted_angles
