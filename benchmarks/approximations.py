@@ -13,12 +13,12 @@ import numpy as np
 
 import unifgpu as ug
 from unifgpu import distributions as laws
+from unifgpu import planner
 from unifgpu.backends import Seed
 from unifgpu.calibration.monte_carlo import Blocks, simulate
-from unifgpu.hypotheses import methods
-from unifgpu.hypotheses.by_name import hypothesis_of
-from unifgpu.hypotheses.by_simulation import calibrations, simulate_null
-from unifgpu.numerics.pairs import pivotal_norms
+from unifgpu.calls import problem_of
+from unifgpu.engine import routes
+from unifgpu.engine.judging import calibrations, simulate_null
 
 Sampler = Callable[[tuple[int, int], np.random.Generator], np.ndarray]
 HOST = ug.get_backend()
@@ -44,7 +44,7 @@ def tied(sampler: Sampler) -> Sampler:
 
 def harmonics(samples: int) -> Iterator[tuple[str, float, float]]:
     """The error of truncation does not depend on n, so these rows lower the size from which it applies."""
-    methods._LARGEST_N_FOR_PAIRS = 0
+    planner._LARGEST_N_FOR_PAIRS = 0
     for space, clump in (("sphere", 24), ("projective", 20), ("so3", 17), ("so3/432", 17)):
         uniform = drawn(laws.Uniform(space, 3))
         cases = {"uniform": uniform, f"{clump} equal points": clumped(uniform, clump)}
@@ -59,11 +59,12 @@ def harmonics(samples: int) -> Iterator[tuple[str, float, float]]:
 def _rate(observed: Any, simulated: Any, sampler: Sampler, samples: int, nulls: dict[Any, Any]) -> float:
     def columns(stream: Any, size: int) -> np.ndarray:
         x = sampler((size, N), np.random.default_rng(stream.seed.sequence()))
-        return observed.observe(stream, observed.reduce(HOST, x))
+        return observed.observe(stream, observed.prepared(HOST, x))
 
     with HOST.computing():
-        first = simulated.thinned(HOST, observed.reduce(HOST, sampler((1, N), np.random.default_rng(0))))
-        given = first if simulated.depends_on(HOST, first) else None
+        first = observed.prepared(HOST, sampler((1, N), np.random.default_rng(0)))
+        first = simulated.null._thinned(HOST, first, simulated.n) if simulated.n < N else first
+        given = first if np.any(simulated.null._depends_on(HOST, first)) else None
         key = (simulated, None if given is None else sampler)
         if key not in nulls:
             null = simulate_null(simulated, HOST, 9999, Seed(1), np.float64, given)
@@ -100,18 +101,18 @@ def smaller_nulls(samples: int, only: str) -> Iterator[tuple[str, float, float |
     nulls: dict[Any, Any] = {}
     for null, dim, name, sampler, false in CASES:
         if only in (label := f"{null.replace('_', ' ')}, {N:,} × {dim}, {'false' if false else 'true'}: {name}"):
-            exact = hypothesis_of(null, dim, N, "omnibus")
-            (route,) = methods.routes(
-                exact, set(), 9999, HOST, exact.reduce(HOST, sampler((1, N), np.random.default_rng(0)))
+            exact = problem_of(null, dim, N, "omnibus")
+            (route,) = routes.approximations(
+                exact, set(), 9999, HOST, exact.prepared(HOST, sampler((1, N), np.random.default_rng(0)))
             )
             rate = functools.partial(
                 _rate, sampler=sampler, samples=samples // 2 if false else 4 * samples, nulls=nulls
             )
             yield label, rate(route.observed, route.simulated), rate(exact, exact) if false else None
             if not false or "points" in name or "values" in name:
-                before, pivotal_norms.SMALLEST_N_FOR_COSINES = pivotal_norms.SMALLEST_N_FOR_COSINES, N - 1
+                before, planner._SMALLEST_N_FOR_COSINES = planner._SMALLEST_N_FOR_COSINES, N - 1
                 yield f"{label}, by cosines", rate(route.observed, route.simulated), None
-                pivotal_norms.SMALLEST_N_FOR_COSINES = before
+                planner._SMALLEST_N_FOR_COSINES = before
 
 
 def main() -> None:

@@ -6,7 +6,7 @@ import pytest
 import unifgpu as ug
 from unifgpu.backends import Seed, backend_of
 from unifgpu.distributions import Uniform
-from unifgpu.numerics.pairs.sums import repeated
+from unifgpu.numerics.pairs.sums import compiling
 from unifgpu.spaces import space_of_sample
 from unifgpu.statistics import battery_for
 
@@ -35,11 +35,11 @@ def quick_on_jax(cases, *chosen):
 
 
 def compiled():
-    return repeated(math.inf)
+    return compiling(True)
 
 
 def tiled():
-    return repeated(0)
+    return compiling(False)
 
 
 def host(x):
@@ -65,9 +65,9 @@ def parts(result, field="statistic"):
 
 def standalone_tests(space, dim, n=20):
     """The tests that apply and whose statistic needs no simulation."""
-    from unifgpu.hypotheses.by_name import hypothesis_of
+    from unifgpu.calls import problem_of
 
-    return [name for name, s in hypothesis_of(space, dim, n, "all").battery.statistics.items() if not s.combination]
+    return [name for name, s in problem_of(space, dim, n, "all").battery.statistics.items() if not s.output.combination]
 
 
 def columns_of(x, space, tests="all", backend=None):

@@ -4,15 +4,16 @@ from . import convert, distributions
 from .backends import Backend, available_backends, get_backend, register_backend, use_backend
 from .calibration.null_distribution import NullDistribution
 from .calibration.result import Result
-from .hypotheses.association import association_test
-from .hypotheses.by_name import null_distribution
-from .hypotheses.goodness_of_fit import goodness_of_fit
-from .hypotheses.homogeneity import homogeneity_test
-from .hypotheses.independence import independence_test, product_law_test
-from .hypotheses.normality import normality_test
-from .hypotheses.symmetry import elliptical_symmetry_test, spherical_symmetry_test
-from .hypotheses.traceable import pvalue, statistic
-from .hypotheses.uniformity import uniformity_test, uniformity_tests
+from .calls import null_distribution, pvalue, statistic
+from .engine import nulls
+from .engine.question import Question
+from .questions.association import Association, association_test
+from .questions.goodness_of_fit import goodness_of_fit
+from .questions.homogeneity import Homogeneity, homogeneity_test
+from .questions.independence import independence_test, product_law_test
+from .questions.normality import normality_test
+from .questions.symmetry import elliptical_symmetry_test, spherical_symmetry_test
+from .questions.uniformity import uniformity_test, uniformity_tests
 from .spaces import Space
 from .statistics import Kernel, available_tests
 from .studies.power import power, sample_size
@@ -38,6 +39,8 @@ __all__ = [  # noqa: RUF022
     "elliptical_symmetry_test",
     "independence_test",
     "product_law_test",
+    "Homogeneity",
+    "Association",
     # Power
     "power",
     "sample_size",
@@ -55,6 +58,8 @@ __all__ = [  # noqa: RUF022
     # Bring your own
     "Kernel",
     "Space",
+    "Question",
+    "nulls",
     "Backend",
     "register_backend",
 ]

@@ -12,7 +12,7 @@ import math
 from typing import Any
 
 from .backends import Array, Backend, on_own_device
-from .messages import quoted
+from .messages import ArgumentError, Words, argument, quoted
 from .numerics.arrays import as_floats
 from .numerics.linalg import squared_norms, unit
 from .spaces.so3 import matrices_of
@@ -33,55 +33,55 @@ __all__ = [
 
 
 @on_own_device
-def from_degrees(angles: Any) -> Array:
+def from_degrees(angles: Any) -> Any:
     """Degrees to radians, for "circle" and "torus"."""
     return as_floats(angles)[1] * (math.pi / 180)
 
 
 @on_own_device
-def from_hours(hours: Any) -> Array:
+def from_hours(hours: Any) -> Any:
     """Times of day, or hour angles, to radians."""
     return as_floats(hours)[1] * (math.pi / 12)
 
 
 @on_own_device
-def from_axial(angles: Any, *, degrees: bool = True) -> Array:
+def from_axial(angles: Any, *, degrees: bool = True) -> Any:
     """Orientations in the plane, for which θ and θ + 180° are the same, to doubled angles for "circle"."""
     return 2 * _radians(angles, degrees)[1]
 
 
 @on_own_device
-def from_latlon(latitude: Any, longitude: Any, *, degrees: bool = True) -> Array:
+def from_latlon(latitude: Any, longitude: Any, *, degrees: bool = True) -> Any:
     """Latitude and longitude (or declination and right ascension) to unit vectors, (..., 3)."""
     return _direction(latitude, longitude, degrees, "latitude")
 
 
 @on_own_device
-def from_declination_inclination(declination: Any, inclination: Any, *, degrees: bool = True) -> Array:
+def from_declination_inclination(declination: Any, inclination: Any, *, degrees: bool = True) -> Any:
     """Declination and inclination (or trend and plunge) to unit vectors: north, east and down."""
     return _direction(inclination, declination, degrees, "inclination")
 
 
 @on_own_device
-def from_polar(colatitude: Any, azimuth: Any, *, degrees: bool = True) -> Array:
+def from_polar(colatitude: Any, azimuth: Any, *, degrees: bool = True) -> Any:
     """The angle from the z axis, and the azimuth about it from the x axis, to unit vectors."""
     return _from_zenith(colatitude, _radians(azimuth, degrees)[1], degrees, "colatitude", 180)
 
 
 @on_own_device
-def from_dip_direction(dip_direction: Any, dip: Any, *, degrees: bool = True) -> Array:
+def from_dip_direction(dip_direction: Any, dip: Any, *, degrees: bool = True) -> Any:
     """Planes to their downward poles: north, east and down. Poles are axes, for "projective"."""
     return _from_zenith(dip, _radians(dip_direction, degrees)[1] + math.pi, degrees, "dip", 90)
 
 
 @on_own_device
-def from_strike_dip(strike: Any, dip: Any, *, degrees: bool = True) -> Array:
+def from_strike_dip(strike: Any, dip: Any, *, degrees: bool = True) -> Any:
     """The same for planes that dip to the right of their strike."""
     return from_dip_direction(as_floats(strike)[1] + (90 if degrees else math.pi / 2), dip, degrees=degrees)
 
 
 @on_own_device
-def from_quaternions(quaternions: Any, *, scalar_first: bool, normalize: bool = False) -> Array:
+def from_quaternions(quaternions: Any, *, scalar_first: bool, normalize: bool = False) -> Any:
     """Unit quaternions (..., 4), in the order w, x, y, z or else x, y, z, w, to rotation matrices."""
     backend, q = as_floats(quaternions)
     xp = backend.xp
@@ -91,13 +91,15 @@ def from_quaternions(quaternions: Any, *, scalar_first: bool, normalize: bool = 
     wrong = lengths == 0 if normalize else xp.abs(lengths - 1) > 1e-2
     if bool(xp.any(wrong)):
         row = int(xp.nonzero(wrong)[0][0])
-        cure = "Remove it." if normalize else "Check the columns, or pass normalize=True."
-        raise ValueError(f"Quaternion {row} has length {float(lengths[row]):.4g}, not 1. {cure}")
+        cure: list[Words] = (
+            ["Remove it."] if normalize else ["Check the columns, or pass ", argument("normalize", True), "."]
+        )
+        raise ArgumentError(f"Quaternion {row} has length {float(lengths[row]):.4g}, not 1. ", *cure)
     return matrices_of(backend, unit(backend, q if scalar_first else xp.roll(q, 1, axis=-1)))
 
 
 @on_own_device
-def from_euler(angles: Any, sequence: str, *, degrees: bool = True) -> Array:
+def from_euler(angles: Any, sequence: str, *, degrees: bool = True) -> Any:
     """Euler angles (..., 3) to rotation matrices.
 
     As in SciPy, "ZXZ" in capitals turns about the moving axes and "zxz" about the fixed ones.
@@ -120,7 +122,7 @@ def from_euler(angles: Any, sequence: str, *, degrees: bool = True) -> Array:
     return backend.matmul(backend.matmul(first, second), third)
 
 
-def from_rotation(rotation: Any) -> Array:
+def from_rotation(rotation: Any) -> Any:
     """A SciPy `Rotation` to matrices. The tests also take one directly."""
     return rotation.as_matrix()
 
@@ -130,7 +132,7 @@ def _radians(angles: Any, degrees: bool) -> tuple[Backend, Array]:
     return backend, values * (math.pi / 180) if degrees else values
 
 
-def _from_zenith(angle: Any, around: Array, degrees: bool, name: str, largest: int) -> Array:
+def _from_zenith(angle: Any, around: Array, degrees: bool, name: str, largest: int) -> Any:
     backend, down = _radians(angle, degrees)
     if bool(backend.xp.any((down < -1e-3) | (down > math.radians(largest) + 1e-3))):
         raise ValueError(
@@ -139,7 +141,7 @@ def _from_zenith(angle: Any, around: Array, degrees: bool, name: str, largest: i
     return _direction(backend.clip(math.pi / 2 - down, -math.pi / 2, math.pi / 2), around, False, name)
 
 
-def _direction(elevation: Any, azimuth: Any, degrees: bool, name: str) -> Array:
+def _direction(elevation: Any, azimuth: Any, degrees: bool, name: str) -> Any:
     (backend, up), (_, around) = _radians(elevation, degrees), _radians(azimuth, degrees)
     xp = backend.xp
     if bool(xp.any(xp.abs(up) > math.pi / 2 + 1e-3)):

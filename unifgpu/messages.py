@@ -1,18 +1,70 @@
 """Speaking to the user."""
 
+import contextlib
 import inspect
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple, TypeAlias
 
 _LONGEST_QUOTE = 80
 
 
-def warn(message: str) -> None:
+class Argument(NamedTuple):
+    """Words about the argument `name`, which a Python caller passes as such and the command takes as a flag."""
+
+    name: str
+    python: str
+    shell: str
+
+
+Words: TypeAlias = str | Argument
+
+
+def argument(name: str, value: str | bool | None = None) -> Argument:
+    flag = "--" + name.removeprefix("n_").replace("_", "-")
+    if isinstance(value, str):
+        return Argument(name, f'{name}="{value}"', f"{flag} {value}")
+    return Argument(name, f"{name}={'' if value is None else value}", flag)
+
+
+class Worded(Exception):
+    """Its `args` are `Words`."""
+
+    @property
+    def argument(self) -> str | None:
+        return next((part.name for part in self.args if isinstance(part, Argument)), None)
+
+    def __str__(self) -> str:
+        return "".join(getattr(part, "python", part) for part in self.args)
+
+    def for_the_shell(self) -> str:
+        return "".join(getattr(part, "shell", part) for part in self.args)
+
+
+class ArgumentError(Worded, ValueError):
+    pass
+
+
+class ArgumentWarning(Worded, UserWarning):
+    pass
+
+
+@contextlib.contextmanager
+def blaming(key: str) -> Iterator[None]:
+    """Name the group, the argument, or the key of a study file, that an error is about."""
+    try:
+        yield
+    except (ValueError, TypeError) as error:
+        raise ArgumentError(f"{key}: ", *(error.args if isinstance(error, Worded) else [str(error)])) from error
+
+
+def warn(*message: Words) -> None:
     """Warn at the caller's line, however deep in the package this is."""
     package, frame, level = str(Path(__file__).parent), inspect.currentframe(), 1
     while frame and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(ArgumentWarning(*message), stacklevel=level)
 
 
 def first_line(error: BaseException) -> str:

@@ -5,9 +5,9 @@ import difflib
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from .messages import quoted
+from .messages import Argument, ArgumentError, quoted
 
-Build = Callable[[str, dict[str, Any]], Any]
+Build = Callable[[str, dict[Any, Any]], Any]
 
 # Well above real use, and below what would run without end or fill the memory first.
 LIMITS = {"n_resamples": 10**9, "n_samples": 10**11, "n": 10**7, "n_max": 10**7}
@@ -22,8 +22,8 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> ValueError:
     return ValueError(f"Unknown {kind} {quoted(name)}. {hint}Choose from: {', '.join(known)}.")
 
 
-def parse_call(text: str, nested: Build | None = None) -> tuple[str, dict[str, Any]]:
-    """Split "name(key=literal, ...)" into name and arguments; `nested` builds the calls among them."""
+def parse_call(text: str, nested: Build | None = None) -> tuple[str, dict[Any, Any]]:
+    """The name and arguments of "name(key=literal)". `nested` builds the calls among them, and allows numbered ones."""
     try:
         return _call(ast.parse(text.strip(), mode="eval").body, nested)
     except (SyntaxError, ZeroDivisionError, RecursionError, MemoryError):
@@ -32,12 +32,15 @@ def parse_call(text: str, nested: Build | None = None) -> tuple[str, dict[str, A
         ) from None
 
 
-def _call(node: ast.expr, nested: Build | None) -> tuple[str, dict[str, Any]]:
+def _call(node: ast.expr, nested: Build | None) -> tuple[str, dict[Any, Any]]:
     match node:
         case ast.Name(id=name):
             return name, {}
-        case ast.Call(func=ast.Name(id=name), args=[], keywords=keywords) if all(k.arg for k in keywords):
-            return name, {str(keyword.arg): _literal(keyword.value, nested) for keyword in keywords}
+        case ast.Call(func=ast.Name(id=name), args=unnamed, keywords=named) if all(k.arg for k in named):
+            if nested or not unnamed:
+                return name, {
+                    key: _literal(x, nested) for key, x in (*enumerate(unnamed), *((k.arg, k.value) for k in named))
+                }
     raise SyntaxError
 
 
@@ -65,8 +68,9 @@ def _number(node: ast.expr) -> float:
 
 def whole_number(name: str, value: Any, minimum: int = 1) -> int:
     """`value` as an int, or an error that names the argument."""
+    said = Argument(name, name, "--resamples" if name == "n_resamples" and minimum == 1 else name)
     if isinstance(value, bool) or not hasattr(value, "__index__") or value < minimum:
-        raise ValueError(f"{name} must be a whole number of at least {minimum}, not {quoted(value)}.")
+        raise ArgumentError(said, f" must be a whole number of at least {minimum}, not {quoted(value)}.")
     if value > LIMITS.get(name, value):
-        raise ValueError(f"{name} is at most {LIMITS[name]:,}, not {quoted(value)}. Ask for less.")
+        raise ArgumentError(said, f" is at most {LIMITS[name]:,}, not {quoted(value)}. Ask for less.")
     return int(value)

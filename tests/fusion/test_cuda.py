@@ -13,8 +13,9 @@ import unifgpu as ug
 from tests.fusion.emulator import EmulatedLauncher, emulated, gpu
 from tests.helpers import SPACES, columns_of, compiled, tiled, uniform
 from unifgpu.backends import Seed, cuda_launcher
+from unifgpu.calls import problem_of
 from unifgpu.fusion import Formula, Grid, cuda, trace
-from unifgpu.hypotheses.by_name import HYPOTHESES, hypothesis_of
+from unifgpu.questions import NAMED
 
 CASES = [*SPACES, ("sphere", 16), ("sphere", 40), ("torus", 9), ("cube", 6)]
 
@@ -23,10 +24,10 @@ def every_formula(dtype, backend):
     for space, dim in CASES:
         columns_of(uniform(space, dim, (1, 9)).astype(dtype), space, "omnibus" if dim == 40 else "all", backend)
     families = (ug.distributions.VonMisesFisher([0, 0, 1], 1), ug.distributions.Watson([0, 0, 1], 1))
-    for null in (*HYPOTHESES, *families):
-        tests = "all" if null in HYPOTHESES else ["gine"]
-        given = np.random.default_rng(0).normal(size=(1, 9, 3)).astype(dtype) if null in HYPOTHESES else None
-        hypothesis_of(null, 3, 9, tests).simulate(backend.stream(Seed(0), dtype), 1, given)
+    for null in (*NAMED, *families):
+        tests = "all" if null in NAMED else ["gine"]
+        given = np.random.default_rng(0).normal(size=(1, 9, 3)).astype(dtype) if null in NAMED else None
+        problem_of(null, 3, 9, tests).simulate(backend.stream(Seed(0), dtype), 1, given)
 
 
 @pytest.mark.skipif(not shutil.which("ptxas"), reason="ptxas, of the CUDA toolkit, is not on the PATH")

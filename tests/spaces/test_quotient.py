@@ -4,8 +4,8 @@ from scipy.spatial.transform import Rotation
 
 import unifgpu as ug
 from tests.helpers import columns_of, margin, parts, rejection_rate, uniform
+from unifgpu import planner
 from unifgpu.distributions import MatrixFisher
-from unifgpu.hypotheses import methods
 from unifgpu.numerics.pairs.point_groups import POINT_GROUPS, multiplicity
 
 TESTS = ["sobolev(weights=[1, 0.5])", "gine", "data_driven", "omnibus"]
@@ -66,7 +66,7 @@ def test_a_texture_is_found():
 def test_harmonics_come_close_to_the_pairs(monkeypatch):
     x = uniform("so3", None, 2500)
     exact = ug.uniformity_test(x, "so3/622", method="asymptotic")
-    monkeypatch.setattr(methods, "_LARGEST_N_FOR_PAIRS", 1000)
+    monkeypatch.setattr(planner, "_LARGEST_N_FOR_PAIRS", 1000)
     truncated = ug.uniformity_test(x, "so3/622")
     assert "harmonics" in truncated.details["approximation"]
     assert parts(truncated)[:2] == pytest.approx(parts(exact)[:2])

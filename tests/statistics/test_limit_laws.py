@@ -4,8 +4,8 @@ from scipy import special
 
 import unifgpu as ug
 from tests.helpers import SPACES, margin, rejection_rate, uniform
+from unifgpu.calls import problem_of
 from unifgpu.distributions import IsotropicMatrixFisher, VonMises, VonMisesFisher
-from unifgpu.hypotheses.by_name import hypothesis_of
 from unifgpu.numerics.laws.weighted_chi_squared import WeightedChiSquared
 from unifgpu.numerics.polynomials import harmonic_dimension
 
@@ -60,7 +60,7 @@ def test_venus(venus):
 
 
 def law(space, dim, test, n=100):
-    return hypothesis_of(space, dim, n, [test]).battery.statistics[test].law
+    return problem_of(space, dim, n, [test]).battery.statistics[test].law
 
 
 def test_far_tails_against_exact_cases():
@@ -77,7 +77,7 @@ def test_far_tails_against_exact_cases():
     ("space", "dim"), [*SPACES[:2], pytest.param(*SPACES[2], marks=pytest.mark.slow), *SPACES[3:-1], ("sphere", 500)]
 )
 def test_each_law_has_the_right_size_from_where_auto_may_use_it(space, dim):
-    statistics = hypothesis_of(space, dim, 300, "all").battery.statistics
+    statistics = problem_of(space, dim, 300, "all").battery.statistics
     tests = [name for name, s in statistics.items() if s.law and s.law.accurate_from() <= 300]
     samples = 600 if dim == 500 else 3000
     table = ug.power(

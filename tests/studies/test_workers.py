@@ -55,9 +55,9 @@ def test_the_budget_and_x64_reach_workers(monkeypatch):
 
 def test_a_worker_traces_a_users_kernel_once(monkeypatch):
     monkeypatch.setattr("unifgpu.studies.plan._WORK_PER_TASK", 1)
-    misses = ug.statistics.user._of_term.cache_info().misses
+    misses = ug.statistics.user._kept.cache_info().misses
     ug.power("circle", ug.Kernel(lambda t, xp: t), **STUDY, executor=Cluster())
-    assert ug.statistics.user._of_term.cache_info().misses <= misses + 2
+    assert ug.statistics.user._kept.cache_info().misses <= misses + 2
 
 
 @pytest.mark.parametrize(("backend", "expected"), [("cupy", {"4", "6"}), ("cupy:1", {"4,6"})])

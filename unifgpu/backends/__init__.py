@@ -1,6 +1,7 @@
 """The little that the Array API lacks, and the only code that knows which library is in use."""
 
-from .base import Array, Backend, mT
+from .array import Array
+from .base import Backend, mT
 from .registry import (
     BackendLike,
     available_backends,

@@ -7,16 +7,16 @@ import functools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, TypeAlias, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
+from .array import Array
 from .constants import kept_copy
 from .launcher import Launcher
 from .retired import RetiredMembers
 from .streams import Seed, Stream
 
-Array: TypeAlias = Any
 T = TypeVar("T")
 
 # A tile's cosines, angles, kernel values and their temporaries are alive together.
@@ -82,13 +82,17 @@ class Backend(RetiredMembers):
         """A NumPy array or an array of this library, on this device."""
         return self.xp.asarray(x, dtype=dtype, device=self.device)
 
-    def to_numpy(self, x: Array) -> np.ndarray:
+    def to_numpy(self, x: Any) -> np.ndarray:
         host = self.xp.__array_namespace_info__().default_device()
         return np.from_dlpack(x.to_device(host))
 
     def detached(self, x: Array) -> Array:
         """`x` as plain numbers that the host may read, outside any differentiation."""
         return x
+
+    def _is_readable(self, x: Array) -> bool:
+        """Whether `x` has values, which it lacks while a compiler traces it."""
+        return True
 
     def constant(self, table: np.ndarray, dtype: Any) -> Array:
         """A host table on the device. An accelerator keeps its copy, so that loops transfer nothing."""
@@ -226,7 +230,7 @@ class Backend(RetiredMembers):
         with np.errstate(all="ignore"):
             yield
 
-    def call(self, function: Callable[..., Array], options: Any, *arrays: Any) -> Array:
+    def call(self, function: Callable[..., T], options: Any, *arrays: Any) -> T:
         """`function(backend, options, *arrays)`, compiled once per `options` and shape where that pays."""
         return function(self, options, *arrays)
 
@@ -276,7 +280,7 @@ class Backend(RetiredMembers):
         return function(*arrays)
 
 
-def mT(x: Array) -> Array:
+def mT(x: Any) -> Array:
     """`x.mT`, which CuPy has only from release 14."""
     return x.mT if hasattr(x, "mT") else x.swapaxes(-1, -2)
 

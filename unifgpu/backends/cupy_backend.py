@@ -13,7 +13,7 @@ import numpy as np
 
 from ..fusion.cuda import BLOCK
 from . import philox
-from .base import Array, Backend, budget_from_free_memory
+from .base import Backend, budget_from_free_memory
 from .cuda_launcher import CudaLauncher
 from .launcher import Launcher
 from .streams import Shape, Stream
@@ -26,13 +26,13 @@ class CupyStream(Stream):
         self._draws = 0
         return self.seed.sequence().generate_state(2, np.uint64)
 
-    def normal(self, shape: Shape) -> Array:
+    def normal(self, shape: Shape) -> cupy.ndarray:
         return self._draw(shape, normal=True)
 
-    def uniform(self, shape: Shape) -> Array:
+    def uniform(self, shape: Shape) -> cupy.ndarray:
         return self._draw(shape, normal=False)
 
-    def _draw(self, shape: Shape, normal: bool) -> Array:
+    def _draw(self, shape: Shape, normal: bool) -> cupy.ndarray:
         self._draws += 1
         with self.backend.device:
             draws = cupy.empty(shape, self.dtype)
@@ -48,7 +48,7 @@ def _sampler() -> Any:
 
 
 class _CupyLauncher(CudaLauncher):
-    def address(self, x: Array) -> int:
+    def address(self, x: cupy.ndarray) -> int:
         return x.data.ptr
 
     def start(self, ptx: str, blocks: int, arguments: Sequence[int]) -> None:
@@ -88,34 +88,34 @@ class CupyBackend(Backend):
     def index_dtype(self) -> Any:
         return cupy.int64
 
-    def asarray(self, x: Any, dtype: Any) -> Array:
+    def asarray(self, x: Any, dtype: Any) -> cupy.ndarray:
         with self.device:
             return cupy.asarray(x, dtype=dtype, blocking=True)  # A kept table may next be read on another stream.
 
-    def to_numpy(self, x: Array) -> np.ndarray:
+    def to_numpy(self, x: cupy.ndarray) -> np.ndarray:
         return cupy.asnumpy(x)
 
-    def synchronize(self, x: Array) -> None:
+    def synchronize(self, x: cupy.ndarray) -> None:
         self.device.synchronize()
 
-    def matmul(self, a: Array, b: Array) -> Array:
+    def matmul(self, a: cupy.ndarray, b: cupy.ndarray) -> cupy.ndarray:
         if a.dtype == cupy.float32 and os.environ.get("CUPY_TF32", "0") != "0":
             return (a.astype(cupy.float64) @ b.astype(cupy.float64)).astype(cupy.float32)
         return a @ b
 
-    def clip(self, x: Array, low: float | None, high: float | None) -> Array:
+    def clip(self, x: cupy.ndarray, low: float | None, high: float | None) -> cupy.ndarray:
         return cupy.clip(x, low, high)
 
-    def gather(self, x: Array, indices: Array, axis: int = -1) -> Array:
+    def gather(self, x: cupy.ndarray, indices: cupy.ndarray, axis: int = -1) -> cupy.ndarray:
         return cupy.take(x, indices, axis=axis)  # It wraps indices that are out of range.
 
-    def sort(self, x: Array) -> Array:
+    def sort(self, x: cupy.ndarray) -> cupy.ndarray:
         return cupy.sort(x, axis=-1)
 
-    def special(self, name: str, *arrays: Array) -> Array:
+    def special(self, name: str, *arrays: cupy.ndarray) -> cupy.ndarray:
         return getattr(cupyx.scipy.special, name)(*arrays)
 
-    def launcher(self, points: Array) -> Launcher | str:
+    def launcher(self, points: cupy.ndarray) -> Launcher | str:
         if cupy.cuda.runtime.is_hip:
             return "no compiled loop for ROCm"
         if cupy.cuda.get_current_stream().is_capturing():

@@ -14,7 +14,7 @@ import jax.scipy.special
 import numpy as np
 
 from ..messages import quoted
-from .base import Array, Backend, T, budget_from_free_memory
+from .base import Backend, T, budget_from_free_memory
 from .jax_operations import fused_sums, polynomial_acos, row_maxima, sorting_network
 from .streams import Seed, Shape, Stream
 
@@ -35,31 +35,33 @@ class JaxStream(Stream):
         path = [np.uint32(step) if isinstance(step, int) else step for step in self.seed.path]
         return _fold(_placed(key, self.backend.device), path)
 
-    def call(self, function: Callable[..., Array], options: Any, *arrays: Any) -> Array:
+    def call(self, function: Callable[..., jax.Array], options: Any, *arrays: Any) -> jax.Array:
         return _call_with_key(function, _as_static(self.backend), self.dtype, options, self.generator, *arrays)
 
-    def normal(self, shape: Shape) -> Array:
+    def normal(self, shape: Shape) -> jax.Array:
         return jax.random.normal(self._next_key(), shape, self.dtype)
 
-    def uniform(self, shape: Shape) -> Array:
+    def uniform(self, shape: Shape) -> jax.Array:
         return jax.random.uniform(self._next_key(), shape, self.dtype)
 
-    def _next_key(self) -> Array:
+    def _next_key(self) -> jax.Array:
         self._draws += 1
         return _fold(self.generator, [np.uint32(2**32 - 1), np.uint32(self._draws)])
 
 
 @jax.jit
-def _fold(key: Array, path: list[Array]) -> Array:
+def _fold(key: jax.Array, path: list[jax.Array]) -> jax.Array:
     return functools.reduce(jax.random.fold_in, path, key)
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 2, 3))
-def _call_with_key(function: Any, backend: Backend, dtype: Any, options: Any, key: Array, *arrays: Any) -> Array:
+def _call_with_key(
+    function: Any, backend: Backend, dtype: Any, options: Any, key: jax.Array, *arrays: Any
+) -> jax.Array:
     return function(backend.stream(Seed(None, key=key), dtype), options, *arrays)
 
 
-def _placed(x: Any, device: Any) -> Array:
+def _placed(x: Any, device: Any) -> jax.Array:
     return x if device is None or isinstance(x, jax.core.Tracer) else jax.device_put(x, device)
 
 
@@ -87,71 +89,74 @@ class JaxBackend(Backend):
     def index_dtype(self) -> Any:
         return jnp.int32
 
-    def asarray(self, x: Any, dtype: Any) -> Array:
+    def asarray(self, x: Any, dtype: Any) -> jax.Array:
         x = x.astype(dtype) if isinstance(x, jax.Array) else np.asarray(x, dtype=dtype)
         return jnp.asarray(_placed(x, self.device))
 
-    def detached(self, x: Array) -> Array:
+    def detached(self, x: jax.Array) -> jax.Array:
         if isinstance(x, jax.core.Tracer):
             raise TypeError(
                 "Tests read their input, so they cannot be traced. Use unifgpu.statistic or unifgpu.pvalue."
             )
         return x
 
-    def constant(self, table: np.ndarray, dtype: Any) -> Array:
+    def _is_readable(self, x: jax.Array) -> bool:
+        return not isinstance(x, jax.core.Tracer)
+
+    def constant(self, table: np.ndarray, dtype: Any) -> jax.Array:
         # Left uncommitted, so that it follows the data and is folded into compiled code.
         return jnp.asarray(np.asarray(table, dtype=dtype))
 
-    def arange(self, stop: int, dtype: Any) -> Array:
+    def arange(self, stop: int, dtype: Any) -> jax.Array:
         return jnp.arange(stop, dtype=dtype)
 
-    def to_numpy(self, x: Array) -> np.ndarray:
+    def to_numpy(self, x: jax.Array) -> np.ndarray:
         return np.asarray(x.astype(jnp.float32) if x.dtype == jnp.bfloat16 else x)
 
-    def synchronize(self, x: Array) -> None:
+    def synchronize(self, x: jax.Array) -> None:
         jax.block_until_ready(x)
 
-    def matmul(self, a: Array, b: Array) -> Array:
+    def matmul(self, a: jax.Array, b: jax.Array) -> jax.Array:
         return jnp.matmul(a, b, precision=jax.lax.Precision.HIGHEST)
 
-    def inner_products(self, a: Array, b: Array) -> Array:
+    def inner_products(self, a: jax.Array, b: jax.Array) -> jax.Array:
         if a.shape[-1] > _LONGEST_FUSED_DOT:
             return super().inner_products(a, b)
         # XLA stores the result of a matmul, but fuses these products with what is made of them.
         return functools.reduce(jnp.add, (a[..., :, None, j] * b[..., None, :, j] for j in range(a.shape[-1])))
 
-    def reduce_rows(self, arrays: Iterable[Array], largest: Sequence[bool]) -> Array:
+    def reduce_rows(self, arrays: Iterable[jax.Array], largest: Sequence[bool]) -> jax.Array:
         return fused_sums(tuple(largest), tuple(arrays))
 
     # JAX differentiates max and clip by asking which input equals the result. XLA may compute that input twice,
     # rounded differently, and then none does.
 
-    def clip(self, x: Array, low: float | None, high: float | None) -> Array:
+    def clip(self, x: jax.Array, low: float | None, high: float | None) -> jax.Array:
         x = x if low is None else jnp.where(x < low, low, x)
         return x if high is None else jnp.where(x > high, high, x)
 
-    def row_maxima(self, x: Array) -> Array:
+    def row_maxima(self, x: jax.Array) -> jax.Array:
         return row_maxima(x)
 
-    def acos(self, x: Array) -> Array:
+    def acos(self, x: jax.Array) -> jax.Array:
         return jnp.acos(x) if self.is_accelerator else polynomial_acos(x)
 
-    def sort(self, x: Array) -> Array:
+    def sort(self, x: jax.Array) -> jax.Array:
         n = x.shape[-1]
         if self.is_accelerator or not 2 <= n <= 512 or x.size < 256 * n:
             return jnp.sort(x, stable=False)
         return sorting_network(x.reshape(-1, n).T).T.reshape(x.shape)
 
-    def gather(self, x: Array, indices: Array, axis: int = -1) -> Array:
+    def gather(self, x: jax.Array, indices: jax.Array, axis: int = -1) -> jax.Array:
         return jnp.take(x, indices, axis=axis, mode="clip")
 
-    def searchsorted(self, rows: Array, values: Array) -> Array:
+    def searchsorted(self, rows: jax.Array, values: jax.Array) -> jax.Array:
         return jnp.vectorize(jnp.searchsorted, signature="(m),(k)->(k)")(rows, values)
 
-    def special(self, name: str, *arrays: Array) -> Array:
+    def special(self, name: str, *arrays: jax.Array) -> jax.Array:
         return jax.jit(getattr(jax.scipy.special, name))(*arrays)
 
-    def gradient(self, function: Callable[[Array], Array], x: Array) -> Array:
+    def gradient(self, function: Callable[[jax.Array], jax.Array], x: jax.Array) -> jax.Array:
         return jax.grad(function)(x)
 
     def is_out_of_memory(self, error: Exception) -> bool:
@@ -162,24 +167,24 @@ class JaxBackend(Backend):
         with contextlib.nullcontext() if self.device is None else jax.default_device(self.device):
             yield
 
-    def launcher(self, points: Array) -> str:
+    def launcher(self, points: jax.Array) -> str:
         return "fused by XLA"
 
-    def call(self, function: Callable[..., Array], options: Any, *arrays: Any) -> Array:
+    def call(self, function: Callable[..., jax.Array], options: Any, *arrays: Any) -> jax.Array:
         return _compiled(function)(_as_static(self), options, *arrays)
 
     def repeat(self, step: Callable[[Any, T], T], state: T, count: int, until: Any = None) -> T:
-        def goes_on(loop: tuple[Array, T]) -> Array:
+        def goes_on(loop: tuple[jax.Array, T]) -> jax.Array:
             return (loop[0] < count) & (True if until is None else ~until(loop[1]))
 
         return jax.lax.while_loop(goes_on, lambda loop: (loop[0] + 1, step(*loop)), (np.uint32(0), state))[1]
 
-    def map_blocks(self, function: Callable[[Any], Array], count: int) -> Array:
+    def map_blocks(self, function: Callable[[Any], jax.Array], count: int) -> jax.Array:
         if self.device is not None:
             return super().map_blocks(function, count)
         return _merge_leading_axes(jax.lax.map(function, jnp.arange(count, dtype=jnp.uint32)))
 
-    def map_rows(self, function: Callable[[Array], Array], x: Array, size: int) -> Array:
+    def map_rows(self, function: Callable[[jax.Array], jax.Array], x: jax.Array, size: int) -> jax.Array:
         rows = x.shape[0]
         if rows <= size:
             return function(x)
@@ -190,13 +195,13 @@ class JaxBackend(Backend):
 
     def reduce_tiles(
         self,
-        function: Callable[..., Array],
-        blocks: Array,
+        function: Callable[..., jax.Array],
+        blocks: jax.Array,
         indices: np.ndarray,
-        combine: Callable[[Array, Array], Array],
-    ) -> Array:
+        combine: Callable[[jax.Array, jax.Array], jax.Array],
+    ) -> jax.Array:
         @_checkpoint
-        def tile(row: Array) -> Array:
+        def tile(row: jax.Array) -> jax.Array:
             return function(*(blocks[i] for i in row))
 
         rows = jnp.asarray(indices, dtype=jnp.int32)
@@ -213,16 +218,16 @@ def _as_static(backend: Backend) -> Backend:
     return unlimited if limited.tile_elements(jnp.float64) == unlimited.tile_elements(jnp.float64) else limited
 
 
-def _checkpoint(function: Callable[..., Array]) -> Callable[..., Array]:
+def _checkpoint(function: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
     return jax.checkpoint(function, prevent_cse=False)
 
 
-def _merge_leading_axes(x: Array) -> Array:
+def _merge_leading_axes(x: jax.Array) -> jax.Array:
     return x.reshape(-1, *x.shape[2:])
 
 
 @functools.cache
-def _compiled(function: Callable[..., Array]) -> Callable[..., Array]:
+def _compiled(function: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
     return jax.jit(function, static_argnums=(0, 1))
 
 
@@ -231,7 +236,7 @@ def _default_place() -> tuple[str, int]:
     return device.platform, device.id
 
 
-def seed_from_key(key: Array) -> Seed:
+def seed_from_key(key: jax.Array) -> Seed:
     if not jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
         key = jax.random.wrap_key_data(key)
     if isinstance(key, jax.core.Tracer):
@@ -240,7 +245,7 @@ def seed_from_key(key: Array) -> Seed:
         return Seed(int.from_bytes(np.asarray(jax.random.key_data(key)).tobytes(), "little"), key=key)
 
 
-def of_array(x: Array) -> Backend:
+def of_array(x: jax.Array) -> Backend:
     if isinstance(x, jax.core.Tracer) or len(x.devices()) > 1:
         return JaxBackend("jax", jnp)
     return _on_device(next(iter(x.devices())))

@@ -8,11 +8,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .base import Array
-
 
 @jax.jit
-def sorting_network(x: Array) -> Array:
+def sorting_network(x: jax.Array) -> jax.Array:
     """A bitonic sort of each column. On the CPU, XLA's own calls a comparator per pair and is ten times slower."""
     n = x.shape[0]
     size = 1 << (n - 1).bit_length()
@@ -22,7 +20,7 @@ def sorting_network(x: Array) -> Array:
         for step in _powers(1, span // 2)[::-1]
     ]
 
-    def exchange(x: Array, partner: Array) -> tuple[Array, None]:
+    def exchange(x: jax.Array, partner: jax.Array) -> tuple[jax.Array, None]:
         other = x.at[partner].get(mode="promise_in_bounds")
         return jnp.where(jnp.where((jnp.arange(n) < partner)[:, None], other < x, other > x), other, x), None
 
@@ -32,21 +30,21 @@ def sorting_network(x: Array) -> Array:
 
 
 @jax.custom_jvp
-def row_maxima(x: Array) -> Array:
+def row_maxima(x: jax.Array) -> jax.Array:
     return jnp.max(x, axis=-1)
 
 
 @row_maxima.defjvp
-def _row_maxima_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+def _row_maxima_jvp(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> tuple[jax.Array, jax.Array]:
     place = jnp.argmax(primals[0], axis=-1, keepdims=True)
     return row_maxima(*primals), jnp.take_along_axis(tangents[0], place, axis=-1)[..., 0]
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def fused_sums(largest: tuple[bool, ...], arrays: tuple[Array, ...]) -> Array:
+def fused_sums(largest: tuple[bool, ...], arrays: tuple[jax.Array, ...]) -> jax.Array:
     """Sums or maxima of rows as one reduction. For separate ones XLA would store the arrays and what they share."""
 
-    def step(totals: tuple[Array, ...], values: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(totals: tuple[jax.Array, ...], values: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
         return tuple(jnp.maximum(a, b) if top else a + b for a, b, top in zip(totals, values, largest, strict=True))
 
     starts = tuple(np.array(-np.inf if top else 0, x.dtype) for x, top in zip(arrays, largest, strict=True))
@@ -59,7 +57,7 @@ def fused_sums(largest: tuple[bool, ...], arrays: tuple[Array, ...]) -> Array:
 
 
 @fused_sums.defjvp
-def _fused_sums_jvp(largest: tuple[bool, ...], primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _fused_sums_jvp(largest: tuple[bool, ...], primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
     each = zip(primals[0], tangents[0], largest, strict=True)
     changes = [_row_maxima_jvp((x,), (dx,))[1] if top else jnp.sum(dx, axis=-1) for x, dx, top in each]
     return fused_sums(largest, *primals), jnp.stack(changes, axis=-1)
@@ -78,7 +76,7 @@ def _acos_series(itemsize: int) -> list[float]:
     return np.polynomial.chebyshev.cheb2poly(fit.coef)[::-1].tolist()
 
 
-def polynomial_acos(x: Array) -> Array:
+def polynomial_acos(x: jax.Array) -> jax.Array:
     """XLA's own is a scalar call on the CPU, several times slower."""
     sign = jnp.where(x < 0, -1, 1).astype(x.dtype)
     size = sign * x

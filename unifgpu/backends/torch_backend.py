@@ -12,7 +12,7 @@ import numpy as np
 import torch
 
 from ..messages import quoted
-from .base import Array, Backend, budget_from_free_memory
+from .base import Backend, budget_from_free_memory
 from .cpu_launcher import CpuLauncher, host_cpu
 from .cuda_launcher import CudaLauncher
 from .launcher import Launcher
@@ -31,13 +31,13 @@ class TorchStream(Stream):
             return None
         return torch.Generator(self.backend.device).manual_seed(self.seed.integer())
 
-    def normal(self, shape: Shape) -> Array:
+    def normal(self, shape: Shape) -> torch.Tensor:
         return self._draw(torch.randn, shape)
 
-    def uniform(self, shape: Shape) -> Array:
+    def uniform(self, shape: Shape) -> torch.Tensor:
         return self._draw(torch.rand, shape)
 
-    def _draw(self, sampler: Callable[..., Array], shape: Shape) -> Array:
+    def _draw(self, sampler: Callable[..., torch.Tensor], shape: Shape) -> torch.Tensor:
         if _is_traced():
             # A compiled graph cannot hold a generator and vmap forbids one, so the draws become constants.
             host = np.random.default_rng(self.fork().seed.sequence())
@@ -47,15 +47,15 @@ class TorchStream(Stream):
 
 
 class _CpuLauncher(CpuLauncher):
-    def taken(self, x: Array) -> np.ndarray:
+    def taken(self, x: torch.Tensor) -> np.ndarray:
         return x.numpy(force=True)
 
-    def returned(self, x: np.ndarray) -> Array:
+    def returned(self, x: np.ndarray) -> torch.Tensor:
         return torch.from_numpy(x)
 
 
 class _CudaLauncher(CudaLauncher):
-    def address(self, x: Array) -> int:
+    def address(self, x: torch.Tensor) -> int:
         return x.data_ptr()
 
     def start(self, ptx: str, blocks: int, arguments: Sequence[int]) -> None:
@@ -91,28 +91,31 @@ class TorchBackend(Backend):
     def index_dtype(self) -> Any:
         return torch.int64
 
-    def asarray(self, x: Any, dtype: Any) -> Array:
+    def asarray(self, x: Any, dtype: Any) -> torch.Tensor:
         if isinstance(x, torch.Tensor):
             return x.to(device=self.device, dtype=dtype)
         return torch.tensor(np.array(x, order="C"), dtype=dtype, device=self.device)
 
-    def detached(self, x: Array) -> Array:
+    def detached(self, x: torch.Tensor) -> torch.Tensor:
         return x.detach()
 
-    def constant(self, table: np.ndarray, dtype: Any) -> Array:
+    def _is_readable(self, x: torch.Tensor) -> bool:
+        return not _is_traced() and self.device.type != "meta"
+
+    def constant(self, table: np.ndarray, dtype: Any) -> torch.Tensor:
         if _is_traced() or torch.is_inference_mode_enabled():
             return self.asarray(table, dtype)  # Such tensors must not outlive their mode in a cache.
         return super().constant(table, dtype)
 
-    def to_numpy(self, x: Array) -> np.ndarray:
+    def to_numpy(self, x: torch.Tensor) -> np.ndarray:
         return (x.float() if x.dtype == torch.bfloat16 else x).numpy(force=True)
 
-    def synchronize(self, x: Array) -> None:
+    def synchronize(self, x: torch.Tensor) -> None:
         if self.device.type not in ("cpu", "meta"):
             module = getattr(torch, self.device.type)
             module.synchronize() if self.device.type == "mps" else module.synchronize(self.device)
 
-    def matmul(self, a: Array, b: Array) -> Array:
+    def matmul(self, a: torch.Tensor, b: torch.Tensor) -> torch.Tensor:
         if a.dtype == torch.float32 and self._reduces_matmul_precision():
             # The setting is global and the user's. Widening is exact, local, and holds in the backward pass.
             return (a.double() @ b.double()).float()
@@ -126,35 +129,35 @@ class TorchBackend(Backend):
             return library.matmul.fp32_precision not in _FULL_PRECISION
         return torch.get_float32_matmul_precision() != "highest"
 
-    def clip(self, x: Array, low: float | None, high: float | None) -> Array:
+    def clip(self, x: torch.Tensor, low: float | None, high: float | None) -> torch.Tensor:
         return torch.clamp(x, low, high)
 
-    def sort(self, x: Array) -> Array:
+    def sort(self, x: torch.Tensor) -> torch.Tensor:
         if self.is_accelerator or x.requires_grad or _is_traced():
             return torch.sort(x).values
         return torch.from_numpy(np.sort(x.numpy()))  # On the CPU NumPy shares the memory and sorts faster.
 
-    def gather(self, x: Array, indices: Array, axis: int = -1) -> Array:
+    def gather(self, x: torch.Tensor, indices: torch.Tensor, axis: int = -1) -> torch.Tensor:
         indices = indices.clamp(0, x.shape[axis] - 1)
         if x.ndim > 1 and axis == -1:
             return torch.gather(x, -1, indices.expand(*x.shape[:-1], -1))  # index_select is slow on this axis.
         return torch.index_select(x, axis, indices)
 
-    def searchsorted(self, rows: Array, values: Array) -> Array:
+    def searchsorted(self, rows: torch.Tensor, values: torch.Tensor) -> torch.Tensor:
         return torch.searchsorted(rows.contiguous(), values.contiguous())
 
-    def special(self, name: str, *arrays: Array) -> Array:
+    def special(self, name: str, *arrays: torch.Tensor) -> torch.Tensor:
         try:
             return getattr(torch.special, name)(*arrays)
         except NotImplementedError:  # Apple's MPS lacks some of these, and of `linalg`. The host stands in.
             return super().special(name, *arrays)
 
-    def gradient(self, function: Callable[[Array], Array], x: Array) -> Array:
+    def gradient(self, function: Callable[[torch.Tensor], torch.Tensor], x: torch.Tensor) -> torch.Tensor:
         with torch.inference_mode(False), torch.enable_grad():
             watched = x.clone().requires_grad_()
             return torch.autograd.grad(function(watched), watched)[0]
 
-    def linalg(self, name: str, *arrays: Array) -> Any:
+    def linalg(self, name: str, *arrays: torch.Tensor) -> Any:
         try:
             return super().linalg(name, *arrays)
         except NotImplementedError:
@@ -169,7 +172,7 @@ class TorchBackend(Backend):
     def is_out_of_memory(self, error: Exception) -> bool:
         return isinstance(error, MemoryError | torch.cuda.OutOfMemoryError)
 
-    def launcher(self, points: Array) -> Launcher | str:
+    def launcher(self, points: torch.Tensor) -> Launcher | str:
         if _is_watched(points):
             return "PyTorch is differentiating or tracing"
         if self.device.type == "cuda" and not torch.version.hip:
@@ -192,13 +195,13 @@ class TorchBackend(Backend):
                 stack.enter_context(torch.autocast(kind, enabled=False))
             yield
 
-    def recomputed(self, function: Callable[..., Array], *arrays: Array) -> Array:
+    def recomputed(self, function: Callable[..., torch.Tensor], *arrays: torch.Tensor) -> torch.Tensor:
         if not (torch.is_grad_enabled() and any(x.requires_grad for x in arrays)):
             return function(*arrays)
         return _Recomputed.apply(_in_context(self, function), *arrays)
 
 
-def _linalg_on_host(backend: Backend, name: str, *arrays: Array) -> Any:
+def _linalg_on_host(backend: Backend, name: str, *arrays: torch.Tensor) -> Any:
     try:
         found = getattr(np.linalg, name)(*map(backend.to_numpy, arrays))
     except np.linalg.LinAlgError as error:
@@ -207,8 +210,8 @@ def _linalg_on_host(backend: Backend, name: str, *arrays: Array) -> Any:
     return tuple(map(back, found)) if isinstance(found, tuple) else back(found)
 
 
-def _in_context(backend: Backend, function: Callable[..., Array]) -> Callable[..., Array]:
-    def tile(*arrays: Array) -> Array:
+def _in_context(backend: Backend, function: Callable[..., torch.Tensor]) -> Callable[..., torch.Tensor]:
+    def tile(*arrays: torch.Tensor) -> torch.Tensor:
         with backend.computing():
             return function(*arrays)
 
@@ -221,16 +224,16 @@ class _Recomputed(torch.autograd.Function):
     generate_vmap_rule = True
 
     @staticmethod
-    def forward(function: Callable[..., Array], *arrays: Array) -> Array:
+    def forward(function: Callable[..., torch.Tensor], *arrays: torch.Tensor) -> torch.Tensor:
         return function(*arrays)
 
     @staticmethod
-    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: Array) -> None:
+    def setup_context(ctx: Any, inputs: tuple[Any, ...], output: torch.Tensor) -> None:
         ctx.function = inputs[0]
         ctx.save_for_backward(*inputs[1:])
 
     @staticmethod
-    def backward(ctx: Any, gradient: Array) -> tuple[Any, ...]:
+    def backward(ctx: Any, gradient: torch.Tensor) -> tuple[Any, ...]:
         _, pull_back = torch.func.vjp(ctx.function, *ctx.saved_tensors)
         return None, *pull_back(gradient)
 
@@ -244,7 +247,7 @@ def _is_compiling() -> bool:
     return torch.compiler.is_compiling() or torch._guards.TracingContext.try_get() is not None
 
 
-def _is_watched(x: Array) -> bool:
+def _is_watched(x: torch.Tensor) -> bool:
     """Whether PyTorch must see the operations on `x`: to differentiate them, or to record them."""
     if _is_traced() or torch.jit.is_tracing() or torch._C._len_torch_dispatch_stack():
         return True
@@ -253,21 +256,21 @@ def _is_watched(x: Array) -> bool:
     return torch.autograd.forward_ad.unpack_dual(x).tangent is not None
 
 
-_untraced_calls: list[Callable[[Array], Array]] = []
+_untraced_calls: list[Callable[[torch.Tensor], torch.Tensor]] = []
 
 
 @torch.compiler.assume_constant_result
-def _register_call(function: Callable[..., Array], *options: Any) -> int:
+def _register_call(function: Callable[..., torch.Tensor], *options: Any) -> int:
     _untraced_calls.append(lambda x: function(x, *options))
     return len(_untraced_calls) - 1
 
 
 @torch.compiler.allow_in_graph
-def _make_call(handle: int, x: Array) -> Array:
+def _make_call(handle: int, x: torch.Tensor) -> torch.Tensor:
     return _untraced_calls[handle](x)
 
 
-def call_untraced(function: Callable[..., Array], x: Array, *options: Any) -> Array:
+def call_untraced(function: Callable[..., torch.Tensor], x: torch.Tensor, *options: Any) -> torch.Tensor:
     """Keep `torch.compile` out of the Python that builds host tables; it still sees every tensor operation."""
     if not torch.compiler.is_dynamo_compiling():
         return function(x, *options)

@@ -1,6 +1,6 @@
 """One statistic from many components, through the interpolated p-values of Cabaña and Cabaña (2026), §4.2."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..backends import Array, Backend, mT
 
@@ -18,7 +18,7 @@ class Tail(NamedTuple):
     mean: Array
     sd: Array
     shape: Array
-    at_ordered: Array = None
+    at_ordered: Any = None
 
     @classmethod
     def of(cls, backend: Backend, reference: Array) -> "Tail":

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..backends import Array, Backend, Seed, Stream
-from ..numerics.pairs.sums import repeated
 from ..progress import Progress
 
 # A block of samples with n² pairs each holds at most this many pairs for each number that it may draw.
@@ -46,7 +45,7 @@ def simulate(
     quiet: bool = False,
 ) -> Array:
     """The rows that `replicate(stream, size)` gives, over all blocks."""
-    with Progress(blocks.total, "Simulating", quiet=quiet) as progress, repeated(blocks.count):
+    with Progress(blocks.total, "Simulating", quiet=quiet) as progress:
 
         def block(index: Any) -> Array:
             values = run_block(backend, replicate, blocks.size, seed.child(index), dtype)

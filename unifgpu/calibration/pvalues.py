@@ -1,6 +1,7 @@
 """Monte Carlo p-values, on the device and without a host sync."""
 
 from ..backends import Array, Backend, mT
+from ..messages import Argument, ArgumentError
 from ..numerics.lazy import lazy
 from .combining import TIE_EXPONENT, Tail, combine, fit_tail, fit_tail_of_sums, tail_pvalues
 
@@ -35,7 +36,11 @@ class Replicates:
     @lazy
     def _tail(self) -> Tail:
         if self.columns.shape[0] < SMALLEST_FOR_COMBINATION:
-            raise ValueError(f"A combined test needs n_resamples of at least {SMALLEST_FOR_COMBINATION}.")
+            raise ArgumentError(
+                "A combined test needs ",
+                Argument("n_resamples", "n_resamples", "--resamples"),
+                f" of at least {SMALLEST_FOR_COMBINATION}.",
+            )
         return self.backend.call(fit_tail, None, self.columns[: self.half, :])
 
     def interpolated(self, columns: Array) -> Array:

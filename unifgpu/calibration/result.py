@@ -12,14 +12,14 @@ from ..backends import Array, backend_of
 class Component(NamedTuple):
     """One part of a test. Its p-value is not adjusted for the other parts."""
 
-    statistic: Array
-    pvalue: Array
+    statistic: Any
+    pvalue: Any
 
 
 class Components(Mapping[Hashable, Component]):
     """The parts by label. They are sliced on demand, as there can be thousands."""
 
-    def __init__(self, labels: Sequence[Hashable] = (), statistics: Array = None, pvalues: Array = None) -> None:
+    def __init__(self, labels: Sequence[Hashable] = (), statistics: Any = None, pvalues: Any = None) -> None:
         self._index = {label: k for k, label in enumerate(labels)}
         self._arrays = (statistics, pvalues)
 
@@ -47,7 +47,7 @@ def strongest(components: Components, count: int) -> list[tuple[Hashable, float]
     return [(labels[k], float(pvalues[k])) for k in np.lexsort((-statistics, sizes, pvalues))[:count]]
 
 
-def on_host(x: Array) -> np.ndarray:
+def on_host(x: Any) -> np.ndarray:
     return backend_of(x).to_numpy(x)
 
 
@@ -64,24 +64,23 @@ class Result:
     maps labels to parts with a `statistic` and a `pvalue`. `details` holds effect sizes and fitted values.
     """
 
-    statistic: Array
-    pvalue: Array
+    statistic: Any
+    pvalue: Any
     test: str
     method: str
     n: int
-    null_distribution: Array | None
+    null_distribution: Any
     components: Components
     details: Mapping[str, Any]
 
     # For printing and plotting
     _hypothesis: str = ""
-    _space: str = ""
-    _sample: Array = None
-    _column_names: Sequence[str] | None = None
+    _space: Any = None
+    _sample: Any = None
+    _sample_names: Sequence[str] | None = None
+    _column_names: Sequence[str] | None = None  # Of the columns that label components.
     _tail: Callable[[np.ndarray], np.ndarray] | None = None
     _weights: np.ndarray | None = None
-    _meanings: Mapping[Any, str] | None = None  # Of the labels of components.
-    _sides: Sequence[tuple[str, Array]] = ()  # Paired samples, each with the name of its space.
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_tail": None}  # A closure cannot be pickled.
@@ -94,17 +93,21 @@ class Result:
 
     def _label(self, label: Hashable) -> str:
         if not isinstance(label, tuple):
-            return f"{label}: {self._meanings[label]}" if self._meanings else str(label)
+            return (
+                f"{label}: {self._space.meanings[label]}"
+                if label in getattr(self._space, "meanings", ())
+                else str(label)
+            )
         return " × ".join(self._column_names[j] if self._column_names else f"column {j}" for j in label)
 
     def __repr__(self) -> str:
         how = self.details.get("law") or f"Monte Carlo, {self.details['n_resamples']} resamples"
         rows = {"statistic": shown(self.statistic, 7), "p-value": f"{shown(self.pvalue, 4)}  ({how})"}
-        names = {"mean_direction": "principal axis"} if self._space == "projective" else {}
+        names = {"mean_direction": self._space.direction} if self._space else {}
         rows |= {
             names.get(key, key.replace("_", " ")): shown(value, 4)
             for key, value in self.details.items()
-            if key not in ("law", "n_resamples")
+            if key not in ("law", "n_resamples", "route")
         }
         if self.components and self.statistic.ndim == 0:
             parts = (f"{self._label(label)} (p = {p:.3g})" for label, p in strongest(self.components, 3))

@@ -1,7 +1,6 @@
 """The `unifgpu` command."""
 
 import os
-import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -10,23 +9,11 @@ from concurrent.futures import BrokenExecutor
 import click
 
 from .. import __version__
+from ..messages import Worded
 from .check import check
 from .listings import backends, tests
 from .power import power
 from .test import test
-
-# The library's messages name Python arguments; here the cure is a flag.
-_FLAGS = {
-    r", or convert angles with unifgpu\.convert": ", or say what the columns hold with --columns and --coords",
-    r"convert them with unifgpu\.convert\.\w+ or \w+": "correct --unit",
-    r"normalize=True": "--normalize",
-    r", in radians, as resolution=": " as --resolution",
-    r" It is in radians: for 10° pass math\.radians\(10\)\.": " Give it in the unit of the file.",
-    r"resolution=[\d.e-]*": "--resolution",
-    r'method="(\w+)"': r"--method \1",
-    r"center=": "--center",
-    r"n_resamples(?= of| must be a whole number of at least 1,)": "--resamples",
-}
 
 
 @click.group(commands=[test, tests, power, backends, check], context_settings={"help_option_names": ["-h", "--help"]})
@@ -36,10 +23,7 @@ def unifgpu() -> None:
 
 
 def _for_the_shell(message: object) -> str:
-    text = str(message)
-    for pattern, flag in _FLAGS.items():
-        text = re.sub(pattern, flag, text)
-    return text
+    return message.for_the_shell() if isinstance(message, Worded) else str(message)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

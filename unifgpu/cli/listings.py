@@ -5,33 +5,27 @@ import textwrap
 import click
 
 from ..backends import Backend, available_backends, get_backend
-from ..backends.launcher import compiling_is_off
-from ..hypotheses.by_name import HYPOTHESES
+from ..numerics.pairs.sums import launcher_for
+from ..questions import NAMED
 from ..spaces import SPACES
 from ..statistics import catalogue
-from ..statistics.fit.sample import FIT
-from ..statistics.paired.association import ASSOCIATION
-from ..statistics.paired.groups import HOMOGENEITY
-from ..statistics.registry import HOMES, Entry
+from ..statistics.registry import HOMES, QUESTIONS, Entry
 
-HYPOTHESIS_FLAGS = [name.replace("_", "-") for name in HYPOTHESES]
-_QUESTIONS = (FIT, HOMOGENEITY, ASSOCIATION)
+HYPOTHESIS_FLAGS = [name.replace("_", "-") for name in NAMED]
 _FIELDS = ("Detects", "Misses", "Cost", "Source")
 
 
 def path_of(backend: Backend) -> str:
     """How large sums over pairs run."""
-    if compiling_is_off():
-        return "tiles (UNIFGPU_COMPILE=0)"
     with backend.computing():
-        launcher = backend.launcher(backend.arange(1, backend.default_dtype))
+        launcher = launcher_for(backend, backend.arange(1, backend.default_dtype))
     return f"tiles ({launcher})" if isinstance(launcher, str) else f"compiled, {launcher}"
 
 
 def markdown_catalogue() -> str:
     """Every test once, with the spaces that it serves: the table in docs/catalogue.md."""
     homes: dict[Entry, list[str]] = {}
-    for home in (*HOMES, *HYPOTHESES, *_QUESTIONS):
+    for home in (*HOMES, *NAMED, *QUESTIONS):
         for entry in catalogue(home).values():
             homes.setdefault(entry, []).append(home.replace("_", " "))
     lines = [f"| Test | On | {' | '.join(_FIELDS)} |", "|---" * (2 + len(_FIELDS)) + "|"]
@@ -45,7 +39,7 @@ def markdown_catalogue() -> str:
 @click.option(
     "--space",
     "--hypothesis",
-    type=click.Choice([*SPACES, *HYPOTHESIS_FLAGS, *(name.replace("_", "-") for name in _QUESTIONS)]),
+    type=click.Choice([*SPACES, *HYPOTHESIS_FLAGS, *(name.replace("_", "-") for name in QUESTIONS)]),
     help="Whose tests to list.",
 )
 def tests(space: str | None) -> None:

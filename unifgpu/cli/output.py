@@ -50,8 +50,7 @@ def as_text(results: Results, points: Points, group_by: str | None) -> str:
         width = max(len(result.test) for result in each)
         lines = [f"{r.test:<{width}}  {r.statistic:>12.7g}  {r.pvalue:>10.4g}  {_how(r)}" for r in each]
         if "mean_direction" in each[0].details:
-            where = "Principal axis" if each[0]._space == "projective" else "Mean direction"
-            lines.append(f"{where}: {each[0].details['mean_direction']}")
+            lines.append(f"{each[0]._space.direction.capitalize()}: {each[0].details['mean_direction']}")
         header = f"{'test':<{width}}  {'statistic':>12}  {'p-value':>10}  method"
         blocks.append("\n".join([f"{heading}Tests of {each[0]._hypothesis}, n = {each[0].n}", header, *lines]))
     return "\n" + "\n\n".join(blocks)

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from ..backends import portable_name
+from ..messages import ArgumentError
 from ..studies.power import run_plan
 from ..studies.study_file import read_study
 from ..studies.workers import local_workers
@@ -32,7 +33,10 @@ def power(study_file: str, scheduler: str | None, workers: int | None, checkpoin
             raise click.UsageError(f"--out {out} cannot be written. Give a file in a folder that exists.")
         if target in (Path(name).resolve() for name in (study_file, checkpoint) if name):
             raise click.UsageError("--out would overwrite the study or its checkpoint. Give another file.")
-    study = read_study(study_file)
+    try:
+        study = read_study(study_file)
+    except ArgumentError as error:  # Its keys are no flags.
+        raise ValueError(str(error)) from None
     with _executor(scheduler, workers, study.backend) as executor:
         table = run_plan(study.plan, study.seed, study.backend, executor, checkpoint)
     click.echo(table)

@@ -1,7 +1,6 @@
 """What `unifgpu check` tries on a device. Each probe says what it found, or raises."""
 
 import functools
-import math
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -10,14 +9,14 @@ import numpy as np
 
 from .. import distributions as laws
 from ..backends import Backend, Seed, get_backend
-from ..hypotheses.association import association_test
-from ..hypotheses.base import Hypothesis
-from ..hypotheses.by_name import hypothesis_of, null_distribution, space_of_null
-from ..hypotheses.homogeneity import homogeneity_test
-from ..hypotheses.runner import run_tests
+from ..calls import null_distribution, problem_of
+from ..engine.problem import Problem
+from ..engine.runner import run_tests
 from ..numerics.pairs.angles import Duplicates
-from ..numerics.pairs.sums import repeated
-from ..spaces.checks import checked, shaped
+from ..numerics.pairs.sums import compiling
+from ..questions.association import association_test
+from ..questions.homogeneity import homogeneity_test
+from ..spaces.checks import checking
 
 # Large enough for compilers to take the paths that they take in real work.
 _SAMPLES, _N, _RESAMPLES = 199, 60, 199
@@ -57,29 +56,29 @@ def of(backend: Backend, dtype: Any) -> Iterator[tuple[str, Callable[[], str]]]:
     yield "random streams", functools.partial(_streams, backend, dtype)
 
 
-def _columns(backend: Backend, hypothesis: Hypothesis, x: np.ndarray, repeats: float) -> np.ndarray:
-    with backend.computing(), repeated(repeats):
+def _columns(backend: Backend, problem: Problem, x: np.ndarray, compiles: bool) -> np.ndarray:
+    with backend.computing(), compiling(compiles):
         on_device = backend.asarray(x, backend.float_dtype(x.dtype))
         stream = backend.stream(Seed(0), on_device.dtype)
-        return backend.to_numpy(hypothesis.observe(stream, hypothesis.reduce(backend, on_device), Duplicates.NONE))
+        return backend.to_numpy(problem.observe(stream, problem.prepared(backend, on_device), Duplicates.NONE))
 
 
-def _pvalues(backend: Backend, hypothesis: Hypothesis, x: np.ndarray, space: Any) -> np.ndarray:
-    data = shaped(x, space) if space == "cube" else checked(x, space)
-    results = run_tests(hypothesis, data, n_resamples=_RESAMPLES, rng=0, backend=backend)
+def _pvalues(backend: Backend, problem: Problem, x: np.ndarray) -> np.ndarray:
+    data = problem.question._read(x, checking())
+    results = run_tests(problem.question, data, list(problem.battery.statistics), "monte_carlo", _RESAMPLES, 0, backend)
     return np.array([result.pvalue for result in results.values()])
 
 
 def _family(backend: Backend, dtype: Any, null: Any, dim: Any, tests: Any, law: Any) -> str:
     """Statistics of samples that the device drew, on both paths, and one whole test: all against NumPy's tiles."""
-    host, hypothesis = get_backend("numpy"), hypothesis_of(null, dim, _N, tests)
-    fixed = hypothesis.only([name for name, statistic in hypothesis.battery.statistics.items() if not statistic.noise])
+    host, problem = get_backend("numpy"), problem_of(null, dim, _N, tests)
+    fixed = problem.only([name for name, statistic in problem.battery.statistics.items() if not statistic.work.noise])
     x = backend.to_numpy(law.sample((_SAMPLES, _N), rng=0, backend=backend, dtype=dtype))
-    expected = _columns(host, fixed, x.astype(float), 0)
+    expected = _columns(host, fixed, x.astype(float), False)
     spread = np.maximum(expected.std(axis=0), 1e-3 * np.abs(expected).mean(axis=0) + 1e-12)
-    tiled, fused = (_columns(backend, fixed, x, repeats) for repeats in (0, math.inf))
+    tiled, fused = (_columns(backend, fixed, x, compiles) for compiles in (False, True))
     errors = [np.max(np.median(np.abs(a - b), axis=0) / spread) for a, b in ((tiled, expected), (fused, tiled))]
-    ours, theirs = (_pvalues(place, fixed, x[0], space_of_null(null)) for place in (backend, host))
+    ours, theirs = (_pvalues(place, fixed, x[0]) for place in (backend, host))
     apart = np.median(np.abs(ours - theirs)) + 0 * np.sum(ours)  # Any NaN shows.
     finding = f"in null sd, {errors[0]:.0e} from NumPy and fused {errors[1]:.0e} from tiled; p-values {apart:.2f} apart"
     if not (all(error <= _TOLERANCE[x.itemsize] for error in errors) and apart <= _P_VALUES_APART):

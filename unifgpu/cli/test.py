@@ -1,32 +1,36 @@
 """`unifgpu test`: from a file to p-values."""
 
+import contextlib
 import dataclasses
 import re
+from functools import partial
 from typing import Any
 
 import click
 import numpy as np
 
 from ..calibration.result import Result
-from ..hypotheses.association import association_test
-from ..hypotheses.goodness_of_fit import WEIGHTINGS, goodness_of_fit
-from ..hypotheses.homogeneity import homogeneity_test
-from ..hypotheses.independence import independence_test
-from ..hypotheses.methods import METHODS
-from ..hypotheses.normality import normality_test
-from ..hypotheses.symmetry import elliptical_symmetry_test, spherical_symmetry_test
-from ..hypotheses.uniformity import uniformity_tests
+from ..engine.routes import METHODS
 from ..io.headers import are_bunges, is_angular
 from ..io.pairing import paired
 from ..io.points import Points, read_points
 from ..io.request import Request
 from ..io.table import read_table
 from ..io.units import RADIANS_PER
-from ..messages import quoted, warn
+from ..messages import ArgumentError, blaming, quoted, warn
 from ..plots.results import MAX_ROWS, plot_results
+from ..questions.association import association_test
+from ..questions.goodness_of_fit import WEIGHTINGS, goodness_of_fit
+from ..questions.homogeneity import homogeneity_test
+from ..questions.independence import independence_test
+from ..questions.normality import normality_test
+from ..questions.symmetry import elliptical_symmetry_test, spherical_symmetry_test
+from ..questions.uniformity import uniformity_tests
 from ..spaces import SPACES
 from ..spaces.checks import BadPoint
 from ..statistics import available_tests
+from ..statistics.base import NotApplicable
+from ..statistics.registry import ASSOCIATION, FIT, HOMOGENEITY
 from ..studies.study_file import FAMILIES
 from .listings import HYPOTHESIS_FLAGS
 from .output import as_json, as_text
@@ -66,6 +70,7 @@ _TESTS_IN_RD: dict[str, Any] = {
 @click.option("--where", multiple=True, help='Keep the rows that meet a condition like "Phase>0". May be repeated.')
 @click.option("--drop-invalid", is_flag=True, help="Drop the points that are off the space.")
 @click.option("--normalize", is_flag=True, help="Move each point to the nearest one of the space.")
+@click.option("--standardize", is_flag=True, help="Give the columns of --against one scale.")
 @click.option("--resolution", type=float, help="The step to which angles were rounded, in their unit.")
 @click.option("--counts", metavar="COLUMN", help="How often each point was seen.")
 @click.option("--weights", metavar="COLUMN", help="How much each point matters.")
@@ -141,8 +146,9 @@ def _space(flags: dict[str, Any]) -> str:
         "normalize": not in_rd,
         "method": not (flags["compare"] or flags["against"]),
         "resolution": space == "circle" and uniformity,
-        "counts": uniformity,
-        "weights": uniformity,
+        "counts": uniformity or flags["compare"],
+        "weights": uniformity or flags["compare"],
+        "standardize": flags["against"],
         "compare": not (in_rd or family or flags["against"]),
         "against": not (in_rd or family),
         "against_space": flags["against"],
@@ -167,9 +173,10 @@ def _test_group(points: Points, rows: Any, label: str | None, space: str, flags:
     try:
         return _run(points, rows, space, flags)
     except BadPoint as error:
-        raise ValueError(f"Line {points.lines[rows][error.row]} {error.fault}") from None
-    except ValueError as error:
-        raise ValueError(f"In group {quoted(label)}: {error}" if label is not None else str(error)) from None
+        raise ArgumentError(f"Line {points.lines[rows][error.row]} ", *error.args[1:]) from None
+    except ValueError:
+        with contextlib.nullcontext() if label is None else blaming(f"In group {quoted(label)}"):
+            raise
 
 
 class _Named(np.ndarray):
@@ -184,7 +191,12 @@ def _run(points: Points, rows: Any, space: str, flags: dict[str, Any]) -> list[R
         x = x.view(_Named)
         x.columns = points.titles
     options = {"rng": flags["seed"], "backend": flags["backend"], "n_resamples": flags["resamples"]}
-    options |= {"method": flags["method"], "weighting": flags["weighting"], "normalize": flags["normalize"] or None}
+    options |= {
+        "method": flags["method"],
+        "weighting": flags["weighting"],
+        "normalize": flags["normalize"] or None,
+        "standardize": flags["standardize"] or None,
+    }
     if flags["center"]:
         center = "estimate" if flags["center"] == "estimate" else _numbers("--center", flags["center"])
         options["center"] = center[0] if len(center) == 1 else center
@@ -195,24 +207,24 @@ def _run(points: Points, rows: Any, space: str, flags: dict[str, Any]) -> list[R
     options |= {name: values[rows] for name, values in points.amounts.items()}
     options = {key: value for key, value in options.items() if value is not None}
 
-    if permuted:
-        return _permutation_tests(points, rows, space, flags, options)
-    if family := _FAMILIES.get(flags["family"]):
-        return [goodness_of_fit(x, family, name, space=space, **options) for name in tests or ["gine"]]
-    if function := _TESTS_IN_RD.get(flags["hypothesis"]):
-        names = available_tests(flags["hypothesis"].replace("-", "_")) if tests == ["all"] else tests
-        return [function(x, name, **options) for name in names] or [function(x, **options)]
-    return list(uniformity_tests(x, space, tests or ["omnibus"], **options).values())
-
-
-def _permutation_tests(points: Points, rows: Any, space: str, flags: dict[str, Any], options: Any) -> list[Result]:
-    x, names = points.x[rows], list(flags["tests"]) or ["omnibus"]
-    if names == ["all"]:
-        names = ["omnibus", "energy", *["watson"] * bool(flags["compare"] and space == "circle")]
-    if not flags["compare"]:
-        spaces = space, flags["against_space"]
-        return [association_test(x, flags["against"][rows], spaces, name, **options) for name in names]
-    samples = {label: x[each] for label, each in _rows_by_label(points.labels["compare"][rows]).items()}
-    if not 2 <= len(samples) < len(x):
-        raise ValueError(f"--compare finds {len(samples)} groups in {len(x)} rows. Name a column of a few labels.")
-    return [homogeneity_test(samples, space, name, **options) for name in names]
+    if flags["compare"]:
+        groups = _rows_by_label(points.labels["compare"][rows])
+        if not 2 <= len(groups) < len(x):
+            raise ValueError(f"--compare finds {len(groups)} groups in {len(x)} rows. Name a column of a few labels.")
+        options |= {name: [options[name][each] for each in groups.values()] for name in points.amounts}
+        home, run = HOMOGENEITY, partial(homogeneity_test, {label: x[each] for label, each in groups.items()}, space)
+    elif permuted:
+        home, run = ASSOCIATION, partial(association_test, x, flags["against"][rows], (space, flags["against_space"]))
+    elif family := _FAMILIES.get(flags["family"]):
+        home, run = FIT, partial(goodness_of_fit, x, family, space=space)
+    elif function := _TESTS_IN_RD.get(flags["hypothesis"]):
+        home, run = flags["hypothesis"].replace("-", "_"), partial(function, x)
+    else:
+        return list(uniformity_tests(x, space, tests or ["omnibus"], **options).values())
+    if tests != ["all"]:
+        return [run(name, **options) for name in tests] or [run(**options)]
+    results = []
+    for name in available_tests(home):
+        with contextlib.suppress(NotApplicable):
+            results.append(run(name, **options))
+    return results or [run(**options)]

@@ -1,5 +1,6 @@
 """What all distributions share: seeds, backends, and parameters that may hold a batch."""
 
+import hashlib
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
 
@@ -9,13 +10,16 @@ from ..backends import (
     Array,
     Backend,
     BackendLike,
+    Seed,
     Stream,
     backend_of,
     choose_backend,
+    get_backend,
     on_own_device,
     requested_dtype,
     seed_of,
 )
+from ..messages import quoted
 from ..names import whole_number
 from ..numerics.arrays import as_floats, moved
 from ..spaces.checks import checked
@@ -30,7 +34,7 @@ class Distribution(ABC):
     def draw(self, stream: Stream, shape: Shape) -> Array:
         """Points (*shape, *point_shape) on the stream's device; the last axis of `shape` is n."""
 
-    def sample(self, shape: int | Shape, rng: Any = None, backend: BackendLike = None, dtype: Any = None) -> Array:
+    def sample(self, shape: int | Shape, rng: Any = None, backend: BackendLike = None, dtype: Any = None) -> Any:
         """Independent points of shape (*shape, *point_shape), such as (batch, n, d)."""
         sizes = tuple(whole_number("shape", size) for size in (shape if isinstance(shape, tuple | list) else [shape]))
         arrays = (value for value in vars(self).values() if hasattr(value, "dtype"))
@@ -92,7 +96,7 @@ class Family(Distribution):
         return fitted
 
     @on_own_device
-    def logpdf(self, x: Any) -> Array:
+    def logpdf(self, x: Any) -> Any:
         """The log density at each point, with respect to the uniform law."""
         backend, points = as_floats(x)
         expected = self.point_shape
@@ -109,7 +113,7 @@ class Family(Distribution):
         return self
 
     @classmethod
-    def _unchecked(cls, **parameters: Array) -> Self:
+    def _unchecked(cls, **parameters: Any) -> Self:
         family = object.__new__(cls)
         vars(family).update(parameters)
         return family
@@ -118,7 +122,7 @@ class Family(Distribution):
 # A family enters compiled code as its class and its arrays, so that new parameters need no new compilation.
 
 
-def _arrays(family: Family, backend: Backend) -> dict[str, Array]:
+def _arrays(family: Family, backend: Backend) -> dict[str, Any]:
     on_host = np.ndarray | np.generic
     return {name: x if isinstance(x, on_host) else moved(x, backend) for name, x in vars(family).items()}
 
@@ -153,9 +157,28 @@ def draw_from(law: Any, stream: Stream, shape: Shape) -> Array:
         return stream.call(_draw, (type(law), shape), _arrays(law, stream.backend))
     if isinstance(law, Distribution):
         return law.draw(stream, shape)
+    return from_sampler(law, stream, shape)[0]
+
+
+def from_sampler(law: Any, stream: Stream, shape: Shape, several: bool = False) -> list[Array]:
+    if isinstance(law, type) or not (callable(law) or hasattr(law, "sample")):
+        raise TypeError(f"{quoted(law)} is neither a distribution nor a function (shape, rng).")
     rng = np.random.default_rng(stream.seed.sequence())
-    points = law.sample(shape, rng=rng) if hasattr(law, "sample") else law(shape, rng)
-    points = moved(as_floats(points)[1], stream.backend, stream.dtype)
-    if tuple(points.shape[: len(shape)]) != shape:
-        raise ValueError(f"Asked for samples of shape {shape} + the point's, the sampler gave {tuple(points.shape)}.")
-    return points
+    drawn = law.sample(shape, rng=rng) if hasattr(law, "sample") else law(shape, rng)
+    if several and not isinstance(drawn, tuple | list):
+        raise ValueError("The sampler must return a pair (x, y).")
+    each = [moved(as_floats(points)[1], stream.backend, stream.dtype) for points in (drawn if several else [drawn])]
+    for points in each:
+        if tuple(points.shape[: len(shape)]) != shape:
+            raise ValueError(
+                f"Asked for samples of shape {shape} + the point's, the sampler gave {tuple(points.shape)}."
+            )
+    return each
+
+
+def fingerprint(law: Any, pilot: np.ndarray | None = None) -> str:
+    """A sampler is known by what it draws; float32 hides the last bits, in which machines differ."""
+    if pilot is None:
+        pilot = np.asarray(draw_from(law, get_backend("numpy").stream(Seed(0), np.float64), (4, 10)))
+    description = repr(law) if isinstance(law, Distribution) and " at 0x" not in repr(law) else ""
+    return hashlib.sha256(description.encode() + pilot.astype(np.float32).tobytes()).hexdigest()

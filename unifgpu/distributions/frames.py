@@ -50,7 +50,7 @@ class MatrixVonMisesFisher(Distribution):
 
         def propose(source: Stream, size: Shape) -> tuple[Array, Array]:
             columns: list[Array] = []
-            log_acceptance = 0.0
+            log_acceptance: Any = 0.0
             for mode, kappa in zip(modes, strengths.tolist(), strict=True):
                 column, log_chance = _next_column(source, columns, xp.broadcast_to(mode, (*size, p)), kappa)
                 columns.append(column)
@@ -99,7 +99,7 @@ def _drops(stream: Stream, size: Shape, kappa: Array, dim: int) -> Array:
 def _log_normaliser_ratio(kappa: float, dim: int) -> list[float]:
     """log(C(κ ℓ)/C(κ)) for ℓ in [0, 1], as a Chebyshev series in 2ℓ − 1."""
 
-    def log_normaliser(u: Array) -> Array:
+    def log_normaliser(u: np.ndarray) -> Any:
         return kappa * (u - 1) / 2 + log_scaled_normaliser(get_backend("numpy"), kappa * (1 + u) / 2, dim)
 
     series = np.polynomial.chebyshev.chebinterpolate(log_normaliser, 16 + int(8 * kappa**0.5))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..backends import Array, Stream
-from ..spaces import SpaceLike, space_of_dim
+from ..spaces import Space, SpaceLike, space_of_dim
 from . import parameters
 from .base import Distribution, Shape, draw_from
 
@@ -15,7 +15,7 @@ class Uniform(Distribution):
     """The uniform law of a space, such as `Uniform("sphere", dim=3)` or `Uniform("stiefel", dim=(5, 2))`."""
 
     def __init__(self, space: SpaceLike, dim: Any = None) -> None:
-        self.space = space_of_dim(space, dim)
+        self.space = space if isinstance(space, Space) else space_of_dim(space, dim)
 
     def draw(self, stream: Stream, shape: Shape) -> Array:
         return self.space.sample(stream, shape)

@@ -7,7 +7,8 @@ import numpy as np
 
 from .. import convert
 from ..backends import get_backend
-from ..spaces import BuiltInSpace, space_of_sample
+from ..messages import ArgumentError
+from ..spaces import space_of_sample
 from ..spaces.checks import TOLERANCE
 from . import suspicions
 from .cells import COMPASS, is_missing, tidy
@@ -191,19 +192,18 @@ def _converted(choice: Choice, values: np.ndarray, columns: list[Column], space:
 
 def _off_the_space(table: Table, choice: Choice, x: np.ndarray, request: Request) -> list[Fault]:
     space, host = space_of_sample(request.space, x.shape), get_backend("numpy")
-    assert isinstance(space, BuiltInSpace)
     plain = all(table.kinds[j] is Kind.NUMBER for j in choice.columns)
     with host.computing():
         unlike_vectors = choice.system == "xyz" and choice.guessed and not (plain and suspicions.look_like_vectors(x))
-        moved = space.project(host, x) if request.normalize and space.name != "cube" else x
+        moved = space.project(host, x) if request.normalize and space.moves_far_points else x
         distances = space.distance(host, moved)
     assert distances is not None
-    off, fault = ~(distances <= TOLERANCE), space.fault
+    off, fault = ~(np.asarray(distances) <= TOLERANCE), ArgumentError(*space.fault).for_the_shell()
     if request.normalize:
         suspicions.warn_of_normalised(x, choice.guessed)
         return [(off, " has no nearest point: it is zero, of low rank or a reflection. Pass --drop-invalid.")]
-    if off.mean() < 0.5 or space.name == "cube":
-        fault = fault if space.name == "cube" else f"{fault.partition('. ')[0]}."
+    if off.mean() < 0.5 or not space.moves_far_points:
+        fault = f"{fault.partition('. ')[0]}." if space.moves_far_points else fault
         return [(off, f" {fault} Pass --drop-invalid to drop such rows.")]
     if unlike_vectors:
         raise ValueError(

@@ -46,3 +46,19 @@ def moved(x: Any, backend: Backend, dtype: Any = None) -> Array:
     elif source.xp is not backend.xp:
         x = source.to_numpy(x)
     return backend.asarray(x, backend.float_dtype(x.dtype) if dtype is None else dtype)
+
+
+def rows_at(backend: Backend, x: Array, order: Array) -> Array:
+    """The rows `order` (batch, m) of each sample in `x` (batch, n, ...), or of its only one."""
+    xp, (samples, n, *point_shape) = backend.xp, x.shape
+    places = order if samples == 1 else order + n * backend.arange(samples, order.dtype)[:, None]
+    found = backend.gather(xp.reshape(x, (samples * n, *point_shape)), xp.reshape(places, (-1,)), axis=0)
+    return xp.reshape(found, (*places.shape, *point_shape))
+
+
+def power_of_two_near(backend: Backend, x: Array) -> Array:
+    """Exactly, from a table: CUDA's pow is not exact."""
+    xp, reach = backend.xp, int(np.finfo(f"float{backend.xp.finfo(x.dtype).bits}").maxexp) - 2
+    places = xp.astype(backend.clip(xp.round(xp.log2(x)), -reach, reach) + reach, backend.index_dtype)
+    table = backend.constant(np.ldexp(1.0, np.arange(-reach, reach + 1)), x.dtype)
+    return xp.reshape(backend.gather(table, xp.reshape(places, (-1,))), x.shape)

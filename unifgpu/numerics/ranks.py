@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..backends import Array, Backend, Stream
+from ..backends import Array, Backend, Stream, mT
 
 
 def mid_ranks(backend: Backend, x: Array) -> Array:
@@ -30,9 +30,10 @@ def mean_distances(backend: Backend, x: Array) -> Array:
     return (x * (2 * xp.astype(below, x.dtype) - n) - 2 * xp.take_along_axis(running, below, axis=-1)) / n
 
 
-def has_ties(backend: Backend, x: Array) -> bool:
-    ordered = backend.sort(x)
-    return bool(backend.xp.any(ordered[..., 1:] == ordered[..., :-1]))
+def has_ties(backend: Backend, x: Array) -> Array:
+    """For each sample of `x` (batch, n, columns), whether a column repeats a value."""
+    ordered = backend.sort(mT(x))
+    return backend.xp.any(ordered[..., 1:] == ordered[..., :-1], axis=(1, 2))
 
 
 def quantile_places(backend: Backend, n: int, count: int) -> Array:

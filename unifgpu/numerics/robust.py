@@ -1,5 +1,7 @@
 """The spatial median and Tyler's shape, which need no moments. Fixed iteration counts keep the host out."""
 
+from typing import Any
+
 from ..backends import Array, Backend, mT
 from .linalg import identity
 
@@ -14,7 +16,7 @@ def _squared_radii(backend: Backend, columns: Array, shape: Array | None) -> Arr
 
 def centre_and_shape(
     backend: Backend, x: Array, *, move_centre: bool, shape: Array | None, iterations: int
-) -> tuple[Array, Array | None]:
+) -> tuple[Array, Any]:
     """Iterate from the origin and `shape` (Hettmansperger and Randles 2002); None keeps the shape spherical.
 
     `x` (..., n, d) should be of order 1. Returns `x` less its centre, and the shape, of trace d.

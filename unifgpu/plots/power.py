@@ -12,7 +12,7 @@ from .canvas import GREY, finished, literal, new_figure, plain_axes
 def plot_power(table: PowerTable, path: Any = None) -> Any:
     panels = list(dict.fromkeys((row.alternative, row.significance) for row in table))
     tests = list(dict.fromkeys(row.test for row in table))
-    sizes = sorted({row.n for row in table})
+    sizes = sorted({np.sum(row.n) for row in table})
     columns = min(len(panels), 3)
     rows = math.ceil(len(panels) / columns)
     figure = new_figure(3.8 * columns + 1.5, 3.1 * rows, path)
@@ -21,7 +21,9 @@ def plot_power(table: PowerTable, path: Any = None) -> Any:
         axes = plain_axes(figure, grid[place])
         for k, test in enumerate(tests):
             cells = sorted(
-                row[2:] for row in table if (row.test, row.alternative, row.significance) == (test, alternative, level)
+                (np.sum(row.n), *row[3:])
+                for row in table
+                if (row.test, row.alternative, row.significance) == (test, alternative, level)
             )
             if cells:
                 n, _, power, low, high = np.transpose(cells)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ..calibration.result import Result, on_host, strongest
+from ..spaces.view import View
 from .canvas import BLUE, GREY, ORANGE, finished, literal, new_figure, plain_axes
-from .groups import draw_groups, draw_sides
-from .samples import draw_sample
+from .samples import draw_view
 
 MAX_ROWS = 60
 _MAX_COMPONENTS = 12
@@ -29,22 +29,23 @@ def plot_results(results: Sequence[Result], path: Any = None, captions: Sequence
 
 
 def _draw_data(figure: Any, place: Any, result: Result) -> None:
-    x, names = on_host(result._sample), result._column_names
-    if result._sides:
-        return draw_sides(figure, place, [(space, on_host(points)) for space, points in result._sides])
-    if "sizes" in result.details:
-        return draw_groups(figure, place, x, result._space, result.details["sizes"])
-    if result._space == "cube" and x.shape[1] > 2:
-        x, names = _most_telling_columns(result, x)
+    views = result._space.views(np.asarray(on_host(result._sample), float))
     degree = int(result.details["k"]) if "k" in result.details else None
-    names = None if "symmetry" in result._hypothesis else names
-    return draw_sample(figure, place, x, result._space, names, result._weights, degree)
+    for panel, view in zip(place.subgridspec(1, len(views)), views, strict=True):
+        shown = _most_telling_columns(result, view) if view.canvas == "plane" and not view.axes else view
+        draw_view(figure, panel, shown, result._weights, degree)
 
 
-def _most_telling_columns(result: Result, x: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    parts: Any = [] if "symmetry" in result._hypothesis else strongest(result.components, 3)
-    columns = list(dict.fromkeys([*(j for subset, _ in parts for j in subset), 0, 1]))[:2]
-    return x[:, columns], [result._label((j,)) for j in columns]
+def _most_telling_columns(result: Result, view: View) -> View:
+    width, names = next(iter(view.layers.values())).shape[1], result._sample_names
+    labels = (
+        [label for label, _ in strongest(result.components, 3)] if width > 2 and names == result._column_names else []
+    )
+    columns = list(dict.fromkeys([*(j for label in labels if isinstance(label, tuple) for j in label), 0, 1]))[
+        : min(2, width)
+    ]
+    layers = {label: x[:, columns] for label, x in view.layers.items()}
+    return view._replace(layers=layers, axes=[names[j] if names else f"column {j}" for j in columns])
 
 
 def _draw_null(axes: Any, result: Result, caption: str) -> None:

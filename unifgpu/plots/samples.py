@@ -3,80 +3,62 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ..convert import from_latlon, from_quaternions
-from ..numerics.pairs.point_groups import quaternions
+from ..convert import from_latlon
+from ..spaces.view import View
 from .canvas import BLUE, COLOURS, GREEN, ORANGE, literal, plain_axes
 from .density import density_estimate
 
 _MAX_POINTS = 20_000
-_PROJECTED = ("sphere", "projective", "stiefel", "grassmann")
 
 Density = Callable[[np.ndarray], np.ndarray] | None
 
 
-def draw_sample(
-    figure: Any,
-    place: Any,
-    x: np.ndarray,
-    space: str,
-    names: Sequence[str] | None,
-    weights: np.ndarray | None = None,
-    degree: int | None = None,
-) -> None:
-    """With a `degree`, the density estimate lies under the points, where they have at most three coordinates."""
-    vectors = np.stack([np.cos(x), np.sin(x)], axis=-1) if space == "circle" else x
-    degrees = tuple(k * (2 if space == "projective" else 1) for k in range(1, (degree or 0) + 1))
-    density = functools.partial(density_estimate, vectors, degrees, weights=weights) if degree else None
-    if space == "circle":
-        return _rose(figure, place, x, "Angles", weights, density)
-    x = x[np.random.default_rng(0).permutation(len(x))[:_MAX_POINTS]]
-    if space in ("sphere", "projective") and x.shape[1] == 2:
-        angles = np.atan2(x[:, 1], x[:, 0])
-        angles = angles if space == "sphere" else np.append(angles, angles + math.pi)
-        return _rose(figure, place, angles, "Directions", None, density)
-    if space == "sphere" and x.shape[1] == 3:
-        return draw_map(figure, place, {"": x}, "Directions, equal area", density)
-    if space == "projective" and x.shape[1] == 3:
-        return draw_stereonet(figure, place, {"": x}, "Axes, equal-area stereonet", density)
-    if space.startswith("so3/"):
-        return _pole_figures(figure, place, x[:2000], space.partition("/")[2])
-    if space == "so3" or (space == "stiefel" and x.shape[1] == 3):
-        labels = ["x axis", "y axis", "z axis"] if space == "so3" else [f"column {j}" for j in range(x.shape[2])]
-        return draw_map(figure, place, {label: x[:, :, j] for j, label in enumerate(labels)}, "Axes, equal area")
-    if space in _PROJECTED:
-        return _scatter(
-            figure, place, principal_coordinates(x, space), ["first principal axis", "second principal axis"]
+def draw_view(figure: Any, place: Any, view: View, weights: np.ndarray | None, degree: int | None) -> None:
+    """With a `degree`, the density estimate lies under the points, where the view has one."""
+    whole, density = np.concatenate(list(view.layers.values())), None
+    if degree and view.step:
+        vectors = np.stack([np.cos(whole), np.sin(whole)], axis=-1) if view.canvas == "rose" else whole
+        degrees = tuple(view.step * k for k in range(1, degree + 1))
+        density = functools.partial(density_estimate, vectors, degrees, weights=weights)
+    share = 1 + len(whole) // _MAX_POINTS
+    layers = {literal(label): np.random.default_rng(0).permutation(x)[::share] for label, x in view.layers.items()}
+    if view.canvas == "rose" and len(layers) == 1:
+        ends = [whole + math.pi * end for end in range(view.step)]
+        _rose(
+            figure,
+            place,
+            np.concatenate(ends),
+            view.title,
+            None if weights is None else np.tile(weights, len(ends)),
+            density,
         )
-    flat = x.reshape(len(x), -1)
-    return _scatter(figure, place, flat, names or [f"column {j}" for j in range(flat.shape[1])])
-
-
-def principal_coordinates(x: np.ndarray, space: str) -> np.ndarray:
-    """The first two; or the first two columns, where those mean something."""
-    flat = (x @ x.swapaxes(1, 2) if space == "grassmann" else x).reshape(len(x), -1)
-    if not (space in _PROJECTED or space.startswith("so3")):
-        return flat[:, :2]
-    flat = flat - flat.mean(axis=0) * (space == "grassmann")
-    return flat @ np.linalg.svd(flat, full_matrices=False)[2][:2].T
-
-
-def _pole_figures(figure: Any, place: Any, x: np.ndarray, group: str) -> None:
-    elements = from_quaternions(quaternions(group), scalar_first=True)
-    poles = (
-        {"⟨100⟩": [1, 0, 0], "⟨111⟩": [1, 1, 1]}
-        if group in ("23", "432")
-        else {"z axis": [0, 0, 1], "x axes": [1, 0, 0]}
-    )
-    for panel, (name, pole) in zip(place.subgridspec(1, 2), poles.items(), strict=True):
-        equivalent = np.unique((elements @ pole / np.linalg.norm(pole)).round(9) + 0.0, axis=0)
-        axes = draw_stereonet(figure, panel, {"": (equivalent @ x.swapaxes(1, 2)).reshape(-1, 3)}, f"Poles of {name}")
+    elif view.canvas == "rose":
+        _rings(figure, place, layers)
+    elif view.canvas == "map":
+        _map(figure, place, layers, f"{view.title}, equal area", density)
+    elif view.canvas == "stereonet":
+        _stereonet(figure, place, layers, f"{view.title}, equal-area stereonet", density)
+    elif view.canvas == "pole figure":
+        axes = _stereonet(figure, place, layers, view.title)
         axes.set_xticks([0, math.pi / 2], ["X", "Y"])
         axes.set(theta_offset=0, theta_direction=1)
+    else:
+        _scatter(figure, place, layers, view)
+
+
+def _rings(figure: Any, place: Any, layers: dict[str, np.ndarray]) -> None:
+    axes = figure.add_subplot(place, projection="polar")
+    for k, (label, angles) in enumerate(layers.items()):
+        mean, ring = np.exp(1j * angles).mean(), np.full(angles.size, 1.05 + 0.3 * k / len(layers))
+        axes.scatter(angles, ring, color=f"C{k}", label=label, **dots(angles.size * len(layers)))
+        axes.plot([np.angle(mean)] * 2, [0, abs(mean)], color=f"C{k}", linewidth=2)
+    axes.set(yticks=[], ylim=(0, 1.35), title="Groups and their mean vectors")
+    legend_below(axes)
 
 
 def legend_below(axes: Any) -> None:
@@ -107,7 +89,7 @@ def _rose(
     axes.set(yticks=[], title=f"{title}: area is count, dashed is uniform")
 
 
-def draw_map(figure: Any, place: Any, layers: dict[str, np.ndarray], title: str, density: Density = None) -> None:
+def _map(figure: Any, place: Any, layers: dict[str, np.ndarray], title: str, density: Density = None) -> None:
     axes = figure.add_subplot(place, projection="hammer")
     if density:
         around, up = np.meshgrid(np.linspace(-math.pi, math.pi, 121), np.linspace(-math.pi / 2, math.pi / 2, 61))
@@ -126,7 +108,7 @@ def _shade(figure: Any, axes: Any, first: np.ndarray, second: np.ndarray, values
     figure.colorbar(mesh, ax=axes, location="bottom", shrink=0.6, label="density estimate (uniform: 1)")
 
 
-def draw_stereonet(figure: Any, place: Any, layers: dict[str, np.ndarray], title: str, density: Density = None) -> Any:
+def _stereonet(figure: Any, place: Any, layers: dict[str, np.ndarray], title: str, density: Density = None) -> Any:
     """Lambert's equal-area net of the end with z ≥ 0: the lower hemisphere, for north, east and down."""
     axes = figure.add_subplot(place, projection="polar", theta_offset=math.pi / 2, theta_direction=-1)
     if density:
@@ -144,11 +126,14 @@ def draw_stereonet(figure: Any, place: Any, layers: dict[str, np.ndarray], title
     return axes
 
 
-def _scatter(figure: Any, place: Any, x: np.ndarray, names: Sequence[str]) -> None:
-    axes = plain_axes(figure, place)
-    if x.shape[1] == 1:
-        axes.hist(x[:, 0], bins="sturges", color=BLUE)
-        axes.set(xlabel=literal(names[0]), ylabel="count", title="Sample")
-    else:
-        axes.scatter(x[:, 0], x[:, 1], color=BLUE, **dots(len(x)))
-        axes.set(xlabel=literal(names[0]), ylabel=literal(names[1]), title="Sample")
+def _scatter(figure: Any, place: Any, layers: dict[str, np.ndarray], view: View) -> None:
+    axes, names = plain_axes(figure, place), [*map(literal, view.axes), "count" if len(layers) == 1 else "group"]
+    for k, ((label, x), colour) in enumerate(zip(layers.items(), itertools.cycle(COLOURS))):
+        if x.shape[1] == len(layers) == 1:
+            axes.hist(x[:, 0], bins="sturges", color=colour)
+        else:
+            up = x[:, 1] if x.shape[1] > 1 else np.full(len(x), k)
+            axes.scatter(x[:, 0], up, color=colour, label=label, **dots(len(x) * len(layers)))
+    axes.set(xlabel=names[0], ylabel=names[1], title=view.title)
+    if len(layers) > 1:
+        legend_below(axes)

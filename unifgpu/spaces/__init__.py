@@ -1,14 +1,16 @@
 """Spaces: their points, their uniform law and their spectrum."""
 
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 from ..messages import quoted
 from ..names import unknown, whole_number
 from ..numerics.pairs.point_groups import POINT_GROUPS
-from .base import BuiltInSpace, EmbeddedSpace, Space
+from .base import EmbeddedSpace, KnownSpace, Space
 from .circle import Circle
-from .cube import Coordinates, Cube
+from .cube import Coordinates, Cube, Euclidean
+from .custom import Custom
 from .grassmann import Grassmann
+from .paired import Groups, Sides
 from .projective import Projective
 from .quotient import Quotient
 from .so3 import SO3
@@ -19,7 +21,7 @@ from .zonal import ZonalSpace
 
 SpaceLike: TypeAlias = str | Space
 
-SPACES: dict[str, type[BuiltInSpace]] = {
+SPACES: dict[str, type[KnownSpace]] = {
     space.name: space for space in (Circle, Sphere, Projective, SO3, Stiefel, Grassmann, Torus, Cube)
 }
 SPACES |= {f"so3/{group}": Quotient for group in POINT_GROUPS}
@@ -32,18 +34,28 @@ def embedded(space: Space) -> EmbeddedSpace:
     return space
 
 
-def space_type(name: Any) -> type[BuiltInSpace]:
+def zonal(space: Space, who: str) -> ZonalSpace:
+    if not isinstance(space, ZonalSpace):
+        raise ValueError(f"{who} needs the circle, a sphere, a projective space or SO(3), not {space.name}.")
+    return space
+
+
+def is_zonal(space: Space) -> TypeGuard[ZonalSpace]:
+    return isinstance(space, ZonalSpace)
+
+
+def space_type(name: Any) -> type[KnownSpace]:
     if not isinstance(name, str):
         raise TypeError(f"space must be a name or an instance of a subclass of unifgpu.Space, not {quoted(name)}.")
-    if name not in SPACES:
+    if name not in (*SPACES, "euclidean"):
         raise unknown("space", name, SPACES)
-    return SPACES[name]
+    return SPACES.get(name, Euclidean)
 
 
-def space_of_dim(space: SpaceLike, dim: Any) -> Space:
+def space_of_dim(space: SpaceLike, dim: Any) -> KnownSpace:
     """The space of this name and size."""
     if isinstance(space, Space):
-        return space
+        return space if isinstance(space, KnownSpace) else Custom(space)
     kind = space_type(space)
     if kind is Quotient:
         return Quotient(space.partition("/")[2])
@@ -56,7 +68,7 @@ def space_of_dim(space: SpaceLike, dim: Any) -> Space:
     return kind(*(whole_number("dim", size) for size in sizes))
 
 
-def space_of_sample(space: SpaceLike, shape: tuple[int, ...]) -> Space:
+def space_of_sample(space: SpaceLike, shape: tuple[int, ...]) -> KnownSpace:
     """The space in which an array of this shape is a sample, or a batch of them."""
     if isinstance(space, Space):
         axes, layout = len(space.point_shape), f"(..., n, *{space.point_shape})"

@@ -2,12 +2,18 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import ClassVar
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
 
 from ..backends import Array, Backend, Stream
+from ..messages import Words
 from ..numerics.harmonics.quadrature import Expansion, Terms, at_zero, sphere_expansion, sphere_mean
-from ..numerics.pairs.angles import Term
+from ..numerics.pairs.angles import Duplicates, Term
+from ..numerics.pairs.distances import chord_kernels
 from ..numerics.pairs.tiles import Tile, reduce_pairs
+from .view import View
 
 
 class Space(ABC):
@@ -50,13 +56,47 @@ class Space(ABC):
         return (diagonal + 2 * reduce_pairs(backend, points, sums, width=points.shape[-1])) / n
 
 
-class BuiltInSpace(Space):
-    """A space that is known by name and checks its points."""
+class KnownSpace(Space):
+    """A space that answers all that the library asks. A user's own is wrapped in `Custom`, which does."""
 
     sizes: ClassVar[tuple[str, ...]] = ()
     layout: ClassVar[str]
-    fault: ClassVar[str] = ""
-    home: ClassVar[str | None] = None  # Where its tests are registered, if not under its name.
+    fault: ClassVar[tuple[Words, ...]] = ()
+    step: ClassVar[int] = 1  # 2 if only the even degrees remain.
+    group: str | None = None  # The point group over which its kernels are averaged.
+    traceable: bool = True  # Whether backends may compile its code, and keep that.
+    has_harmonics: ClassVar[bool] = True  # Else its eigenspaces are known only by their kernels.
+    moves_far_points: ClassVar[bool] = True  # When asked to normalize.
+    has_units: ClassVar[bool] = False
+    is_circle: ClassVar[bool] = False  # Its points have an order, and can be binned.
+    is_image: ClassVar[bool] = False  # Whether `to_cube` has been applied to its points.
+    ranked: tuple[int, ...] = ()  # The columns of `to_cube` that hold ranks.
+
+    # Words
+
+    direction: ClassVar[str] = "mean direction"
+    eigenspaces: ClassVar[tuple[str, ...]] = ()  # What a difference in the first, the second and the rest means.
+
+    @property
+    def home(self) -> str:
+        """Where its tests are registered."""
+        return self.name
+
+    @property
+    def phrase(self) -> str:
+        return self.name
+
+    @property
+    def dims(self) -> tuple[Any, ...]:
+        """The `dim` that gives this space again."""
+        return tuple(self.point_shape)
+
+    @property
+    def setting(self) -> dict[str, Any]:
+        """What a stored null records of it."""
+        return {"null": self.name, "point_shape": list(self.point_shape)}
+
+    # Checks
 
     def distance(self, backend: Backend, x: Array) -> Array | None:
         """How far each point is from the space; None if every array of the right shape lies in it."""
@@ -70,15 +110,85 @@ class BuiltInSpace(Space):
         """`project` for points that are already close."""
         return self.project(backend, x)
 
-    def caution(self, backend: Backend, x: Array) -> str | None:
+    def caution(self, backend: Backend, x: Array) -> tuple[Words, ...]:
         """A warning for valid samples that were probably meant otherwise."""
+        return ()
+
+    # Sums
+
+    def sample(self, stream: Stream, shape: tuple[int, ...]) -> Array:
+        raise ValueError(f"There is no uniform law on {self.name} space.")
+
+    def up_to_isometry(self, n: int) -> "KnownSpace":
+        """A space of smaller points, whose uniform samples of size n have the same distances."""
+        return self
+
+    def sums_harmonics(self, degree: int, n: int) -> bool:
+        """Whether T_1, ..., T_degree come from a sum over the points, and not over their pairs."""
+        return self.has_harmonics
+
+    def spectrum_terms(self, degree: int, n: int) -> tuple[Term, ...]:
+        """The terms whose pair sums give them, where they do."""
+        return ()
+
+    @property
+    def top_degree(self) -> int | None:
+        """Up to which harmonics can stand for a kernel in a very large sample."""
         return None
 
+    @property
+    def resultant_scale(self) -> int | None:
+        """T_1/n of identical points, where that makes T_1 a squared mean resultant length."""
+        return None
 
-class EmbeddedSpace(BuiltInSpace):
+    @property
+    def cube_dim(self) -> int:
+        return math.prod(self.point_shape)
+
+    def cube_columns(self, names: Sequence[str] | None) -> Sequence[str] | None:
+        """The names of the columns of `to_cube`, from those of the points."""
+        return names
+
+    def to_cube(self, backend: Backend, x: Array, duplicates: Duplicates) -> Array:
+        return x
+
+    def arguments(self, backend: Backend, x: Array, order: Array | None, duplicates: Duplicates) -> list[Array]:
+        """What a user's function is given."""
+        return [x]
+
+    # Distances, for groups and pairs. To `split` is to give the first eigenspace, the first two, and the whole.
+
+    def feature_count(self, split: bool) -> int:
+        return math.prod(self.point_shape)
+
+    def features(self, backend: Backend, x: Array, split: bool) -> Array:
+        return backend.xp.reshape(x, (*x.shape[:2], -1))
+
+    def distance_kernels(self, pair: Any, columns: range, split: bool) -> list[Array]:
+        """Minus the distance between the `features` in these columns."""
+        raise NotImplementedError
+
+    # Summary and picture
+
+    def summary(self, backend: Backend, x: Array, weights: np.ndarray | None) -> dict[str, Array]:
+        return {}
+
+    def outline(self, x: np.ndarray) -> View:
+        """A view with one mark for each point."""
+        return View("plane", "Sample", {"": x.reshape(len(x), -1)})
+
+    def views(self, x: np.ndarray) -> list[View]:
+        return [self.outline(x)]
+
+    def bare(self) -> "KnownSpace":
+        """What can draw its points, and holds no object of a user's, so that a result can be pickled."""
+        return self
+
+
+class EmbeddedSpace(KnownSpace):
     """A space whose isometries act as rotations on unit vectors, so that kernels come from Gram matrices."""
 
-    group: str | None = None  # The point group over which its kernels are averaged.
+    distance_scale: float = 1.0  # Makes the distance of the vectors that of the points as matrices.
 
     @property
     @abstractmethod
@@ -97,3 +207,12 @@ class EmbeddedSpace(BuiltInSpace):
 
     def expand(self, terms: Terms) -> Expansion:
         return sphere_expansion(self.ambient, terms)
+
+    def feature_count(self, split: bool) -> int:
+        return self.ambient
+
+    def features(self, backend: Backend, x: Array, split: bool) -> Array:
+        return self.vectors(backend, x)
+
+    def distance_kernels(self, pair: Any, columns: range, split: bool) -> list[Array]:
+        return chord_kernels(pair, columns, split, self.step, self.distance_scale)

@@ -1,29 +1,24 @@
 """Input checks: shape, missing values, and distance from the space."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ..backends import Array, Backend, on_own_device
-from ..messages import quoted, warn
-from ..numerics.arrays import as_floats
-from . import BuiltInSpace, Space, SpaceLike, space_of_sample
+from ..messages import ArgumentError, Words, quoted, warn
+from ..numerics.arrays import as_floats, moved
+from . import KnownSpace, SpaceLike, space_of_sample
 
 TOLERANCE = 1e-2
 
 
-class BadPoint(ValueError):
-    """One point is at fault. Readers of files turn `row` into a line number."""
+class BadPoint(ArgumentError):
+    """One point is at fault. Its place is the first of the `args`, which readers of files replace by a line."""
 
-    def __init__(self, fault: str, row: int, sample: tuple[int, ...] = ()) -> None:
-        super().__init__(fault, row, sample)
-        self.fault, self.row, self.sample = fault, row, sample
-
-    def __str__(self) -> str:
-        of_sample = f" of sample {', '.join(map(str, self.sample))}" if self.sample else ""
-        return f"Row {self.row}{of_sample} {self.fault}"
+    row: int
 
 
 @dataclass(frozen=True)
@@ -31,24 +26,29 @@ class Data:
     """The caller's samples as `x` (batch, n, *point_shape), still in their own library."""
 
     backend: Backend
-    space: Space
+    space: KnownSpace
     x: Array
     batch_shape: tuple[int, ...]
     column_names: tuple[str, ...] | None = None
     rows: np.ndarray | None = None  # The caller's row numbers, once some were omitted.
     omitted: int = 0
-    weights: np.ndarray | None = None  # What each of the n points counts for, if not 1.
 
     @property
     def n(self) -> int:
         return self.x.shape[1]
 
-    def refuse(self, bad: Array, fault: str) -> None:
+    def refuse(self, bad: Array, *fault: Words) -> None:
         """Raise for the first point at which `bad` (batch, n) holds."""
         if bool(self.backend.xp.any(bad)):
             sample, row = np.argwhere(self.backend.to_numpy(bad))[0].tolist()
-            place = tuple(map(int, np.unravel_index(sample, self.batch_shape))) if self.batch_shape else ()
-            raise BadPoint(fault, row if self.rows is None else int(self.rows[row]), place)
+            place = ", ".join(map(str, np.unravel_index(sample, self.batch_shape))) if self.batch_shape else ""
+            row = row if self.rows is None else int(self.rows[row])
+            error = BadPoint(f"Row {row}{place and f' of sample {place}'} ", *fault)
+            error.row = row
+            raise error
+
+
+Reader: TypeAlias = Callable[[Any, SpaceLike, int], Data]  # From points, their space and the least n.
 
 
 def shaped(x: Any, space: SpaceLike, smallest_n: int = 2) -> Data:
@@ -62,6 +62,10 @@ def shaped(x: Any, space: SpaceLike, smallest_n: int = 2) -> Data:
             f"The rows of this DataFrame are read as {values.shape[0]} samples of {len(names)} angles each. For one "
             f'sample, pass one column, as in x[{quoted(names[0])}]; for several angles in each row, use "torus"; '
             "to test each column, pass x.to_numpy().T."
+        )
+    if space == "euclidean" and (values.ndim < 2 or values.shape[-1] == 0):
+        raise ValueError(
+            f"A sample has shape (..., n, d), not {tuple(values.shape)}. For one variable, pass x[:, None]."
         )
     found = space_of_sample(space, tuple(values.shape))
     *batch_shape, n = values.shape[: values.ndim - len(found.point_shape)]
@@ -102,28 +106,33 @@ def finite(data: Data, nan_policy: str, smallest_n: int = 2) -> Data:
 def on_space(data: Data, normalize: bool) -> Data:
     """Move points that are within TOLERANCE onto the space and refuse the others, unless `normalize`."""
     backend, space, x = data.backend, data.space, data.x
-    if not isinstance(space, BuiltInSpace):
-        return data
-    if normalize and space.name != "cube" and space.distance(backend, x) is not None:
+    normalize = normalize and space.moves_far_points
+    if normalize and space.distance(backend, x) is not None:
         x = space.project(backend, x)
     distance = space.distance(backend, x)
     if distance is not None:
-        fault = "has no nearest point: it is zero, of low rank or a reflection. Remove it."
-        data.refuse(~(distance <= TOLERANCE), fault if normalize and space.name != "cube" else space.fault)
+        fault = ["has no nearest point: it is zero, of low rank or a reflection. Remove it."]
+        data.refuse(~(distance <= TOLERANCE), *(fault if normalize else space.fault))
     if caution := space.caution(backend, x):
-        warn(caution)
+        warn(*caution)
     if distance is None or float(backend.xp.max(distance)) > 8 * backend.eps(x.dtype):
         x = space.polish(backend, x)
     return replace(data, x=x)
 
 
-def warn_if_off_space(data: Data) -> None:
-    """For calls that may be traced, and so check no values, unless those are NumPy's."""
-    if data.backend.library != "numpy" or not isinstance(data.space, BuiltInSpace):
-        return
-    distance = data.space.distance(data.backend, data.x)
-    if distance is not None and (far := np.flatnonzero(distance > TOLERANCE)).size:
-        warn(f"Row {far[0] % data.n} {data.space.fault} {far.size} of {distance.size} rows are far from the space.")
+def unchecked(x: Any, space: SpaceLike, smallest_n: int, normalize: bool) -> Data:
+    """For calls that may be traced, and so read no values, unless those are NumPy's."""
+    data = shaped(x, space, smallest_n)
+    if normalize:
+        return replace(data, x=data.space.project(data.backend, data.x))
+    distance = data.space.distance(data.backend, data.x) if isinstance(data.x, np.ndarray) else None
+    if distance is not None and (far := np.flatnonzero(np.asarray(distance) > TOLERANCE)).size:
+        warn(
+            f"Row {far[0] % data.n} ",
+            *data.space.fault,
+            f" {far.size} of {math.prod(distance.shape)} rows are far from the space.",
+        )
+    return data
 
 
 @on_own_device
@@ -131,3 +140,24 @@ def checked(x: Any, space: SpaceLike, nan_policy: str = "raise", normalize: bool
     data = finite(shaped(x, space, smallest_n), nan_policy, smallest_n)
     with data.backend.computing():
         return on_space(data, normalize)
+
+
+def checking(nan_policy: str = "raise", normalize: bool = False) -> Reader:
+    return lambda x, space, smallest_n: checked(x, space, nan_policy, normalize, smallest_n)
+
+
+def one_of_several(reader: Reader, x: Any, space: SpaceLike) -> Data:
+    """A group or a side, which may have a single point, and in "euclidean" space a single axis."""
+    if 0 in (shape := tuple(as_floats(x)[1].shape)):
+        raise ValueError("It is empty. Leave it out, or check how it was selected.")
+    data = reader(as_floats(x)[1][:, None] if space == "euclidean" and len(shape) == 1 else x, space, 1)
+    if data.batch_shape and data.n == 1 and data.space.is_circle:
+        raise ValueError(f"A column of shape {shape} is read as a batch of single angles. Pass x[:, 0].")
+    return data
+
+
+def alike(each: Sequence[Data], what: str) -> list[Array]:
+    """The points of several batches, in the library of the first."""
+    if len(shapes := {data.batch_shape for data in each}) > 1:
+        raise ValueError(f"{what} are read as batches of shapes {' and '.join(map(str, shapes))}. Check the space.")
+    return [moved(data.x, each[0].backend, each[0].x.dtype) for data in each]

@@ -3,15 +3,21 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..backends import Array, Backend, Stream
+from ..messages import Argument, Words
 from .sphere import Sphere
-from .zonal import ZonalSpace, wrap
+from .view import View
+from .zonal import ZonalSpace, mean_vector, wrap
 
 
 @dataclass(frozen=True)
 class Circle(ZonalSpace):
     name = "circle"
     layout = "(..., n)"
+    is_circle = True
+    eigenspaces = Sphere.eigenspaces
 
     @property
     def ambient(self) -> int:
@@ -26,17 +32,27 @@ class Circle(ZonalSpace):
     def project(self, backend: Backend, x: Array) -> Array:
         return wrap(backend, x)
 
-    def caution(self, backend: Backend, x: Array) -> str | None:
+    def caution(self, backend: Backend, x: Array) -> tuple[Words, ...]:
         if x.shape[1] == 2 and x.shape[0] > 2 and float(backend.xp.max(Sphere(2).distance(backend, x))) < 1e-2:
-            return 'Each row is read as a sample of two angles, but the rows are unit vectors: use "sphere".'
+            return ('Each row is read as a sample of two angles, but the rows are unit vectors: use "sphere".',)
         return degrees_caution(backend, x)
 
+    def lifted(self, backend: Backend, x: Array, gradient: Array) -> Array:
+        return gradient[..., None] * backend.xp.stack([-backend.xp.sin(x), backend.xp.cos(x)], axis=-1)
 
-def degrees_caution(backend: Backend, x: Array) -> str | None:
+    def summary(self, backend: Backend, x: Array, weights: np.ndarray | None) -> dict[str, Array]:
+        mean = mean_vector(backend, self.vectors(backend, x), weights)
+        return {"mean_direction": wrap(backend, backend.xp.atan2(mean[:, 1], mean[:, 0]))}
+
+    def outline(self, x: np.ndarray) -> View:
+        return View("rose", "Angles", {"": x}, step=1)
+
+
+def degrees_caution(backend: Backend, x: Array) -> tuple[Words, ...]:
     largest = float(backend.xp.max(backend.xp.abs(x)))
     if not 4 * math.pi < largest <= 360:
-        return None
+        return ()
     return (
-        f"Angles are read as radians, but these reach {largest:g} and look like degrees or hours. "
-        "If they are, convert them with unifgpu.convert.from_degrees or from_hours."
+        f"Angles are read as radians, but these reach {largest:g} and look like degrees or hours. If they are, ",
+        Argument("unit", "convert them with unifgpu.convert.from_degrees or from_hours.", "correct --unit."),
     )

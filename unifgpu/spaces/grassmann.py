@@ -14,6 +14,7 @@ from ..fusion import Pair
 from ..numerics.harmonics.subspaces import subspace_kernel
 from ..numerics.pairs.sums import weighted_sums
 from .stiefel import Stiefel
+from .view import View, principal_plane
 
 _HIGHEST_DEGREE = 6
 
@@ -23,9 +24,13 @@ class Grassmann(Stiefel):
     """Eigenspace k holds the polynomials of degree k in XX′ that are orthogonal to those of lower degree."""
 
     name = "grassmann"
+    phrase = "Grassmann manifold"
+    has_harmonics = False
+    resultant_scale = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        object.__setattr__(self, "distance_scale", 1.0)
         if self.p == self.r:
             raise ValueError(
                 f'All bases of shape ({self.p}, {self.p}) span one subspace. Drop a column, or use "stiefel".'
@@ -53,6 +58,13 @@ class Grassmann(Stiefel):
         points = backend.xp.reshape(mT(x), (*x.shape[:2], -1))
         sums = weighted_sums(backend, points, weights, _kernels, self.p, self.r, degree, outputs=degree)
         return backend.constant(sizes, x.dtype) + 2 / x.shape[1] * sums
+
+    def outline(self, x: np.ndarray) -> View:
+        projectors = (x @ x.swapaxes(1, 2)).reshape(len(x), -1)
+        return principal_plane(projectors - projectors.mean(axis=0))
+
+    def views(self, x: np.ndarray) -> list[View]:
+        return [self.outline(x)]
 
 
 def _kernels(pair: Pair, p: int, r: int, degree: int) -> Iterator[Array]:

@@ -3,13 +3,16 @@
 import functools
 import itertools
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from ..backends import get_backend
 from ..numerics.harmonics.quadrature import Expansion, Terms, sphere_expansion, values_at
-from ..numerics.pairs.angles import Term
-from ..numerics.pairs.point_groups import multiplicity, quaternions
-from .so3 import SO3
+from ..numerics.pairs.angles import SINE, Duplicates, Pairs, Term
+from ..numerics.pairs.point_groups import cosines_under, multiplicity, quaternions, squared_sines_under
+from .so3 import SO3, matrices_of
+from .view import View
 
 
 @dataclass(frozen=True)
@@ -19,9 +22,11 @@ class Quotient(SO3):
     group: str = "1"
 
     home = "so3/G"
+    resultant_scale = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", f"so3/{self.group}")
+        object.__setattr__(self, "phrase", f"orientations SO(3)/{self.group}")
 
     def degree(self, k: int) -> int:
         return 2 * _remaining_degree(self.group, k)
@@ -34,6 +39,29 @@ class Quotient(SO3):
 
     def expand(self, terms: Terms) -> Expansion:
         return _expansion(self, terms)
+
+    def distance_kernels(self, pair: Any, columns: range, split: bool) -> list[Any]:
+        images = [Pairs.at(pair, 4, c, Duplicates.POSSIBLE) for c in cosines_under(self.group, pair, columns.start)]
+        share, weights = self.distance_scale / len(images), self.expand(((SINE, -1.0),)).weights
+        whole = -share * sum(map(pair.xp.sqrt, squared_sines_under(self.group, pair, columns.start)))
+        if not split:
+            return [whole]
+        first, second = (
+            share * float(weights[k - 1]) * self.kernel_scale(k) * sum(x.gegenbauer(self.degree(k)) for x in images)
+            for k in (1, 2)
+        )
+        return [first, first + second, whole]
+
+    def views(self, x: np.ndarray) -> list[View]:
+        elements, some = matrices_of(get_backend("numpy"), quaternions(self.group)), x[:: 1 + len(x) // 2001]
+
+        def poles(name: str, pole: list[int]) -> View:
+            equivalent = np.unique((elements @ pole / np.linalg.norm(pole)).round(9) + 0.0, axis=0)
+            return View("pole figure", f"Poles of {name}", {"": (equivalent @ some.swapaxes(1, 2)).reshape(-1, 3)})
+
+        if self.group in ("23", "432"):
+            return [poles("⟨100⟩", [1, 0, 0]), poles("⟨111⟩", [1, 1, 1])]
+        return [poles("z axis", [0, 0, 1]), poles("x axes", [1, 0, 0])]
 
 
 @functools.cache

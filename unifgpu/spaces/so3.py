@@ -2,9 +2,13 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..backends import Array, Backend, Stream
+from ..messages import argument
 from ..numerics.linalg import nearest_frames, polish_frames, unit
 from .stiefel import frame_error
+from .view import View
 from .zonal import ZonalSpace, uniform_vectors
 
 
@@ -14,9 +18,12 @@ class SO3(ZonalSpace):
     point_shape = (3, 3)
     layout = "(..., n, 3, 3)"
     step = 2
+    phrase = "rotations SO(3)"
+    distance_scale = 8**0.5
     fault = (
-        "is not a rotation matrix. If its determinant is positive, normalize=True takes the nearest rotation; "
-        'if reflections belong in the sample, use "stiefel".'
+        "is not a rotation matrix. If its determinant is positive, ",
+        argument("normalize", True),
+        ' takes the nearest rotation; if reflections belong in the sample, use "stiefel".',
     )
 
     @property
@@ -37,6 +44,15 @@ class SO3(ZonalSpace):
 
     def polish(self, backend: Backend, x: Array) -> Array:
         return polish_frames(backend, x)
+
+    def lifted(self, backend: Backend, x: Array, gradient: Array) -> Array:
+        return 2 * backend.xp.sum(trace_form(backend, gradient) * self.vectors(backend, x)[..., None, :], axis=-1)
+
+    def outline(self, x: np.ndarray) -> View:
+        return View("stereonet", "The z axes", {"": x[:, :, 2]})
+
+    def views(self, x: np.ndarray) -> list[View]:
+        return [View("map", "Axes", {f"{name} axis": x[:, :, j] for j, name in enumerate("xyz")})]
 
 
 def _entries(backend: Backend, x: Array) -> tuple[Array, ...]:

@@ -1,14 +1,21 @@
 """The sphere: unit vectors in R^dim."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
+from .. import planner
 from ..backends import Array, Backend, Stream
+from ..messages import Argument, argument
 from ..numerics.laws.one_coordinate import projected_cdf, projected_quantile
 from ..numerics.linalg import squared_norms, unit
-from .zonal import ZonalSpace, uniform_vectors, wrap
+from ..numerics.pairs.angles import Duplicates
+from .base import KnownSpace
+from .view import View, principal_plane
+from .zonal import ZonalSpace, mean_vector, uniform_vectors, wrap
 
 
 @dataclass(frozen=True)
@@ -19,9 +26,14 @@ class Sphere(ZonalSpace):
     sizes = ("d",)
     layout = "(..., n, d)"
     fault = (
-        "is not a unit vector. Pass normalize=True to scale each row to length 1, "
-        "or convert angles with unifgpu.convert."
+        "is not a unit vector. Pass ",
+        argument("normalize", True),
+        " to scale each row to length 1, or ",
+        Argument(
+            "coords", "convert angles with unifgpu.convert.", "say what the columns hold with --columns and --coords."
+        ),
     )
+    eigenspaces: ClassVar[tuple[str, ...]] = ("mean direction", "spread or axis", "finer")
 
     def __post_init__(self) -> None:
         if self.dim < 2:
@@ -38,13 +50,8 @@ class Sphere(ZonalSpace):
     def sample(self, stream: Stream, shape: tuple[int, ...]) -> Array:
         return uniform_vectors(stream, shape, self.dim)
 
-    def sample_up_to_rotation(self, stream: Stream, count: int, n: int) -> Array:
-        """n ≤ dim vectors in R^n with the Gram matrix of a uniform sample (Bartlett's decomposition)."""
-        backend, xp = stream.backend, stream.xp
-        diagonal = xp.sqrt(2 * stream.gamma((self.dim - np.arange(n)) / 2, (count, n)))
-        index = backend.arange(n, backend.index_dtype)
-        below = xp.tril(stream.normal((count, n, n)), k=-1)
-        return unit(backend, xp.where(index[:, None] == index[None, :], diagonal[..., None], below))
+    def up_to_isometry(self, n: int) -> KnownSpace:
+        return _GramFactor(n, self.dim) if planner.gram_suffices(self.dim, n) else self
 
     def distance(self, backend: Backend, x: Array) -> Array:
         return backend.xp.abs(backend.xp.sqrt(squared_norms(backend, x)[..., 0]) - 1)
@@ -52,6 +59,38 @@ class Sphere(ZonalSpace):
     def project(self, backend: Backend, x: Array) -> Array:
         # Scaled first, so that the squares of very long or very short rows stay in range.
         return unit(backend, x / backend.row_maxima(backend.xp.abs(x))[..., None])
+
+    @property
+    def cube_dim(self) -> int:
+        return self.dim - 1
+
+    def cube_columns(self, names: Sequence[str] | None) -> Sequence[str]:
+        return [f"angle {j}" for j in range(self.cube_dim)]
+
+    def to_cube(self, backend: Backend, x: Array, duplicates: Duplicates) -> Array:
+        return sphere_to_cube(backend, x)
+
+    def summary(self, backend: Backend, x: Array, weights: np.ndarray | None) -> dict[str, Array]:
+        return {"mean_direction": mean_vector(backend, x, weights, axial=self.step == 2)}
+
+    def outline(self, x: np.ndarray) -> View:
+        if self.dim == 2:
+            return View("rose", "Directions", {"": np.atan2(x[:, 1], x[:, 0])}, step=self.step)
+        return View("map", "Directions", {"": x}, step=1) if self.dim == 3 else principal_plane(x)
+
+
+@dataclass(frozen=True)
+class _GramFactor(Sphere):
+    """`dim` vectors in R^dim with the Gram matrix of a uniform sample in R^whole (Bartlett's decomposition)."""
+
+    whole: int
+
+    def sample(self, stream: Stream, shape: tuple[int, ...]) -> Array:
+        backend, xp, n = stream.backend, stream.xp, self.dim
+        diagonal = xp.sqrt(2 * stream.gamma((self.whole - np.arange(n)) / 2, shape))
+        index = backend.arange(n, backend.index_dtype)
+        below = xp.tril(stream.normal((*shape, n)), k=-1)
+        return unit(backend, xp.where(index[:, None] == index[None, :], diagonal[..., None], below))
 
 
 def sphere_to_cube(backend: Backend, x: Array) -> Array:

@@ -3,9 +3,13 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..backends import Array, Backend, Stream
+from ..messages import Words, argument
 from ..numerics.linalg import gram_schmidt, identity, nearest_frames, polish_frames
 from .base import EmbeddedSpace
+from .view import View, principal_plane
 
 
 @dataclass(frozen=True)
@@ -18,7 +22,8 @@ class Stiefel(EmbeddedSpace):
     name = "stiefel"
     sizes = ("p", "r")
     layout = "(..., n, p, r)"
-    fault = "does not have orthonormal columns. Pass normalize=True to take the nearest frame."
+    fault = ("does not have orthonormal columns. Pass ", argument("normalize", True), " to take the nearest frame.")
+    phrase = "Stiefel manifold"
 
     def __post_init__(self) -> None:
         if self.p < self.r:
@@ -29,6 +34,7 @@ class Stiefel(EmbeddedSpace):
         if self.p < 2 or self.r < 1:
             raise ValueError(f'"{self.name}" needs frames of shape (p, r) with p ≥ 2 and r ≥ 1.')
         object.__setattr__(self, "point_shape", (self.p, self.r))
+        object.__setattr__(self, "distance_scale", math.sqrt(self.r))
 
     @property
     def ambient(self) -> int:
@@ -49,14 +55,26 @@ class Stiefel(EmbeddedSpace):
     def polish(self, backend: Backend, x: Array) -> Array:
         return polish_frames(backend, x)
 
-    def caution(self, backend: Backend, x: Array) -> str | None:
+    def caution(self, backend: Backend, x: Array) -> tuple[Words, ...]:
         # Under uniformity ten determinants are all +1 once in a thousand.
         if self.p > self.r or x.shape[1] < 10 or not bool(backend.xp.all(backend.linalg("det", x) > 0)):
-            return None
+            return ()
         return (
             "All determinants are +1, but half of the orthogonal group has determinant −1. You probably want "
-            'uniformity of rotations: use "so3" for 3 × 3 matrices, and otherwise drop the last column.'
+            'uniformity of rotations: use "so3" for 3 × 3 matrices, and otherwise drop the last column.',
         )
+
+    @property
+    def resultant_scale(self) -> int | None:
+        return self.ambient
+
+    def outline(self, x: np.ndarray) -> View:
+        return principal_plane(x.reshape(len(x), -1))
+
+    def views(self, x: np.ndarray) -> list[View]:
+        return [
+            View("map", "Axes", {f"column {j}": x[:, :, j] for j in range(self.r)}) if self.p == 3 else self.outline(x)
+        ]
 
 
 def frame_error(backend: Backend, x: Array) -> Array:

@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from .. import planner
 from ..backends import Array, Backend, Stream, backend_of, mT
 from ..fusion import Pair
+from ..messages import Words
 from ..numerics.harmonics.quadrature import Expansion, Terms
 from ..numerics.pairs.angles import CHORD_OVER_ROOT_2, Term
 from ..numerics.pairs.sums import weighted_sums
@@ -32,6 +34,7 @@ class Torus(EmbeddedSpace):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "point_shape", (self.dim,))
+        object.__setattr__(self, "distance_scale", math.sqrt(self.dim))
 
     @property
     def ambient(self) -> int:
@@ -46,7 +49,7 @@ class Torus(EmbeddedSpace):
     def project(self, backend: Backend, x: Array) -> Array:
         return wrap(backend, x)
 
-    def caution(self, backend: Backend, x: Array) -> str | None:
+    def caution(self, backend: Backend, x: Array) -> tuple[Words, ...]:
         return degrees_caution(backend, x)
 
     def eigenspace_dimension(self, k: int) -> int:
@@ -56,10 +59,13 @@ class Torus(EmbeddedSpace):
         xp = backend_of(x).xp
         return _kernels(xp, xp.unstack(x - y, axis=-1), (_level(self.dim, k),))[0]
 
+    def sums_harmonics(self, degree: int, n: int) -> bool:
+        return planner.waves_pay(self.dim, degree, n, sum(map(self.eigenspace_dimension, range(1, degree + 1))))
+
     def spectrum(self, backend: Backend, x: Array, degree: int, weights: Array | None = None) -> Array:
         xp, n = backend.xp, x.shape[1]
         sizes = [float(self.eigenspace_dimension(k)) for k in range(1, degree + 1)]
-        if sum(sizes) > min(n * self.dim * degree, 10**6):
+        if not self.sums_harmonics(degree, n):
             pairs = weighted_sums(backend, x, weights, _pair_kernels, self.dim, degree, outputs=degree)
             return backend.constant(np.array(sizes), x.dtype) + 2 / n * pairs
         frequencies, membership = (backend.constant(table, x.dtype) for table in _frequencies(self.dim, degree))
@@ -91,7 +97,7 @@ class Torus(EmbeddedSpace):
 
 def _kernels(xp: Any, differences: Iterable[Array], levels: tuple[int, ...]) -> list[Array]:
     """The coefficients of q^level in Π_j (1 + 2 Σ_m q^(m²) cos m(x_j − y_j))."""
-    series: dict[int, Array] = {0: 1}
+    series: dict[int, Any] = {0: 1}
     for difference in differences:
         before = dict(series)
         for m in range(1, math.isqrt(levels[-1]) + 1):

@@ -1,18 +1,20 @@
 """Spaces whose eigenspaces are those of a sphere: all of them, or the even ones."""
 
 import math
-from typing import ClassVar
 
-from ..backends import Array, Backend, Stream
+import numpy as np
+
+from .. import planner
+from ..backends import Array, Backend, Stream, mT
+from ..numerics.harmonics.low_degrees import harmonics_per_point
 from ..numerics.harmonics.quadrature import Expansion, Terms, sphere_expansion
-from ..numerics.linalg import unit
+from ..numerics.linalg import eigh, squared_norms, unit
+from ..numerics.pairs.angles import Term, gegenbauer_term
 from ..numerics.polynomials import harmonic_dimension
 from .base import EmbeddedSpace
 
 
 class ZonalSpace(EmbeddedSpace):
-    step: ClassVar[int] = 1  # 2 if only the even degrees remain.
-
     def degree(self, k: int) -> int:
         """Of the spherical harmonics in eigenspace k."""
         return self.step * k
@@ -26,6 +28,42 @@ class ZonalSpace(EmbeddedSpace):
 
     def expand(self, terms: Terms) -> Expansion:
         return sphere_expansion(self.ambient, terms, self.step)
+
+    def sums_harmonics(self, degree: int, n: int) -> bool:
+        top = self.degree(degree)
+        return not self.group and planner.harmonics_pay(self.ambient, top, n, harmonics_per_point(self.ambient, top))
+
+    def spectrum_terms(self, degree: int, n: int) -> tuple[Term, ...]:
+        by_pairs = degree and not self.sums_harmonics(degree, n)
+        return tuple(gegenbauer_term(self.degree(k)) for k in range(1, degree + 1)) if by_pairs else ()
+
+    @property
+    def top_degree(self) -> int | None:
+        return planner.top_degree(self.ambient, self.step == 2, bool(self.group))
+
+    @property
+    def resultant_scale(self) -> int | None:
+        return self.eigenspace_dimension(1)
+
+    def lifted(self, backend: Backend, x: Array, gradient: Array) -> Array:
+        """A gradient with respect to the points, as one with respect to their unit vectors."""
+        return gradient
+
+
+def mean_vector(backend: Backend, x: Array, weights: np.ndarray | None, axial: bool = False) -> Array:
+    """The mean direction, or the principal axis, of unit vectors. It is NaN where the mean is 0."""
+    xp = backend.xp
+    shares = 1.0 if weights is None else backend.asarray(weights[:, None] / weights.mean(), x.dtype)
+    if not axial:
+        vector = xp.mean(shares * x, axis=1)
+    else:
+        x = shares**0.5 * x
+        wide = x.shape[2] > x.shape[1]  # The smaller of the two Gram matrices has the same leading eigenvalue.
+        vector = eigh(backend, backend.matmul(x, mT(x)) if wide else backend.matmul(mT(x), x))[1][..., -1]
+        vector = backend.matmul(vector[:, None, :], x)[:, 0, :] if wide else vector
+        vector = xp.where(vector[:, -1:] < 0, -vector, vector)
+    length = xp.sqrt(squared_norms(backend, vector))
+    return vector / xp.where(length > 8 * backend.eps(x.dtype), length, xp.nan)
 
 
 def uniform_vectors(stream: Stream, shape: tuple[int, ...], dim: int) -> Array:

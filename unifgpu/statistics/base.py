@@ -3,16 +3,16 @@
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from ..backends import Array
-from ..messages import quoted
+from ..messages import ArgumentError, quoted
 from ..numerics.pairs.angles import Term
 
 
-class NotApplicable(ValueError):
+class NotApplicable(ArgumentError):
     """The test exists, but not for these sizes or data. `tests="all"` leaves it out."""
 
 
@@ -34,39 +34,25 @@ def normal_law(sd: float, accurate_from: float, *, tail: Literal["upper", "lower
     return Law("normal", pvalue, lambda: accurate_from)
 
 
-@dataclass(frozen=True, eq=False)
-class Statistic:
-    """One test, for one space and sample size.
+class Work(NamedTuple):
+    """What a statistic sums. A battery shares the `terms` and the eigenspaces up to `degree` among its statistics."""
 
-    `compute(sample)` gives (batch,), or (batch, width) with columns in this order: the statistic unless a
-    `combination` makes it later, the `parts`, the `extras`. With `noise` it is `compute(sample, draws)`.
-    """
-
-    compute: Callable[..., Array]
-    law: Law | None = None
-    small_rejects: bool = False
-    effect_size: Callable[[Array], dict[str, Array]] | None = None  # From the columns that `compute` gave.
-
-    # `compute` in a form whose null law hardly depends on n. It takes samples of any size.
-    pivotal: Callable[..., Array] | None = None
-
-    # Work to share with the other statistics of a battery
     terms: tuple[Term, ...] = ()
     degree: int = 0
+    pairs: float = 0  # What a pair costs its own formulas, in simple kernels.
+    noise: tuple[int, ...] | None = None  # The shape of the standard normal draws that it uses per sample.
 
-    # Columns beside the statistic
+
+class Output(NamedTuple):
+    """Its columns, in order: the statistic unless a `combination` makes it later, the `parts`, the `extras`."""
+
     parts: tuple[Hashable, ...] = ()
     part_laws: tuple[Law, ...] = ()
     combination: Literal["min", "sum", "min_of_two_sums", "largest_score"] | None = None
     extras: tuple[str, ...] = ()
-
-    # What it asks of the samples
-    noise: tuple[int, ...] | None = None  # The shape of the standard normal draws that it uses per sample.
-    invariant: bool = True  # Under isometries.
-    ties: Literal["harmless", "distort", "dominate", "break"] = "harmless"
-    takes_weights: bool = False
-    of_cube: bool = False  # A hypothesis in R^d gives it the image of its points in a cube.
-    traceable: bool = True
+    effect_size: Callable[[Array], dict[str, Array]] | None = None
+    small_rejects: bool = False
+    logarithmic: bool = False  # The columns are logarithms of what users see.
 
     @property
     def width(self) -> int:
@@ -76,6 +62,28 @@ class Statistic:
     def part_columns(self) -> slice:
         start = int(self.combination is None)
         return slice(start, start + len(self.parts))
+
+
+@dataclass(frozen=True, eq=False)
+class Statistic:
+    """One test, for one space and sample size.
+
+    `compute(sample)`, with noise `compute(sample, draws)`, gives its columns.
+    """
+
+    compute: Callable[..., Array]
+    law: Law | None = None
+    work: Work = Work()  # noqa: RUF009
+    output: Output = Output()  # noqa: RUF009
+    pivotal: Callable[..., Array] | None = None  # `compute` for any n, in a form whose null law hardly depends on n.
+    scaled: Callable[..., Array] | None = None  # `compute` over its mean under the sample's own null, for pooling.
+
+    # What it asks of the samples
+    invariant: bool = True  # Under isometries.
+    ties: Literal["harmless", "distort", "dominate", "break"] = "harmless"
+    takes_weights: bool = False
+    of_cube: bool = False  # Their image in a cube is all that it needs.
+    traceable: bool = True
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf, ends: str = "()") -> float:

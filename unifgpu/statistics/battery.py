@@ -3,35 +3,37 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from ..backends import Array, Backend, Stream
 from ..messages import quoted
+from ..names import unknown
 from ..numerics.pairs.angles import Duplicates
 from ..numerics.pairs.point_groups import quaternions
-from ..spaces import BuiltInSpace, Coordinates, Grassmann, Quotient, Space
+from ..numerics.pairs.prefix_sums import worth_sorting
+from ..spaces import KnownSpace
 from .base import NotApplicable, Statistic
-from .registry import available_tests, build
-from .sample import Sample, spectrum_terms
+from .registry import build, catalogue
+from .sample import Reordered, Sample
 from .user import user_statistic
 
 
 class Battery:
     """Named statistics on one space and sample size. Their values are the columns of one array."""
 
-    def __init__(self, space: Space, n: int, statistics: dict[str, Statistic]) -> None:
+    def __init__(self, space: KnownSpace, n: int, statistics: dict[str, Statistic]) -> None:
         self.space = space
         self.n = n
         self.statistics = statistics
-        edges = [0, *itertools.accumulate(statistic.width for statistic in statistics.values())]
+        edges = [0, *itertools.accumulate(statistic.output.width for statistic in statistics.values())]
         self.columns = dict(zip(statistics, itertools.starmap(slice, itertools.pairwise(edges)), strict=True))
-        self.terms = [term for statistic in statistics.values() for term in statistic.terms]
-        self.degree = max((statistic.degree for statistic in statistics.values()), default=0)
+        self.terms = [term for statistic in statistics.values() for term in statistic.work.terms]
+        self.degree = max((statistic.work.degree for statistic in statistics.values()), default=0)
         self.needs_points = not all(statistic.of_cube for statistic in statistics.values())
         self.invariant = all(statistic.invariant for statistic in statistics.values())
-        self.traceable = isinstance(space, BuiltInSpace) and all(s.traceable for s in statistics.values())
-        self._key = (type(self), space if isinstance(space, BuiltInSpace) else id(space), n, *statistics.items())
+        self.traceable = space.traceable and all(s.traceable for s in statistics.values())
+        self._key = (type(self), space, n, *statistics.items())
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Battery) and self._key == other._key
@@ -42,34 +44,42 @@ class Battery:
     def only(self, names: Iterable[str]) -> "Battery":
         return type(self)(self.space, self.n, {name: self.statistics[name] for name in names})
 
-    def work(self, name: str) -> float:
-        """Roughly what one sample costs this test, in kernel evaluations."""
-        statistic = self.statistics[name]
-        by_pairs = bool(statistic.terms or spectrum_terms(self.space, statistic.degree, self.n))
-        coordinates = math.prod(self.space.point_shape)
-        if statistic.combination and not by_pairs:
-            return self.n**2 / 2 * (1 + math.sqrt(len(statistic.parts)))
-        if isinstance(self.space, Quotient):
-            return self.n**2 / 2 * len(quaternions(self.space.group))
-        by_pairs = by_pairs or isinstance(self.space, Grassmann)
-        in_rd = isinstance(self.space, Coordinates) and not statistic.of_cube
-        if by_pairs or in_rd or not isinstance(self.space, BuiltInSpace):
-            return self.n**2 / 2 * (1 + min(coordinates, self.n) / 100)
+    def cost(self, name: str) -> float:
+        """Roughly what one sample costs this test, in kernel evaluations. It splits studies, so seeds depend on it."""
+        (terms, degree, own_pairs, _), output = self.statistics[name].work, self.statistics[name].output
+        space, pairs, coordinates = self.space, self.n**2 / 2, math.prod(self.space.point_shape)
+        by_terms = bool(terms or space.spectrum_terms(degree, self.n))
+        if output.combination and not by_terms:
+            return pairs * (1 + math.sqrt(len(output.parts)))
+        if space.group:
+            return pairs * len(quaternions(space.group))
+        if by_terms or own_pairs or not space.has_harmonics:
+            return pairs * (1 + min(coordinates, self.n) / 100)
         return self.n * (30 + coordinates)
+
+    def sums(self, name: str, weighted: bool) -> dict[str, float]:
+        """The ways in which `Sample` takes this test's sums, and what a pair costs each."""
+        (terms, degree, own_pairs, _), space = self.statistics[name].work, self.space
+        by_sort = worth_sorting(dict.fromkeys(self.terms), self.n) if space.is_circle and not weighted else []
+        harmonics = bool(degree) and space.sums_harmonics(self.degree, self.n)
+        by_pairs = any(term not in by_sort for term in terms) or (bool(degree) and not harmonics)
+        width = max(own_pairs, by_pairs * (16 if space.group else 1 if terms else 4))
+        taken = {"harmonics": harmonics, "prefix sums": any(term in by_sort for term in terms), "pairs": width > 0}
+        return {way: width * (way == "pairs") for way in taken if taken[way]}
 
     def evaluate(
         self,
         backend: Backend,
-        x: Array,
+        x: Array | Reordered,
         stream: Stream | None,
         duplicates: Duplicates = Duplicates.POSSIBLE,
-        weights: Array = None,
+        weights: Array | None = None,
     ) -> Array:
         """(batch, columns) from `x` (batch, n, *point_shape). Only randomised statistics need `stream`."""
         noise = {
-            name: stream.child("noise", name).normal((x.shape[0], *statistic.noise))
+            name: stream.child("noise", name).normal((x.shape[0], *statistic.work.noise))
             for name, statistic in self.statistics.items()
-            if statistic.noise and stream
+            if statistic.work.noise and stream
         }
         if self.traceable:
             return backend.call(_evaluate, (self, duplicates), x, noise, weights)
@@ -83,7 +93,7 @@ class Battery:
 
     def columns_of(self, sample: Sample, noise: dict[str, Array]) -> Array:
         values = [
-            s.compute(sample, noise[name]) if s.noise else s.compute(sample) for name, s in self.statistics.items()
+            s.compute(sample, noise[name]) if s.work.noise else s.compute(sample) for name, s in self.statistics.items()
         ]
         return sample.xp.concat([value[:, None] if value.ndim == 1 else value for value in values], axis=-1)
 
@@ -101,7 +111,11 @@ class Battery:
 
 
 def _evaluate(
-    backend: Backend, options: tuple[Battery, Duplicates], x: Array, noise: dict[str, Array], weights: Array
+    backend: Backend,
+    options: tuple[Battery, Duplicates],
+    x: Array | Reordered,
+    noise: dict[str, Array],
+    weights: Array | None,
 ) -> Array:
     battery, duplicates = options
     return battery.columns_of(
@@ -109,16 +123,27 @@ def _evaluate(
     )
 
 
-def battery_for(space: Space, n: int, tests: Any) -> Battery:
-    """`tests` is "all", one test or several; a test is a name, a `Kernel` or a function of samples."""
-    several = isinstance(tests, Iterable) and not isinstance(tests, str)
-    tests = tuple(tests) if several else (tests,)
-    if not tests:
+def listed_tests(tests: Any) -> tuple[Any, ...]:
+    listed = tuple(tests) if isinstance(tests, Iterable) and not isinstance(tests, str) else (tests,)
+    if not listed:
         raise ValueError('No test was named: pass a list of names, or "all".')
+    return listed
+
+
+def battery_for(space: KnownSpace, n: int, tests: Any, own: Mapping[str, Any] | None = None) -> Battery:
+    """A test is a name, "all", a `Kernel` or a function of samples.
+
+    Names mean the `own` functions, if there are any.
+    """
     statistics: dict[str, Statistic] = {}
-    for test in tests:
+    for test in listed_tests(tests):
+        if isinstance(test, str) and own:
+            if test not in (*own, "all"):
+                raise unknown("test", test, own)
+            statistics |= {name: user_statistic(own[name], space, n)[1] for name in own if test in (name, "all")}
+            continue
         if isinstance(test, str):
-            statistics |= (_kept if isinstance(space, BuiltInSpace) else _named)(space, n, test)
+            statistics |= (named_tests if space.traceable else _named)(space, n, test, space.home)
             continue
         name, statistic = user_statistic(test, space, n)
         if name in statistics:
@@ -127,13 +152,13 @@ def battery_for(space: Space, n: int, tests: Any) -> Battery:
     return Battery(space, n, statistics)
 
 
-def _named(space: Space, n: int, test: str) -> dict[str, Statistic]:
+def _named(space: Any, n: int, test: str, home: str) -> dict[str, Statistic]:
     if test != "all":
-        return {test: build(test, space, n)}
+        return {test: build(test, space, n, home)}
     statistics, refusals = {}, []
-    for name in available_tests(space):
+    for name in catalogue(home):
         try:
-            statistics[name] = build(name, space, n)
+            statistics[name] = build(name, space, n, home)
         except NotApplicable as refusal:
             refusals.append(refusal)
     if not statistics:
@@ -142,4 +167,4 @@ def _named(space: Space, n: int, test: str) -> dict[str, Statistic]:
 
 
 # Statistics are compared by identity, and backends keep their compiled code by battery.
-_kept = functools.lru_cache(maxsize=1024)(_named)
+named_tests = functools.lru_cache(maxsize=1024)(_named)

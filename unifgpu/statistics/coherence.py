@@ -8,7 +8,7 @@ from ..backends import Array, get_backend
 from ..numerics.laws.one_coordinate import projected_cdf
 from ..numerics.pairs.angles import Pairs, Term
 from ..spaces import Sphere
-from .base import Law, NotApplicable, Statistic
+from .base import Law, NotApplicable, Output, Statistic, Work
 from .registry import register
 from .sample import Sample
 
@@ -42,4 +42,4 @@ def coherence(space: Sphere, n: int) -> Statistic:
         return -np.expm1(-n * (n - 1) * projected_cdf(get_backend("numpy"), -cosine, d))
 
     law = Law("Poisson count of close pairs", pvalue, lambda: 100)
-    return Statistic(compute, law, small_rejects=True, terms=(_CLOSEST,), ties="break")
+    return Statistic(compute, law, work=Work(terms=(_CLOSEST,)), output=Output(small_rejects=True), ties="break")

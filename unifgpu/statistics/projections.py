@@ -15,7 +15,7 @@ from ..numerics.laws.one_coordinate import projected_cdf, projected_log_tails
 from ..numerics.laws.weighted_chi_squared import WeightedChiSquared
 from ..numerics.linalg import unit
 from ..spaces import EmbeddedSpace
-from .base import Law, Statistic
+from .base import Law, Statistic, Work
 from .registry import ROUND, register
 from .sample import Sample
 
@@ -98,7 +98,7 @@ def _projection_test(
             stacklevel=2,
         )
 
-    def compute(sample: Sample, draws: Array = None) -> Array:
+    def compute(sample: Sample, draws: Any = None) -> Array:
         xp, backend = sample.xp, sample.backend
 
         def direction(choice: Any, fixed: np.ndarray | None, part: slice) -> Array:
@@ -114,7 +114,7 @@ def _projection_test(
     # Projections of one observation are independent only if each has its own b.
     independent = k == 1 or b == "random"
     noise = (n if "random" in (a, b) else 1, k, p + r) if drawn else None
-    return Statistic(compute, law(n * k) if independent else None, noise=noise, invariant=False)
+    return Statistic(compute, law(n * k) if independent else None, work=Work(noise=noise), invariant=False)
 
 
 @register("stiefel", "sphere")
@@ -158,4 +158,4 @@ def random_projections(space: EmbeddedSpace, n: int, k: int = 50) -> Statistic:
         ]
         return math.sqrt(n) * backend.row_maxima(xp.concat(distances, axis=-1))
 
-    return Statistic(compute, noise=(k, space.ambient), invariant=False, ties="distort")
+    return Statistic(compute, work=Work(noise=(k, space.ambient)), invariant=False, ties="distort")

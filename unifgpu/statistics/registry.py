@@ -8,12 +8,13 @@ from typing import Any, TypeVar
 
 from ..messages import quoted
 from ..names import parse_call, unknown
-from ..spaces import SPACES, BuiltInSpace, Space
+from ..spaces import SPACES, Space, space_of_dim
 from .base import Statistic
 
 Factory = TypeVar("Factory", bound=Callable[..., Statistic])
 
-HOMES = tuple(dict.fromkeys(kind.home or name for name, kind in SPACES.items()))
+HOMES = tuple(dict.fromkeys("so3/G" if "/" in name else name for name in SPACES))
+FIT, HOMOGENEITY, ASSOCIATION = QUESTIONS = ("goodness_of_fit", "homogeneity", "association")
 ROUND = ("circle", "sphere")
 SPECTRAL = ("circle", "sphere", "projective", "so3", "so3/G", "grassmann", "torus", "custom")
 # Tests that nulls and checkpoints of format 1 may lack, though they were made for "all".
@@ -59,9 +60,8 @@ def register(*spaces: str, name: str | None = None) -> Callable[[Factory], Facto
 
 def catalogue(space: str | Space) -> dict[str, Entry]:
     """The tests of a space or a hypothesis, by name."""
-    if isinstance(space, Space):
-        space = space.name if isinstance(space, BuiltInSpace) else "custom"
-    space = (space in SPACES and SPACES[space].home) or space
+    if isinstance(space, Space) or (space in SPACES and not SPACES[space].sizes):
+        space = space_of_dim(space, None).home
     if space not in _entries:
         raise unknown("space", space, dict.fromkeys([*SPACES, *_entries]))
     return dict(sorted(_entries[space].items(), key=lambda item: (item[0] != "omnibus", item[0])))
@@ -76,15 +76,12 @@ def available_tests(space: str | Space) -> list[str]:
     return list(catalogue(space))
 
 
-def build(test: str, space: Any, n: int, home: str | None = None) -> Statistic:
-    """The test is looked up under `home`, or else under the space."""
-    if not isinstance(test, str):
-        raise TypeError(f"Here a test is one of the names {', '.join(catalogue(home or space))}, not {quoted(test)}.")
+def build(test: str, space: Any, n: int, home: str) -> Statistic:
     name, options = parse_call(test)
-    entries = catalogue(home or space)
+    entries = catalogue(home)
     if name not in entries:
         homes = [each for each in HOMES if name in _entries[each]]
-        if homes and not home:
+        if homes and (home) not in QUESTIONS:
             raise ValueError(
                 f"{quoted(name)} is a test on {', '.join(homes)}, not on {space.name}. "
                 f"Choose from: {', '.join(entries)}."

@@ -2,25 +2,29 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from ..backends import Array, Backend
-from ..numerics.harmonics.low_degrees import harmonics_pay, sphere_spectrum
+from ..numerics.harmonics.low_degrees import sphere_spectrum
 from ..numerics.harmonics.quadrature import at_zero
 from ..numerics.lazy import lazy
 from ..numerics.pairs import prefix_sums
-from ..numerics.pairs.angles import SAME_POINT, Duplicates, Term, gegenbauer_term, term_sums
-from ..spaces import Circle, Space, embedded
-from ..spaces.zonal import ZonalSpace
+from ..numerics.pairs.angles import SAME_POINT, Duplicates, Term, term_sums
+from ..spaces import KnownSpace, embedded, is_zonal
+
+T = TypeVar("T")
 
 
-def spectrum_terms(space: Space, degree: int, n: int) -> tuple[Term, ...]:
-    """The pair terms that give T_1, ..., T_degree; none where harmonics are cheaper."""
-    if not (degree and isinstance(space, ZonalSpace)):
-        return ()
-    if not space.group and harmonics_pay(space.ambient, space.degree(degree), n):
-        return ()
-    return tuple(gegenbauer_term(space.degree(k)) for k in range(1, degree + 1))
+class Reordered(NamedTuple):
+    """Samples whose point i has the partner of point `order[:, i]`. `x` may be one sample for all the orders."""
+
+    x: Array
+    order: Array
+    shared: dict[Hashable, Any]  # The work on `x` that all its orders have in common.
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.order.shape
 
 
 class Excess(NamedTuple):
@@ -38,8 +42,8 @@ class Sample:
     def __init__(
         self,
         backend: Backend,
-        space: Space,
-        x: Array,
+        space: KnownSpace,
+        x: Array | Reordered,
         terms: Iterable[Term] = (),
         degree: int = 0,
         weights: Array | None = None,
@@ -48,16 +52,16 @@ class Sample:
         self.backend = backend
         self.xp = backend.xp
         self.space = space
-        self.x = x
-        self.n: int = x.shape[1]
+        self.order: Array | None
+        self.x, self.order, self._shared = x if isinstance(x, Reordered) else (x, None, {})
+        self.n: int = self.x.shape[1]
         self.weights = weights
         self.duplicates = duplicates
         self._degree = degree
-        self._spectrum_terms = spectrum_terms(space, degree, self.n)
+        self._spectrum_terms = space.spectrum_terms(degree, self.n)
         self._terms = (*terms, *self._spectrum_terms)
-        self._shared: dict[Hashable, Array] = {}
 
-    def shared(self, key: Hashable, compute: Callable[[], Array]) -> Array:
+    def shared(self, key: Hashable, compute: Callable[[], T]) -> T:
         if key not in self._shared:
             self._shared[key] = compute()
         return self._shared[key]
@@ -72,7 +76,7 @@ class Sample:
         space = embedded(self.space)
         means = {term: 0.0 if term.largest else space.mean(term) for term in self._terms}
         sums = {}
-        if isinstance(space, Circle) and self.weights is None:
+        if space.is_circle and self.weights is None:
             for term in prefix_sums.worth_sorting(means, self.n):
                 diagonal = self.n * (at_zero(2, term) - means.pop(term))
                 sums[term] = (prefix_sums.centred_sum(self._sorted, term) - diagonal) / 2
@@ -83,19 +87,18 @@ class Sample:
         return sums
 
     @lazy
-    def mean_squared_weight(self) -> Array:
+    def mean_squared_weight(self) -> Array | float:
         return 1.0 if self.weights is None else self.xp.mean(self.xp.square(self.weights), axis=-1)
 
     @lazy
     def spectrum(self) -> Array:
         """T_k in column k − 1."""
-        space = self.space
-        if not isinstance(space, ZonalSpace):
-            return space.spectrum(self.backend, self.x, self._degree, *([] if self.weights is None else [self.weights]))
+        space, columns = self.space, []
+        if not is_zonal(space):
+            return space.spectrum(self.backend, self.x, self._degree, self.weights)
         if not self._spectrum_terms:
             degrees = tuple(map(space.degree, range(1, self._degree + 1)))
             return sphere_spectrum(self.backend, self.vectors, space.ambient, degrees, self.weights)
-        columns = []
         for k, term in enumerate(self._spectrum_terms, start=1):
             size = float(space.eigenspace_dimension(k))
             columns.append(size * self.mean_squared_weight + 2 * space.kernel_scale(k) / self.n * self.pair_sums[term])

@@ -1,6 +1,7 @@
 """Tests that users bring: a kernel of the cosine, or any function of a batch of samples."""
 
 import functools
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -10,9 +11,11 @@ import numpy as np
 from ..backends import Array
 from ..messages import quoted
 from ..numerics.pairs.angles import Pairs, Term
-from ..spaces import Space
-from ..spaces.zonal import ZonalSpace
+from ..spaces import KnownSpace, zonal
 from .base import Statistic
+from .paired.association import kernel_of_pairs
+from .paired.groups import kernel_of_groups
+from .registry import ASSOCIATION, HOMOGENEITY
 from .sample import Sample
 from .sobolev.kernel import SobolevKernel
 
@@ -36,39 +39,52 @@ def _of_cosine(pairs: Pairs, function: Callable[[Array, Any], Array], fingerprin
     return function(pairs.cos, pairs.xp)
 
 
-def user_statistic(test: Any, space: Space, n: int) -> tuple[str, Statistic]:
+def user_statistic(test: Any, space: KnownSpace, n: int) -> tuple[str, Statistic]:
     if isinstance(test, Kernel):
-        return test.name, _kernel_statistic(test, space)
+        return test.name, _OF_KERNEL.get(space.home, _sobolev)(space, functools.partial(_term, test))
     if not callable(test):
         raise TypeError(f"A test is a name, a unifgpu.Kernel or a function of samples, not {quoted(test)}.")
     name = str(getattr(test, "name", None) or getattr(test, "__name__", type(test).__name__))
 
     def compute(sample: Sample) -> Array:
-        values = test(sample.x)
-        if tuple(getattr(values, "shape", ())) != (sample.x.shape[0],):
+        arrays = sample.space.arguments(sample.backend, sample.x, sample.order, sample.duplicates)
+        values = test(*arrays) if len(arrays) == 1 or _takes(test, arrays) else test(arrays)
+        if tuple(getattr(values, "shape", ())) != (arrays[0].shape[0],):
             raise ValueError(
-                f"{name} must return one value per sample, shape ({sample.x.shape[0]},), for input of shape "
-                f"{tuple(sample.x.shape)}. Reduce over every axis but the first."
+                f"{name} must return one value per sample, shape ({arrays[0].shape[0]},), for input of shape "
+                f"{tuple(arrays[0].shape)}. Reduce over every axis but the first."
             )
         return sample.backend.asarray(values, sample.x.dtype)
 
     return name, Statistic(compute, invariant=False, of_cube=True, traceable=False)
 
 
-def _kernel_statistic(kernel: Kernel, space: Space) -> Statistic:
-    if not isinstance(space, ZonalSpace):
-        raise ValueError(f"A Kernel needs the circle, a sphere, a projective space or SO(3), not {space.name}.")
+def _takes(function: Callable[..., Any], arguments: list[Array]) -> bool:
+    try:
+        return bool(inspect.signature(function).bind(*arguments))
+    except (TypeError, ValueError):
+        return False
+
+
+def _term(kernel: Kernel, space: KnownSpace) -> Term:
     # Means and compiled code are kept by term, and the function may read a variable that has changed since.
     with np.errstate(all="ignore"):
         fingerprint = np.asarray(kernel.function(np.cos(np.linspace(0, np.pi, 257)), np), dtype=float).tobytes()
-    return _of_term(Term(_of_cosine, (kernel.function, fingerprint)), space)
+    term, space = Term(_of_cosine, (kernel.function, fingerprint)), zonal(space, "A Kernel")
+    if space.step == 2:
+        odd = SobolevKernel(space, ((term, 1.0),)).by_parity(-1).terms
+        if space.expand(odd).variance > 1e-20 * space.expand(((term, 1.0),)).variance:
+            raise ValueError(f"On {space.name} a point's sign means nothing, so the kernel must be even in the cosine.")
+    return term
+
+
+def _sobolev(space: KnownSpace, term_on: Callable[[KnownSpace], Term]) -> Statistic:
+    return _kept(space, term_on(space))
 
 
 @functools.lru_cache(maxsize=256)
-def _of_term(term: Term, space: ZonalSpace) -> Statistic:
-    terms = ((term, 1.0),)
-    if space.step == 2:
-        odd = SobolevKernel(space, terms).by_parity(-1).terms
-        if space.expand(odd).variance > 1e-20 * space.expand(terms).variance:
-            raise ValueError(f"On {space.name} a point's sign means nothing, so the kernel must be even in the cosine.")
-    return SobolevKernel(space, terms).statistic()
+def _kept(space: KnownSpace, term: Term) -> Statistic:
+    return SobolevKernel(space, ((term, 1.0),)).statistic()
+
+
+_OF_KERNEL: dict[str, Callable[..., Statistic]] = {HOMOGENEITY: kernel_of_groups, ASSOCIATION: kernel_of_pairs}

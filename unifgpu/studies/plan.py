@@ -1,9 +1,8 @@
 """A study as an ordered list of tasks. Any worker can run any task, and gets the same numbers."""
 
-import contextlib
 import functools
-import hashlib
 import math
+import re
 import uuid
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -13,30 +12,26 @@ import numpy as np
 
 from ..backends import Array, Backend, BackendLike, Seed, Stream, get_backend, requested_dtype
 from ..backends.portable import Portable
-from ..calibration.monte_carlo import simulate
+from ..calibration.monte_carlo import Blocks, simulate
 from ..calibration.pvalues import SMALLEST_FOR_COMBINATION
-from ..distributions.base import Distribution, draw_from
-from ..hypotheses.base import Hypothesis
-from ..hypotheses.by_name import hypothesis_of, space_of_null
-from ..hypotheses.methods import uses_law
-from ..messages import quoted
+from ..calls import problem_of
+from ..distributions.base import Distribution, fingerprint
+from ..engine.problem import Problem
+from ..engine.question import Question
+from ..engine.routes import uses_law
+from ..messages import blaming, quoted
 from ..names import unknown, whole_number
-from ..spaces import EmbeddedSpace
-from ..spaces.checks import checked, finite, shaped
+from ..numerics.pairs.sums import compiling
+from ..questions import question_of
+from ..questions.association import Association
+from ..questions.homogeneity import Homogeneity
+from ..spaces.checks import Data, Reader, checking, shaped
+from ..statistics import Battery
 
 # A task takes about half a second of one core, or more in a huge study, and returns at most 16 MB.
 _WORK_PER_TASK = 2**26
 _TASKS_PER_CELL = 512
 _VALUES_PER_TASK = 2**21
-
-
-@contextlib.contextmanager
-def blaming(key: str) -> Iterator[None]:
-    """Name the argument, or the key of a study file, that an error is about."""
-    try:
-        yield
-    except (ValueError, TypeError) as error:
-        raise ValueError(f"{key}: {error}") from error
 
 
 @dataclass(frozen=True)
@@ -45,19 +40,19 @@ class Cell:
 
     label: str
     law: Any
-    n: int
-    point_shape: tuple[int, ...]
+    n: Any  # As it was asked for: of groups, the size of each, or a tuple.
+    sizes: tuple[Any, Any]  # The space's `dim`, and n or the sizes of the groups.
     bootstrapped: bool
     fingerprint: str
 
     @property
     def null_key(self) -> tuple[Any, ...]:
         """Cells with equal keys share their null."""
-        return self.n, self.point_shape, self.label if self.bootstrapped else ""
+        return self.n, self.sizes[0], self.label if self.bootstrapped else ""
 
 
 @dataclass(frozen=True)
-class Question:
+class Subject:
     """The hypothesis and tests, in a form that travels to workers."""
 
     null: Any
@@ -70,16 +65,20 @@ class Question:
         return hash(self.token)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Question) and self.token == other.token
+        return isinstance(other, Subject) and self.token == other.token
 
-    def hypothesis(self, point_shape: tuple[int, ...], n: int) -> Hypothesis:
-        hypothesis = hypothesis_of(self.null, point_shape, n, self.tests, **self.options)
-        return hypothesis if self.stored_tests is None else hypothesis.as_stored(self.stored_tests[point_shape, n])
+    def problem(self, sizes: tuple[Any, Any]) -> Problem:
+        problem = problem_of(self.null, *sizes, self.tests, **self.options)
+        pooled = {
+            name: replace(s, compute=s.scaled) if s.scaled else s for name, s in problem.battery.statistics.items()
+        }
+        problem = replace(problem, battery=Battery(problem.space, problem.n, pooled))
+        return problem if self.stored_tests is None else problem.as_stored(self.stored_tests[sizes])
 
 
 @dataclass(frozen=True)
 class Task:
-    question: Question
+    subject: Subject
     cell: Cell
     of_null: bool
     count: int
@@ -89,8 +88,8 @@ class Task:
 
 # Each task unpickles a user's kernel as a new function, which would be compiled again. So the first copy is kept.
 @functools.lru_cache(maxsize=16)
-def _hypothesis(question: Question, point_shape: tuple[int, ...], n: int) -> Hypothesis:
-    return question.hypothesis(point_shape, n)
+def _problem(subject: Subject, sizes: tuple[Any, Any]) -> Problem:
+    return subject.problem(sizes)
 
 
 def run_task(task: Task, choice: Portable, backend: BackendLike = None, threads: int | None = None) -> np.ndarray:
@@ -99,24 +98,34 @@ def run_task(task: Task, choice: Portable, backend: BackendLike = None, threads:
         return chosen.to_numpy(_simulated(task, chosen))
 
 
+def _samples(question: Question, law: Any, stream: Stream, count: int, n: Any, reader: Reader) -> Data:
+    def read(x: Array, space: Any, smallest_n: int) -> Data:
+        return reader(x[..., None] if space == "euclidean" and x.ndim == 2 else x, space, smallest_n)
+
+    return question._read(question._drawn(law, stream, count, n), read)
+
+
 def _simulated(task: Task, chosen: Backend) -> Array:
-    cell = task.cell
-    hypothesis = _hypothesis(task.question, cell.point_shape, cell.n)
-    space = hypothesis.battery.space
+    cell, problem = task.cell, _problem(task.subject, task.cell.sizes)
+    exact = all(isinstance(law, Distribution) for law in listed(cell.law))
+
+    def polished(x: Array, space: Any, smallest_n: int) -> Data:
+        data = shaped(x, space, smallest_n)
+        return data if exact else replace(data, x=data.space.polish(chosen, data.x))  # As the test itself would.
 
     def replicate(stream: Stream, size: int) -> Array:
         if task.of_null and not cell.bootstrapped:
-            return hypothesis.simulate(stream, size)
-        points = draw_from(cell.law, stream.child("alternative"), (size, cell.n))
-        if isinstance(space, EmbeddedSpace) and not isinstance(cell.law, Distribution):
-            points = space.polish(stream.backend, points)  # As the test itself would.
-        samples = hypothesis.reduce(stream.backend, points)
+            return problem.simulate(stream, size)
+        x = _samples(problem.question, cell.law, stream.child("alternative"), size, cell.n, polished).x
+        prepared = problem.prepared(stream.backend, x)
         if task.of_null:  # The warp-speed bootstrap: one resample from each of many samples.
-            return hypothesis.simulate(stream, size, samples)
-        return hypothesis.observe(stream, samples, hypothesis.origin_of_draws)
+            return problem.simulate(stream, size, problem.given(x, prepared))
+        return problem.observe(stream, prepared, problem.duplicates_in_draws)
 
-    blocks = (hypothesis.blocks if task.of_null else hypothesis.blocks_of_points)(chosen, task.count)
-    return simulate(chosen, replicate, blocks, task.seed, requested_dtype(chosen, task.dtype), quiet=True)
+    blocks = Blocks.of(chosen, task.count, problem.n, problem.space.point_shape)
+    blocks = problem.blocks(chosen, task.count) if task.of_null and not cell.bootstrapped else blocks
+    with compiling(problem.compiles(task.count)):
+        return simulate(chosen, replicate, blocks, task.seed, requested_dtype(chosen, task.dtype), quiet=True)
 
 
 class Plan:
@@ -124,7 +133,7 @@ class Plan:
 
     def __init__(
         self,
-        question: Question,
+        subject: Subject,
         alternatives: Any,
         *,
         n: Any,
@@ -134,8 +143,10 @@ class Plan:
         method: str,
         dtype: Any,
     ) -> None:
-        self.question, self.method = question, method
-        self.sizes = list(dict.fromkeys(whole_number("n", size, 2) for size in listed(n)))
+        self.subject, self.method = subject, method
+        with blaming("null"):
+            self._question, _ = question_of(subject.null, **subject.options)
+        self.sizes = list(dict.fromkeys(_sizes(n, isinstance(self._question, Homogeneity))))
         self.levels = list(dict.fromkeys(_level(level) for level in listed(significance)))
         self.n_samples = whole_number("n_samples", n_samples)
         self.n_resamples = whole_number("n_resamples", n_resamples, SMALLEST_FOR_COMBINATION)
@@ -148,53 +159,49 @@ class Plan:
             raise ValueError("n and significance each need at least one value.")
         if not isinstance(alternatives, Mapping) or not alternatives:
             raise ValueError('alternatives must map labels to distributions or samplers, as in {"label": law}.')
-        with blaming("null"):
-            space_of_null(question.null)
         self.labels = [str(label) for label in alternatives]
         if len(set(self.labels)) < len(self.labels):
             raise ValueError("alternatives: two labels read the same as text. Rename one.")
         cells = [self._cell(str(label), law, size) for label, law in alternatives.items() for size in self.sizes]
-        self.cells = sorted(cells, key=lambda cell: cell.null_key)
+        self.cells = sorted(cells, key=lambda cell: (np.sum(cell.n), cell.null_key[1:]))
 
-    def _cell(self, label: str, law: Any, n: int) -> Cell:
-        host, space, key = get_backend("numpy"), space_of_null(self.question.null), f"alternatives[{quoted(label)}]"
+    def _cell(self, label: str, law: Any, n: Any) -> Cell:
+        host, key = get_backend("numpy"), f"alternatives[{quoted(label)}]"
         with blaming(key):
-            if isinstance(law, type) or not (callable(law) or hasattr(law, "sample")):
-                raise TypeError(f"{quoted(law)} is neither a distribution nor a function (shape, rng).")
-            pilot = draw_from(law, host.stream(Seed(0), np.float64), (4, n))
-            in_space = space != "cube" or self.question.null == "cube"
-            data = checked(pilot, space) if in_space else finite(shaped(pilot, space), "raise")
+            pilot, data = (
+                _samples(self._question, law, host.stream(Seed(0), np.float64), 4, n, reader)
+                for reader in (shaped, checking())
+            )
             if data.batch_shape != (4,):
-                raise ValueError(f"Its points, of shape {pilot.shape[2:]}, do not suit this null.")
+                raise ValueError("Its points do not have the shape that this null takes.")
+        sizes = data.space.dims, getattr(data.space, "counts", n)
         with blaming("tests"):
-            hypothesis = self.question.hypothesis(data.space.point_shape, n)
-            for name in hypothesis.battery.statistics:
-                uses_law(hypothesis, name, self.method, self.n_resamples)
+            problem = self.subject.problem(sizes)
+            for name in problem.battery.statistics:
+                uses_law(problem, name, self.method, self.n_resamples)
         with blaming(key), host.computing():
-            bootstrapped = hypothesis.depends_on(host, hypothesis.prepare(data))
-        # A sampler is known by what it draws; float32 hides the last bits, in which machines differ.
-        description = repr(law) if isinstance(law, Distribution) and " at 0x" not in repr(law) else ""
-        digest = hashlib.sha256(description.encode() + pilot.astype(np.float32).tobytes()).hexdigest()
-        return Cell(label, law, n, tuple(data.space.point_shape), bootstrapped, digest)
+            self._question._check(problem, data)
+            bootstrapped = bool(np.any(problem.null._depends_on(host, problem.prepared(host, data.x))))
+        return Cell(label, law, n, sizes, bootstrapped, fingerprint(law, np.asarray(pilot.x)))
 
-    def hypothesis(self, cell: Cell) -> Hypothesis:
-        return _hypothesis(self.question, cell.point_shape, cell.n)
+    def problem(self, cell: Cell) -> Problem:
+        return _problem(self.subject, cell.sizes)
 
     def keep_to(self, stored: list[list[str]]) -> None:
         """Let "all" mean what it meant in a checkpoint that lists these tests for each cell."""
-        if "all" in self.question.tests and len(stored) == len(self.cells):
-            by_size = {(cell.point_shape, cell.n): names for cell, names in zip(self.cells, stored, strict=True)}
-            self.question = Question(self.question.null, self.question.tests, self.question.options, by_size)
+        if "all" in self.subject.tests and len(stored) == len(self.cells):
+            by_size = {cell.sizes: names for cell, names in zip(self.cells, stored, strict=True)}
+            self.subject = Subject(self.subject.null, self.subject.tests, self.subject.options, by_size)
 
     def description(self) -> dict[str, Any]:
         """What a checkpoint must agree with."""
-        null = self.question.null
-        named = null if isinstance(null, str | type | Distribution) else type(null)
+        null = self.subject.null
+        named = null if isinstance(null, str | type | Distribution | Homogeneity | Association) else type(null)
         return {
-            "null": getattr(named, "__name__", str(named)),
-            "options": repr(sorted(self.question.options.items())),
-            "tests": [list(self.hypothesis(cell).battery.statistics) for cell in self.cells],
-            "n": self.sizes,
+            "null": getattr(named, "__name__", re.sub(" at 0x[0-9a-fA-F]+", "", str(named))),
+            "options": repr(sorted(self.subject.options.items())),
+            "tests": [list(self.problem(cell).battery.statistics) for cell in self.cells],
+            "n": [np.array(n).tolist() for n in self.sizes],
             "alternatives": [[cell.label, cell.fingerprint] for cell in self.cells],
             "significance": self.levels,
             **{key: getattr(self, key) for key in ("n_samples", "n_resamples", "method")},
@@ -210,21 +217,30 @@ class Plan:
             if self.method == "monte_carlo" and cell.null_key != simulated_null:
                 simulated_null = cell.null_key
                 yield from self._split(cell, True, self.n_resamples, 0, seed.child("null", repr(cell.null_key)))
-            yield from self._split(cell, False, self.n_samples, finished, seed.child("samples", cell.label, cell.n))
+            yield from self._split(
+                cell, False, self.n_samples, finished, seed.child("samples", cell.label, *listed(cell.n))
+            )
 
     def _split(self, cell: Cell, of_null: bool, total: int, start: int, seed: Seed) -> Iterator[Task]:
-        battery = self.hypothesis(cell).battery
-        work = max(map(battery.work, battery.statistics))
-        width = sum(statistic.width for statistic in battery.statistics.values())
+        battery = self.problem(cell).battery
+        work = max(map(battery.cost, battery.statistics))
+        width = sum(statistic.output.width for statistic in battery.statistics.values())
         largest = max(2, int(min(max(_WORK_PER_TASK / work, total / _TASKS_PER_CELL), _VALUES_PER_TASK / width)))
         size = math.ceil(total / math.ceil(total / largest))
-        task = Task(self.question, cell, of_null, size, seed, self.dtype)
+        task = Task(self.subject, cell, of_null, size, seed, self.dtype)
         for first in range(start, total, size):
             yield replace(task, count=min(size, total - first), seed=seed.child(first // size))
 
 
 def listed(value: Any) -> list[Any]:
     return list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
+
+
+def _sizes(n: Any, of_groups: bool) -> Iterator[Any]:
+    """Of groups, a tuple holds the size of each."""
+    for size in [n] if of_groups and isinstance(n, tuple) else listed(n):
+        unequal = of_groups and isinstance(size, list | tuple)
+        yield tuple(whole_number("n", each) for each in size) if unequal else whole_number("n", size, 2)
 
 
 def _level(value: Any) -> float:

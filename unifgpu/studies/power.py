@@ -13,11 +13,11 @@ from ..backends import BackendLike, seed_of
 from ..backends.portable import Portable
 from ..backends.registry import given_backend
 from ..calibration.archive import PathLike
-from ..hypotheses.runner import single
+from ..engine.runner import single
 from ..messages import quoted
 from ..names import whole_number
 from ..progress import Progress
-from .plan import Plan, Question, Task, listed, run_task
+from .plan import Plan, Subject, Task, listed, run_task
 from .table import PowerTable
 from .tally import Tally
 
@@ -46,12 +46,13 @@ def power(
     Parameters
     ----------
     null
-        A space; "normality", "spherical_symmetry", "elliptical_symmetry" or "independence"; or a family.
+        A space; "normality", "spherical_symmetry", "elliptical_symmetry" or "independence"; a family; or a question
+        such as `Homogeneity` or `Association`, which says what its alternatives are.
     alternatives
         Maps labels to distributions, or to functions `(shape, rng)` that return samples of shape
         `(batch, n) + point_shape` given a NumPy generator. All tests see the same samples.
     n, significance
-        One value or a list.
+        One value or a list. For groups, n is the size of each, and a tuple gives unequal sizes.
     n_samples, n_resamples
         Samples from each alternative, and from each null. Where the null depends on the data, it is a
         warp-speed bootstrap: one resample from each of `n_resamples` further samples of the alternative.
@@ -62,7 +63,7 @@ def power(
     method
         "asymptotic" takes critical values from the limit laws.
     options
-        `center`, `weighting` or `resolution`, as in the test functions.
+        `center`, `weighting`, `standardize` or `resolution`, as in the test functions.
 
     Examples
     --------
@@ -72,9 +73,9 @@ def power(
     >>> [round(row.power, 1) for row in table]
     [0.8, 0.1]
     """
-    question = Question(null, tuple(listed(tests)), options)
+    subject = Subject(null, tuple(listed(tests)), options)
     sizes = {"n": n, "significance": significance, "n_samples": n_samples, "n_resamples": n_resamples}
-    plan = Plan(question, alternatives, method=method, dtype=dtype, **sizes)
+    plan = Plan(subject, alternatives, method=method, dtype=dtype, **sizes)
     return run_plan(plan, rng, backend, executor, checkpoint)
 
 

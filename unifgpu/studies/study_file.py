@@ -10,20 +10,23 @@ from typing import Any
 from .. import distributions
 from ..backends import portable_name
 from ..calibration.archive import PathLike
-from ..messages import quoted
+from ..messages import blaming, quoted
 from ..names import parse_call, unknown, whole_number
+from ..questions import OPTIONS
+from ..questions.association import Association
+from ..questions.homogeneity import Homogeneity
 from ..text import decoded
-from .plan import Plan, Question, blaming, listed
+from .plan import Plan, Subject, listed
 
 _VERSION = 1
 _REQUIRED = ("null", "tests", "n", "alternatives")
 _DEFAULTS = {"significance": 0.05, "n_samples": 10_000, "n_resamples": 9999, "method": "monte_carlo", "dtype": None}
-_OPTIONS = ("center", "weighting", "resolution")
-_KEYS = ("version", *_REQUIRED, *_DEFAULTS, "seed", "backend", *_OPTIONS)
+_KEYS = ("version", *_REQUIRED, *_DEFAULTS, "seed", "backend", *OPTIONS)
 
 DISTRIBUTIONS = {
     name: kind for name in distributions.__all__ if not inspect.isabstract(kind := getattr(distributions, name))
 }
+_QUESTIONS = {"Homogeneity": Homogeneity, "Association": Association}
 FAMILIES = {name: kind for name, kind in DISTRIBUTIONS.items() if issubclass(kind, distributions.Family)}
 
 
@@ -53,12 +56,12 @@ def read_study(path: PathLike, **overrides: Any) -> Study:
         alternatives = {}
         for label, text in keys["alternatives"].items():
             with blaming(f"alternatives[{quoted(label)}]"):
-                alternatives[label] = _distribution(text)
+                alternatives[label] = list(map(_distribution, text)) if isinstance(text, list) else _distribution(text)
         with blaming("null"):
             null = str(keys["null"])
             hypothesis = _distribution(null) if "(" in null else FAMILIES.get(null, null)
-        question = Question(hypothesis, tuple(listed(keys["tests"])), {k: keys[k] for k in _OPTIONS if k in keys})
-        plan = Plan(question, alternatives, n=keys["n"], **{k: keys.get(k, value) for k, value in _DEFAULTS.items()})
+        subject = Subject(hypothesis, tuple(listed(keys["tests"])), {k: keys[k] for k in OPTIONS if k in keys})
+        plan = Plan(subject, alternatives, n=keys["n"], **{k: keys.get(k, value) for k, value in _DEFAULTS.items()})
         with blaming("backend"):
             backend = portable_name(str(keys["backend"])) if "backend" in keys else None
         return Study(plan, whole_number("seed", keys["seed"], 0) if "seed" in keys else None, backend)
@@ -70,12 +73,13 @@ def _distribution(text: Any) -> Any:
     return _build(*parse_call(text, nested=_build))
 
 
-def _build(name: str, arguments: dict[str, Any]) -> Any:
-    if name not in DISTRIBUTIONS:
+def _build(name: str, arguments: dict[Any, Any]) -> Any:
+    if (kind := (DISTRIBUTIONS | _QUESTIONS).get(name)) is None:
         raise unknown("distribution", name, DISTRIBUTIONS)
-    signature = inspect.signature(DISTRIBUTIONS[name])
+    signature = inspect.signature(kind)
+    unnamed = [arguments.pop(key) for key in list(arguments) if isinstance(key, int)]
     for argument in arguments:
         if argument not in signature.parameters:
             raise unknown(f"argument of {name}", argument, signature.parameters)
-    signature.bind(**arguments)
-    return DISTRIBUTIONS[name](**arguments)
+    signature.bind(*unnamed, **arguments)
+    return kind(*unnamed, **arguments)

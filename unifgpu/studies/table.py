@@ -17,7 +17,7 @@ _NOT_KEPT_AS_TEXT = re.compile(r"\s*[=+\-@]|[\t\r]|(?:[\d\s.,:/%+\-]|(?<=\d)e)+$
 class Row(NamedTuple):
     test: str
     alternative: str
-    n: int
+    n: int | tuple[int, ...]
     significance: float
     power: float
     ci_low: float

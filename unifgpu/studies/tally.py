@@ -9,7 +9,8 @@ import numpy as np
 
 from ..backends import Seed, get_backend, seed_of
 from ..calibration.archive import PathLike, read_archive, write_archive
-from ..hypotheses.by_simulation import calibrations
+from ..engine.judging import calibrations
+from ..engine.problem import Problem
 from ..messages import quoted, warn
 from ..statistics import Statistic
 from .plan import Plan, Task
@@ -27,7 +28,7 @@ class Tally:
         stored = read_archive(path, _KIND, _VERSION) if path is not None and Path(path).exists() else None
         if stored:
             plan.keep_to(stored[0]["study"]["tests"])
-        self._tests = [list(plan.hypothesis(cell).battery.statistics) for cell in plan.cells]
+        self._tests = [list(plan.problem(cell).battery.statistics) for cell in plan.cells]
         self._index = {(cell.label, cell.n): k for k, cell in enumerate(plan.cells)}
         self._null_parts: list[np.ndarray] = []
         self._calibrations: dict[str, Any] = {}
@@ -58,8 +59,8 @@ class Tally:
     def add(self, task: Task, values: np.ndarray) -> None:
         """Take in a task's values. Tasks must come in the plan's order."""
         plan, host = self._plan, get_backend("numpy")
-        hypothesis = plan.hypothesis(task.cell)
-        columns = hypothesis.battery.columns
+        problem = plan.problem(task.cell)
+        columns = problem.battery.columns
         if task.of_null:
             self._null_parts.append(values)
             return
@@ -68,22 +69,21 @@ class Tally:
         with host.computing():
             if self._null_parts:
                 null, self._null_parts = np.concatenate(self._null_parts), []
-                self._calibrations = calibrations(hypothesis, host, {name: null[:, at] for name, at in columns.items()})
-            counts = [
-                self._rejections(name, hypothesis.battery.statistics[name], values[:, part])
-                for name, part in columns.items()
-            ]
+                self._calibrations = calibrations(problem, host, {name: null[:, at] for name, at in columns.items()})
+            counts = [self._rejections(problem, name, values[:, part]) for name, part in columns.items()]
         cell = self._index[task.cell.label, task.cell.n]
         self._counts[cell, : len(counts)] += counts
         self.done[cell] += task.count
 
-    def _rejections(self, name: str, statistic: Statistic, columns: np.ndarray) -> np.ndarray:
-        levels = np.array(self._plan.levels)[:, None]
+    def _rejections(self, problem: Problem, name: str, columns: np.ndarray) -> np.ndarray:
+        levels, statistic = np.array(self._plan.levels)[:, None], problem.battery.statistics[name]
         if self._plan.method == "asymptotic":
             return np.repeat([[_rejected_by_law(statistic, columns[:, 0], level)] for level in levels[:, 0]], 3, axis=1)
         calibration = self._calibrations[name]
         # Sorted values find their places in a large null several times sooner.
-        pvalues = np.sort(calibration.judge(columns[np.argsort(columns[:, 0])])[1].astype(float))
+        pvalues = np.sort(calibration.judge(columns[np.argsort(columns[:, 0])])[1].astype(float)).clip(
+            problem.null._smallest_pvalue
+        )
         # The true level of a simulated critical value is uncertain by this much.
         doubt = _Z * np.sqrt(levels * (1 - levels) / (calibration.null.size + 1))
         return np.searchsorted(pvalues, (levels + doubt * [0, -1, 1]) * (1 + 1e-6), side="right")
@@ -103,7 +103,7 @@ class Tally:
 def _rejected_by_law(statistic: Statistic, values: np.ndarray, level: float) -> int:
     """A p-value is monotone in its statistic, so a few of them settle the count."""
     law: Any = statistic.law
-    ordered = np.sort(values[~np.isnan(values)].astype(float))[:: 1 if statistic.small_rejects else -1]
+    ordered = np.sort(values[~np.isnan(values)].astype(float))[:: 1 if statistic.output.small_rejects else -1]
     return bisect.bisect_right(ordered, level, key=lambda value: law.pvalue(np.array([value]))[0])
 
 

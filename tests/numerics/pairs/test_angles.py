@@ -4,7 +4,7 @@ import pytest
 import unifgpu as ug
 from tests.helpers import SPACES, uniform
 from unifgpu.backends import Seed
-from unifgpu.hypotheses.by_name import hypothesis_of
+from unifgpu.calls import problem_of
 from unifgpu.numerics.pairs.angles import ANGLE, CHORD_OVER_ROOT_2, SINE, Duplicates, term_sums
 
 DEFINITIONS = {
@@ -27,11 +27,11 @@ def test_terms_are_their_definitions(duplicates, path):
 
 @pytest.mark.parametrize(("space", "dim"), [*SPACES, ("sphere", 80)])
 def test_null_draws_get_the_statistics_of_observed_samples(space, dim):
-    hypothesis = hypothesis_of(space, dim, 50, "all")
+    problem = problem_of(space, dim, 50, "all")
     simulated, observed = (ug.get_backend().stream(Seed(0), np.float64) for _ in range(2))
     np.testing.assert_allclose(
-        hypothesis.simulate(simulated, 20),
-        hypothesis.observe(observed, hypothesis.draw(observed, 20, None)),
+        problem.simulate(simulated, 20),
+        problem.observe(observed, problem.prepared(observed.backend, problem.null.make(observed, (20, 50)))),
         rtol=1e-9,
         atol=1e-9,
     )
@@ -48,8 +48,9 @@ def test_null_draws_that_coincide_have_finite_angles(library, dim, path):
 
 
 def test_rounded_angles_are_simulated_as_they_are_observed():
-    hypothesis = hypothesis_of("circle", None, 50, ["gine_f"], resolution=np.pi / 4)
+    problem = problem_of("circle", None, 50, ["gine_f"], resolution=np.pi / 4)
     simulated, observed = (ug.get_backend().stream(Seed(0), np.float64) for _ in range(2))
     np.testing.assert_array_equal(
-        hypothesis.simulate(simulated, 20), hypothesis.observe(observed, hypothesis.draw(observed, 20, None))
+        problem.simulate(simulated, 20),
+        problem.observe(observed, problem.prepared(observed.backend, problem.null.make(observed, (20, 50)))),
     )

@@ -33,7 +33,7 @@ def test_the_norms_are_their_definition(place, path):
 
 @pytest.mark.slow_on_jax
 def test_cosines_miss_by_a_little_of_a_null_sd(library, monkeypatch):
-    monkeypatch.setattr(module, "SMALLEST_N_FOR_COSINES", 0)
+    monkeypatch.setattr(ug.planner, "_SMALLEST_N_FOR_COSINES", 0)
     x, sds = ranks(500), np.sqrt([2 / 90 ** len(subset) for subset in SUBSETS])
     found = host(module.pivotal_norms(library.backend, library(x), SUBSETS, True, 600))
     assert np.abs((found - [list(by_definition(sample, 600)) for sample in x]) / sds).max() < 0.1

@@ -4,7 +4,6 @@ import torch
 
 import unifgpu as ug
 from tests.helpers import columns_of, uniform
-from unifgpu.numerics.pairs import prefix_sums
 
 TESTS = [
     "omnibus",
@@ -22,9 +21,9 @@ TESTS = [
 @pytest.mark.parametrize("n", [2, 3, 50, 501])
 def test_sorted_sums_are_the_sums_over_pairs(place, monkeypatch, n):
     x = np.stack([uniform("circle", None, n) - 9, uniform("circle", None, n) / 50])
-    monkeypatch.setattr(prefix_sums, "SMALLEST_N", 10**9)
+    monkeypatch.setattr(ug.planner, "_SMALLEST_N_FOR_PREFIX_SUMS", 10**9)
     expected = columns_of(x, "circle", TESTS)
-    monkeypatch.setattr(prefix_sums, "SMALLEST_N", 2)
+    monkeypatch.setattr(ug.planner, "_SMALLEST_N_FOR_PREFIX_SUMS", 2)
     monkeypatch.setattr("unifgpu.statistics.sample.term_sums", None)  # No pair may be visited.
     place.assert_close(columns_of(place(x), "circle", TESTS), expected, scale=10)
 
@@ -47,6 +46,6 @@ def test_a_million_angles_keep_their_digits_in_float32():
 def test_their_gradient_is_that_of_the_pairs(monkeypatch):
     x, gradients = torch.asarray(uniform("circle", None, 450)).requires_grad_(), []
     for smallest in (2, 10**9):
-        monkeypatch.setattr(prefix_sums, "SMALLEST_N", smallest)
+        monkeypatch.setattr(ug.planner, "_SMALLEST_N_FOR_PREFIX_SUMS", smallest)
         gradients += torch.autograd.grad(ug.statistic(x, "circle", "gine_f") + ug.statistic(x, "circle", "bakshaev"), x)
     torch.testing.assert_close(*gradients, atol=1e-7, rtol=1e-6)

@@ -13,7 +13,6 @@ import unifgpu as ug
 from tests.helpers import SPACES, columns_of, compiled, host, tiled, uniform
 from unifgpu import progress
 from unifgpu.backends.cpu_launcher import CpuLauncher
-from unifgpu.numerics.pairs import sums as pair_sums
 
 # Both sides of the lanes (16), and of a run of 256 steps.
 SIZES = (2, 3, 4, 15, 16, 17, 31, 32, 33, 48, 49, 511, 512, 513, 514, 515, 516)
@@ -140,7 +139,7 @@ def test_float32_stays_accurate_in_a_large_sample():
 def test_the_bar_moves_during_one_large_sample(monkeypatch, capsys):
     monkeypatch.setattr(progress, "_DELAY_SECONDS", 0)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    assert pair_sums._PAIRS_THAT_REPAY_COMPILING < 5000**2 / 2
+    assert ug.planner.compiling_pays(1, 5000, 1)
     ug.statistic(uniform("sphere", 3, 5000), "sphere", "gine_f")
     assert "Summing" in capsys.readouterr().err
 

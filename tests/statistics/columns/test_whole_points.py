@@ -5,6 +5,7 @@ from scipy import special, stats
 import unifgpu as ug
 from tests.helpers import host, margin, powers, quick_on_jax
 from unifgpu import distributions as laws
+from unifgpu.calls import problem_of
 
 # Thirty points that any program can make again.
 X = np.sin(np.arange(1.0, 91).reshape(30, 3) ** 2) * [1, 2, 3] + np.cos(np.arange(30.0))[:, None]
@@ -36,9 +37,7 @@ def test_dehu_is_the_integral_that_defines_it():
 
 def test_harmonics_are_their_double_sums():
     x = X - [0.1, 0, 0.2]
-    reduced = ug.hypotheses.symmetry.Symmetry.of("elliptical_symmetry", 3, 30, "harmonics", 0).reduce(
-        ug.get_backend(), x[None]
-    )[0]
+    reduced = problem_of("elliptical_symmetry", 3, 30, "harmonics", center=0).prepared(ug.get_backend(), x[None])[0]
     radii = np.linalg.norm(reduced, axis=1)
     a, cosines = stats.rankdata(radii), reduced @ reduced.T / np.outer(radii, radii)
     expected = [a @ ((2 * k + 1) * special.eval_legendre(k, cosines)) @ a / (a @ a) for k in range(1, 5)]

@@ -10,16 +10,7 @@ from ..pairs.tiles import sum_points
 from ..polynomials import gegenbauer_step, harmonic_dimension
 
 
-def harmonics_pay(dim: int, degree: int, n: int) -> bool:
-    """Whether summing the harmonics up to `degree` is cheaper than a polynomial for each pair."""
-    if degree <= 2:
-        return degree == 1 or dim <= n
-    count = _harmonics_per_point(dim, degree)
-    # The recursion has one level per dimension, which compilers unroll.
-    return dim <= 32 and count <= min(n * degree / 2, 20_000)
-
-
-def _harmonics_per_point(dim: int, degree: int) -> int:
+def harmonics_per_point(dim: int, degree: int) -> int:
     return harmonic_dimension(dim, degree) + degree * (degree + 1) // 2
 
 
@@ -52,7 +43,7 @@ def _all_sums(backend: Backend, vectors: Array, top: int, weights: Array | None)
         return _summed_harmonics(backend, columns[:dim], start, top)
 
     points = vectors if weights is None else xp.concat([vectors, weights[..., None]], axis=-1)
-    return sum_points(backend, points, sums, width=2 * _harmonics_per_point(dim, top))
+    return sum_points(backend, points, sums, width=2 * harmonics_per_point(dim, top))
 
 
 def _low_degree(backend: Backend, vectors: Array, dim: int, degree: int, weights: Array | None) -> Array:
@@ -107,7 +98,7 @@ def _plane_harmonics(backend: Backend, x: Array, y: Array, start: Array, top: in
     return groups
 
 
-def _radial(backend: Backend, t: Array, radius_squared: Array, dim: int, order: int, top: int) -> list[Array]:
+def _radial(backend: Backend, t: Array, radius_squared: Array | float, dim: int, order: int, top: int) -> list[Array]:
     """The homogeneous polynomials that raise a harmonic of this order to each degree up to `top`."""
     norm = math.prod((dim / 2 + i) / ((dim - 1) / 2 + i) for i in range(order)) ** 0.5
     polynomials = [backend.xp.full_like(t, norm)]

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ def _series(p: int, eps: float) -> list[float]:
     """Chebyshev coefficients of log(F_p(−z) / (1 − z²)^a), a = (p − 1)/2, which is smooth in z/(z + knee)."""
     a, knee = (p - 1) / 2, _knee(p)
 
-    def log_ratio(u: Array) -> Array:
+    def log_ratio(u: np.ndarray) -> Any:
         share = (1 + u) / (2 * (1 + knee))
         return _log_hypergeometric(a, (1 - knee * share / (1 - share)) / 2)
 

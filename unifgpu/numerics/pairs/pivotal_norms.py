@@ -11,18 +11,11 @@ import math
 import numpy as np
 
 from ...backends import Array, Backend, mT
+from ...planner import cosines_for
 from ..harmonics.waves import product_sums, waves
 from ..ranks import mean_distances
 from .subset_norms import Subset, diagonal_sums, sums_over_pairs
 from .tiles import sum_points
-
-SMALLEST_N_FOR_COSINES = 100_000
-# By the number of columns. All products of these many cosines are summed.
-_COSINES = {1: 256, 2: 128, 3: 40, 4: 20, 5: 12, 6: 10}
-
-
-def cosines_for(n: int, dim: int) -> int | None:
-    return _COSINES.get(dim) if n > SMALLEST_N_FOR_COSINES else None
 
 
 def pivotal_norms(backend: Backend, x: Array, subsets: tuple[Subset, ...], ranks: bool, real_n: int) -> Array:

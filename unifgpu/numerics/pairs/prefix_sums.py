@@ -7,10 +7,9 @@ import math
 from collections.abc import Callable, Collection
 
 from ...backends import Array, Backend
+from ...planner import prefix_sums_pay
 from ..lazy import lazy
 from .angles import ANGLE, ANGLE_SQUARED, CHORD_OVER_ROOT_2, SINE, Term, arc_overlap
-
-SMALLEST_N = 400  # From here a sort is quicker than the compiled loop.
 
 
 class SortedTurns:
@@ -72,14 +71,10 @@ _SUMS: dict[Callable[..., Array], Callable[..., Array]] = {
 _BY_SORTING_ALONE = {ANGLE.function, ANGLE_SQUARED.function, arc_overlap}
 
 
-def has_shortcut(term: Term) -> bool:
-    return term.function in _SUMS
-
-
 def worth_sorting(terms: Collection[Term], n: int) -> list[Term]:
-    """The terms to sum here. It pays much sooner where that takes no sine and spares the whole loop over pairs."""
+    """The terms to sum here."""
     alone = all(term.function in _BY_SORTING_ALONE for term in terms)
-    return list(filter(has_shortcut, terms)) if n >= SMALLEST_N // (6 if alone else 1) else []
+    return [term for term in terms if term.function in _SUMS] if prefix_sums_pay(n, alone) else []
 
 
 def centred_sum(turns: SortedTurns, term: Term) -> Array:

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import math
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any
@@ -10,25 +9,28 @@ from typing import Any
 import numpy as np
 
 from ...backends import Array, Backend
-from ...backends.launcher import compiling_is_off
+from ...backends.launcher import Launcher, compiling_is_off
 from ...fusion import Formula, Pair, trace
+from ...planner import compiling_pays
 from .first_launch import passes_first_launch
 from .tiles import Combine, Diagonal, Tile, reduce_pairs
 
-# Tiles do this many pairs of a simple formula in about the time that it takes to load LLVM and compile.
-_PAIRS_THAT_REPAY_COMPILING = 2**23
-
-_repeats: ContextVar[float] = ContextVar("unifgpu_repeats", default=1)
+_compiles: ContextVar[bool | None] = ContextVar("unifgpu_compiles", default=None)
 
 
 @contextlib.contextmanager
-def repeated(times: float) -> Iterator[None]:
-    """Say how often the work inside comes again. Sizes alone choose the path, so that a seed has one answer."""
-    token = _repeats.set(times)
+def compiling(pays: bool) -> Iterator[None]:
+    """Choose the path for all sums inside. The outermost choice holds, since it knows the whole work."""
+    token = _compiles.set(pays if _compiles.get() is None else _compiles.get())
     try:
         yield
     finally:
-        _repeats.reset(token)
+        _compiles.reset(token)
+
+
+def launcher_for(backend: Backend, points: Array) -> Launcher | str:
+    """What runs compiled formulas on these points, or else why nothing does."""
+    return "UNIFGPU_COMPILE=0" if compiling_is_off() else backend.launcher(points)
 
 
 def pair_sums(backend: Backend, formula: Formula, points: Array) -> Array:
@@ -79,9 +81,9 @@ def tiled_sums(backend: Backend, formula: Formula, points: Array) -> Array:
 def compiled_sums(backend: Backend, formula: Formula, points: Array) -> Array | None:
     """None where there is no compiled loop for these points or this formula, or too little work to repay one."""
     batch, n, features = points.shape
-    if compiling_is_off() or _repeats.get() * batch * math.comb(n, 2) * formula.width < _PAIRS_THAT_REPAY_COMPILING:
+    if not (compiling_pays(batch, n, formula.width) if _compiles.get() is None else _compiles.get()):
         return None
-    launcher = backend.launcher(points)
+    launcher = launcher_for(backend, points)
     if isinstance(launcher, str) or len(formula.largest) > launcher.most_outputs:
         return None
     of_points = features <= launcher.most_features

@@ -12,18 +12,19 @@ from ...numerics.pairs.angles import Duplicates, Pairs, Term
 from ...numerics.pairs.tiles import Tile
 from ...spaces import Circle
 from ..base import Statistic
+from ..battery import Battery
 from ..sample import Excess, Sample
 
 
 def takes_counts(statistic: Statistic) -> bool:
-    return statistic.traceable and not statistic.noise and statistic.ties in ("harmless", "distort")
+    return statistic.traceable and not statistic.work.noise and statistic.ties in ("harmless", "distort")
 
 
 @functools.lru_cache(maxsize=64)
 def _on_grid(term: Term, cells: int) -> tuple[float, np.ndarray]:
     """The centred term between equal angles, and the eigenvalues of its matrix on the grid, over `cells`."""
     host, circle = get_backend("numpy"), Circle()
-    vectors = circle.vectors(host, 2 * math.pi / cells * np.arange(cells)[None, :])
+    vectors = circle.vectors(host, 2 * math.pi / cells * host.arange(cells, float)[None, :])
     values = term(Pairs(Tile(host, vectors[:, :1], vectors), 2, 2, Duplicates.POSSIBLE))[0] - circle.mean(term)
     frequencies = np.arange(cells // 2 + 1)
     twice = (frequencies > 0) & (2 * frequencies < cells)
@@ -84,3 +85,9 @@ class BinnedSample(Sample):
         xp, length = self.xp, math.ceil(share * self._cells - 1e-9)
         running = xp.cumulative_sum(xp.concat([self._counts, self._counts], axis=-1), axis=-1)
         return xp.max(running[:, length : length + self._cells] - running[:, : self._cells], axis=-1)
+
+
+def of_counts(backend: Backend, options: tuple[Battery, float], counts: Array) -> Array:
+    """A battery's columns, for a grid with this offset."""
+    battery, offset = options
+    return battery.columns_of(BinnedSample(backend, counts, battery.n, offset, battery.terms, battery.degree), {})

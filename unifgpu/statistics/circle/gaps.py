@@ -13,7 +13,7 @@ from ...backends import Array
 from ...numerics.laws.circular import largest_gap
 from ...numerics.pairs.angles import SAME_POINT
 from ...spaces import Circle
-from ..base import Law, Statistic, normal_law
+from ..base import Law, Output, Statistic, normal_law
 from ..registry import register
 from ..sample import Sample
 
@@ -143,4 +143,4 @@ def num_uncovered(space: Circle, n: int) -> Statistic:
         large = sample.xp.astype(sample.gaps > 1 / n + SAME_POINT, sample.x.dtype)
         return (sample.xp.sum(large, axis=-1) - n * _C) / math.sqrt(n * _C * (1 - 2 * _C))
 
-    return Statistic(compute, normal_law(1.0, 20_000, tail="lower"), small_rejects=True, ties="dominate")
+    return Statistic(compute, normal_law(1.0, 20_000, tail="lower"), output=Output(small_rejects=True), ties="dominate")

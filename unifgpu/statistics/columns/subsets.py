@@ -14,9 +14,8 @@ from ...messages import quoted
 from ...names import whole_number
 from ...numerics.pairs.pivotal_norms import pivotal_norms, tail_scores
 from ...numerics.pairs.subset_norms import Subset, subset_norms
-from ...spaces import Coordinates, Cube, Sphere
-from ...spaces.sphere import sphere_to_cube
-from ..base import NotApplicable, Statistic
+from ...spaces import Coordinates, KnownSpace
+from ..base import NotApplicable, Output, Statistic, Work
 from ..registry import register
 from ..sample import Sample
 
@@ -26,8 +25,8 @@ _REDUCED = ("cube", "spherical_symmetry", "elliptical_symmetry", "independence")
 _TRANSFORMS = ("shape", "tails")
 
 
-def _subsets(space: Cube | Sphere, min_order: int, max_order: int | None) -> tuple[Subset, ...]:
-    columns = space.dim - (space.name == "sphere")
+def _subsets(space: KnownSpace, min_order: int, max_order: int | None) -> tuple[Subset, ...]:
+    columns = space.cube_dim
     lowest = whole_number("min_order", min_order)
     highest = columns if max_order is None else min(whole_number("max_order", max_order), columns)
     count = 0
@@ -37,7 +36,7 @@ def _subsets(space: Cube | Sphere, min_order: int, max_order: int | None) -> tup
             cure = f'a partial test such as "s(max_order={order - 1})"' if order > lowest else "fewer columns"
             raise NotApplicable(f"These {columns} columns have more than {MAX_SUBSETS:,} subsets. Use {cure}.")
     # The norm of a single column of ranks is a constant.
-    constant = {(j,) for j in (space.ranked if isinstance(space, Coordinates) else ())}
+    constant = {(j,) for j in space.ranked}
     orders = (itertools.combinations(range(columns), order) for order in range(lowest, highest + 1))
     subsets = tuple(subset for subset in itertools.chain(*orders) if subset not in constant)
     if not subsets:
@@ -49,26 +48,29 @@ def _subsets(space: Cube | Sphere, min_order: int, max_order: int | None) -> tup
 
 
 def _in_cube(sample: Sample, transform: str | None) -> Array:
-    if sample.space.name == "sphere":
-        return sphere_to_cube(sample.backend, sample.x)
     if transform is None:
-        return sample.x
+        return sample.space.to_cube(sample.backend, sample.x, sample.duplicates)
     return sample.backend.special("ndtr", sample.x / math.sqrt(sample.n) if transform == "tails" else sample.x)
 
 
 def _combined(
-    space: Cube | Sphere,
+    space: KnownSpace,
     n: int,
     combination: Literal["min", "sum"],
     min_order: int,
     max_order: int | None,
     transform: str | None = None,
 ) -> Statistic:
-    if space.name == "normality" and transform not in _TRANSFORMS:
-        raise ValueError(f"transform must be 'shape' or 'tails', not {quoted(transform)}.")
     subsets = _subsets(space, min_order, max_order)
     exact, pivotal = _norms(subsets, transform), _pivotal_norms(subsets, transform, n)
-    return Statistic(exact, pivotal=pivotal, parts=subsets, combination=combination, invariant=False, of_cube=True)
+    return Statistic(
+        exact,
+        work=Work(pairs=1),
+        output=Output(parts=subsets, combination=combination),
+        pivotal=pivotal,
+        invariant=False,
+        of_cube=True,
+    )
 
 
 @functools.lru_cache(maxsize=64)
@@ -76,7 +78,7 @@ def _pivotal_norms(subsets: tuple[Subset, ...], transform: str | None, n: int) -
     def norms(sample: Sample) -> Array:
         if transform == "tails":
             return tail_scores(sample.backend, sample.x, subsets)
-        ranks = sample.space.name == "independence"
+        ranks = len(sample.space.ranked) == sample.space.cube_dim
         return pivotal_norms(sample.backend, _in_cube(sample, transform), subsets, ranks, n)
 
     return lambda sample: sample.shared(norms, lambda: norms(sample))
@@ -105,7 +107,7 @@ def _side_by_side(*computes: Any) -> Callable[[Sample], Array]:
 
 
 @register("sphere", *_REDUCED)
-def m(space: Cube | Sphere, n: int, min_order: int = 1, max_order: int | None = None) -> Statistic:
+def m(space: KnownSpace, n: int, min_order: int = 1, max_order: int | None = None) -> Statistic:
     """−log of the smallest p-value among the subsets of min_order to max_order columns.
 
     Detects: every departure, best if it lies in one subset. Misses: interactions outside the orders asked for.
@@ -115,7 +117,7 @@ def m(space: Cube | Sphere, n: int, min_order: int = 1, max_order: int | None = 
 
 
 @register("sphere", *_REDUCED)
-def s(space: Cube | Sphere, n: int, min_order: int = 1, max_order: int | None = None) -> Statistic:
+def s(space: KnownSpace, n: int, min_order: int = 1, max_order: int | None = None) -> Statistic:
     """Σ Q(1 − p) over those subsets, with Q the quantile function of χ²(1).
 
     Detects: every departure, best if many subsets share it. Misses: interactions outside the orders asked for.
@@ -127,6 +129,12 @@ def s(space: Cube | Sphere, n: int, min_order: int = 1, max_order: int | None = 
 register(*_REDUCED, name="omnibus")(s)
 
 
+def _known(transform: Any) -> str:
+    if transform not in _TRANSFORMS:
+        raise ValueError(f"transform must be 'shape' or 'tails', not {quoted(transform)}.")
+    return transform
+
+
 @register("normality", name="m")
 def m_of_normality(
     space: Coordinates, n: int, transform: str = "shape", min_order: int = 1, max_order: int | None = None
@@ -136,7 +144,7 @@ def m_of_normality(
     Detects: light tails and copulas with 'shape', heavy tails with 'tails'. Misses: light tails with 'tails'.
     Cost: O(n² · subsets). Source: Cabaña and Cabaña (2026).
     """
-    return _combined(space, n, "min", min_order, max_order, transform)
+    return _combined(space, n, "min", min_order, max_order, _known(transform))
 
 
 @register("normality", name="s")
@@ -148,7 +156,7 @@ def s_of_normality(
     Detects: light tails and copulas with 'shape', heavy tails with 'tails'. Misses: light tails with 'tails'.
     Cost: O(n² · subsets). Source: Cabaña and Cabaña (2026).
     """
-    return _combined(space, n, "sum", min_order, max_order, transform)
+    return _combined(space, n, "sum", min_order, max_order, _known(transform))
 
 
 @register("normality", name="omnibus")
@@ -163,6 +171,5 @@ def omnibus_of_normality(space: Coordinates, n: int, min_order: int = 1, max_ord
         shape,
         compute=_side_by_side(shape.compute, tails.compute),
         pivotal=_side_by_side(shape.pivotal, tails.pivotal),
-        parts=shape.parts * 2,
-        combination="min_of_two_sums",
+        output=Output(shape.output.parts * 2, combination="min_of_two_sums"),
     )

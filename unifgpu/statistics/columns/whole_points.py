@@ -5,7 +5,9 @@ For normality, Y is the whitened sample, r = ‖Y‖², Δ = ‖Y_i − Y_j‖, 
 
 import functools
 import math
+import operator
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from ...numerics.pairs.sums import double_sums, single_sums
 from ...numerics.polynomials import chebyshev
 from ...numerics.ranks import mean_distances, mid_ranks
 from ...spaces import Coordinates, Sphere
-from ..base import Statistic, number
+from ..base import Output, Statistic, Work, number
 from ..registry import register
 from ..sample import Sample
 
@@ -44,7 +46,7 @@ def henze_zirkler(space: Coordinates, n: int, beta: float | None = None) -> Stat
         singles = sample.total(sample.xp.exp(-b2 / (2 + 2 * b2) * _radii_squared(sample)))
         return pairs / sample.n - 2 * (1 + b2) ** (-d / 2) * singles + sample.n * (1 + 2 * b2) ** (-d / 2)
 
-    return Statistic(compute, pivotal=compute)
+    return Statistic(compute, work=Work(pairs=2 * d), pivotal=compute)
 
 
 def distances(pair: Pair, dim: int) -> Iterator[Array]:
@@ -56,7 +58,7 @@ def _mean_distance_series(dim: int) -> list[float]:
     """E‖y − Z‖/√(r + d) for normal Z, as a Chebyshev series in (r − 4d)/(r + 4d)."""
     from scipy.special import hyp1f1
 
-    def ratio(u: Array) -> Array:
+    def ratio(u: np.ndarray) -> Any:
         r = 4 * dim * (1 + u) / (1 - u)
         return math.sqrt(2) * _gamma_ratio(dim) * hyp1f1(-0.5, dim / 2, -r / 2) / np.sqrt(r + dim)
 
@@ -82,7 +84,7 @@ def energy(space: Coordinates, n: int) -> Statistic:
         pairs = math.sqrt(shrink) * double_sums(sample.backend, sample.x, distances, d)[:, 0]
         return 2 * singles - 2 * n * _gamma_ratio(d) - pairs / n
 
-    return Statistic(compute, pivotal=compute)
+    return Statistic(compute, work=Work(pairs=2 * d), pivotal=compute)
 
 
 def _oscillator(pair: Pair, dim: int, a: float) -> Iterator[Array]:
@@ -104,7 +106,7 @@ def dehu(space: Coordinates, n: int, a: float = 0.5) -> Statistic:
         points = sample.xp.concat([sample.x, _radii_squared(sample)[..., None] - d], axis=-1)
         return double_sums(sample.backend, points, _oscillator, d, a)[:, 0] / sample.n
 
-    return Statistic(compute)
+    return Statistic(compute, work=Work(pairs=2 * d))
 
 
 def _against_copies(pair: Pair, dim: int) -> Iterator[Array]:
@@ -132,13 +134,13 @@ def banerjee_ghosh(space: Coordinates, n: int, scale: float = 1.0) -> Statistic:
         points = xp.concat([x, xp.sqrt(squared) * unit(sample.backend, draws + 1e-15), squared], axis=-1)
         return 2 * single_sums(sample.backend, points, _against_copies, space.dim)[:, 0]
 
-    return Statistic(compute, noise=(n, space.dim))
+    return Statistic(compute, work=Work(pairs=2 * space.dim, noise=(n, space.dim)))
 
 
 def _centred_product(pair: Pair, dim: int) -> Iterator[Array]:
     """A point is its columns, each over its mean distance, and its own mean distance in each."""
     factors = (pair.first(dim + j) + pair.second(dim + j) - abs(pair.first(j) - pair.second(j)) for j in range(dim))
-    yield math.prod(factors) - 1
+    yield functools.reduce(operator.mul, factors) - 1
 
 
 @register("independence")
@@ -156,7 +158,7 @@ def multivariance(space: Coordinates, n: int) -> Statistic:
         points = mT(sample.xp.concat([columns / overall, own / overall], axis=1))
         return double_sums(sample.backend, points, _centred_product, space.dim)[:, 0] / n**2
 
-    return Statistic(compute)
+    return Statistic(compute, work=Work(pairs=2 * space.dim))
 
 
 @register("elliptical_symmetry")
@@ -172,4 +174,6 @@ def harmonics(space: Coordinates, n: int) -> Statistic:
         weights = ranks / sample.xp.sqrt(sample.xp.mean(ranks * ranks, axis=-1, keepdims=True))
         return Sample(backend, Sphere(space.dim), unit(backend, sample.x), degree=4, weights=weights).spectrum
 
-    return Statistic(compute, pivotal=compute, parts=tuple(f"degree {k}" for k in range(1, 5)), combination="sum")
+    return Statistic(
+        compute, output=Output(parts=tuple(f"degree {k}" for k in range(1, 5)), combination="sum"), pivotal=compute
+    )

@@ -1,3 +1,3 @@
 """Tests of a fitted or given law."""
 
-from . import boulerice_ducharme, nested, stein_discrepancy
+from . import boulerice_ducharme, nested, stein_discrepancy, weighted

@@ -10,9 +10,9 @@ from ...names import whole_number
 from ...numerics.harmonics.low_degrees import harmonic_sums
 from ...numerics.linalg import eigh, identity, squared_norms
 from ..base import NotApplicable, Statistic
-from ..registry import register
+from ..registry import FIT, register
 from ..sobolev.finite_degree import chi_squared_law
-from .sample import FIT, FittedSample, Model
+from .sample import FittedSample, Model
 
 _LARGEST_LOG_WEIGHT = 30.0
 # Nodes for each angle, the azimuth first.

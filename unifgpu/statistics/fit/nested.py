@@ -10,10 +10,10 @@ import numpy as np
 from ...backends import Array, Backend, mT
 from ...numerics.laws.tilted_dirichlet import TiltedDirichlet
 from ...numerics.linalg import along, identity, inverse_root, squared_norms
-from ..base import NotApplicable, Statistic
-from ..registry import register
+from ..base import NotApplicable, Output, Statistic
+from ..registry import FIT, register
 from ..sobolev.finite_degree import chi_squared_law
-from .sample import FIT, FittedSample, Model
+from .sample import FittedSample, Model
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(96)
 _MOST_FEATURES = 500
@@ -91,7 +91,9 @@ def score(model: Model, n: int) -> Statistic:
         return sample.xp.concat([sum(parts), *parts], axis=-1)
 
     laws = tuple(chi_squared_law(df, math.inf) for df in dfs.values())
-    return Statistic(compute, chi_squared_law(sum(dfs.values()), math.inf), parts=tuple(dfs), part_laws=laws)
+    return Statistic(
+        compute, chi_squared_law(sum(dfs.values()), math.inf), output=Output(parts=tuple(dfs), part_laws=laws)
+    )
 
 
 def _fisher_features(sample: FittedSample) -> tuple[list[Array], list[Array]]:

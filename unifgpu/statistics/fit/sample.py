@@ -10,8 +10,6 @@ from ...spaces import ZonalSpace
 from ..base import NotApplicable
 from ..sample import Sample
 
-FIT = "goodness_of_fit"
-
 _FAMILIES = {
     "fisher": "VonMises, VonMisesFisher",
     "watson": "Watson, IsotropicMatrixFisher",

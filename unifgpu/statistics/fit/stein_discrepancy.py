@@ -9,9 +9,9 @@ from ...backends import Array, mT
 from ...fusion import Pair
 from ...numerics.linalg import squared_norms
 from ...numerics.pairs.sums import double_sums
-from ..base import Statistic
-from ..registry import register
-from .sample import FIT, FittedSample, Model
+from ..base import Output, Statistic, Work
+from ..registry import FIT, register
+from .sample import FittedSample, Model
 
 
 def _stein_kernels(pair: Pair, dim: int, axial: bool) -> Iterator[Array]:
@@ -66,4 +66,8 @@ def omnibus_of_fit(model: Model, n: int) -> Statistic:
         parts = backend.clip(sums / (n * scale), 0.0, None) ** (1 / 3)
         return xp.concat([parts, _log_variance_ratio(sample)], axis=-1) if tails else parts
 
-    return Statistic(compute, parts=("shape", "modes", "tails")[: 2 + tails], combination="largest_score")
+    return Statistic(
+        compute,
+        work=Work(pairs=2 * dim),
+        output=Output(parts=("shape", "modes", "tails")[: 2 + tails], combination="largest_score"),
+    )

@@ -1,75 +1,76 @@
 """Are two paired points independent? T = (1/n) Σ_{i,j} K̃_ij L̃_ij, for doubly centred kernels of the two sides."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import operator
+from collections.abc import Callable, Iterator
 
 from ...backends import Array, Backend
 from ...fusion import Pair
-from ...numerics.pairs.sums import double_sums
-from ...spaces import Space
+from ...numerics.arrays import rows_at
+from ...numerics.pairs.angles import Term
+from ...numerics.pairs.tiles import Diagonal
+from ...spaces import KnownSpace, Sides, is_zonal
 from ..base import Statistic
-from ..registry import register
+from ..registry import ASSOCIATION, register
 from ..sample import Sample
-from .gram import Gram, Metric
-from .groups import PARTS, increments
-
-ASSOCIATION = "association"
+from .gram import Gram, Metric, statistic_of, summed
 
 
-@dataclass(frozen=True)
-class Products:
-    """A row of its samples holds both sides, each as its features and then what centres each of its kernels."""
-
-    first: Metric
-    second: Metric
-
-    @property
-    def count(self) -> int:
-        return 3 if self.first.split else 1
-
-    @property
-    def width_of_first(self) -> int:
-        return self.first.dim + self.count
-
-    def rows(self, backend: Backend, x: Array, y: Array) -> Array:
-        sides = []
-        for metric, points in ((self.first, x), (self.second, y)):
-            features = metric.features(backend, points)
-            means = Gram(backend, metric, features[0, ...]).row_means()
-            sides += [features, (means - backend.xp.mean(means, axis=0) / 2)[None, ...]]
-        return backend.xp.concat(sides, axis=-1)
-
-    def of(self, pair: Pair) -> Iterator[Array]:
-        def centred(metric: Metric, start: int) -> Iterator[Array]:
-            for column, kernel in enumerate(metric.kernels(pair, start), start=start + metric.dim):
-                yield kernel - (pair.first(column) + pair.second(column))
-
-        return (a * b for a, b in zip(centred(self.first, 0), centred(self.second, self.width_of_first), strict=True))
-
-    def __call__(self, sample: Sample) -> Array:
-        totals = double_sums(sample.backend, sample.x, _products, self, outputs=self.count) / sample.n
-        return increments(sample, totals) if self.first.split else totals
+def _rows(backend: Backend, metric: Metric, x: Array) -> Array:
+    """Each point's features, and then what centres each of its kernels."""
+    features = metric.features(backend, x)
+    means = Gram(backend, metric, features).row_means()
+    return backend.xp.concat([features, means - backend.xp.mean(means, axis=1, keepdims=True) / 2], axis=-1)
 
 
-def _products(pair: Pair, products: Products) -> Iterator[Array]:
-    return products.of(pair)
+def _centred(pair: Pair, metric: Metric, start: int) -> Iterator[Array]:
+    for column, kernel in enumerate(metric.kernels(pair, start), start=start + metric.dim):
+        yield kernel - (pair.first(column) + pair.second(column))
+
+
+def _products(pair: Pair, first: Metric, second: Metric) -> Iterator[Array]:
+    return map(operator.mul, _centred(pair, first, 0), _centred(pair, second, first.dim + first.count))
+
+
+def _of_metrics(sides: Sides, *metrics: Metric) -> Statistic:
+    def both(sample: Sample) -> list[Array]:
+        each = zip(metrics, sides.parted(sample.xp, sample.x), strict=True)
+        return sample.shared(metrics, lambda: [_rows(sample.backend, *side) for side in each])
+
+    def totals(sample: Sample) -> Array:
+        xp, (first, second) = sample.xp, both(sample)
+        second = second if sample.order is None else rows_at(sample.backend, second, sample.order)
+        rows = xp.concat([xp.broadcast_to(first, (second.shape[0], *first.shape[1:])), second], axis=-1)
+        return summed(sample, rows, _products, *metrics) / sample.n
+
+    def means(sample: Sample) -> Array:
+        backend, each = sample.backend, zip(metrics, both(sample), strict=True)
+        traces = (backend.reduce_rows(_centred(Diagonal(backend, x), m, 0), (False,) * m.count) for m, x in each)
+        return next(traces) * next(traces)
+
+    return statistic_of(totals, means, metrics[0].split)
+
+
+def kernel_of_pairs(sides: Sides, term_on: Callable[[KnownSpace], Term]) -> Statistic:
+    """A side that has no cosines keeps minus its distance, unless neither has any."""
+    neither = not any(map(is_zonal, sides.spaces))
+    return _of_metrics(sides, *(Metric(s, term=term_on(s) if neither or is_zonal(s) else None) for s in sides.spaces))
 
 
 @register(ASSOCIATION, name="omnibus")
-def omnibus_of_pairs(spaces: tuple[Space, Space], n: int) -> Statistic:
+def omnibus_of_pairs(sides: Sides, n: int) -> Statistic:
     """−log of the smallest p-value of three parts: both sides' first eigenspaces, what the second add, the rest.
 
     Detects: every dependence; degree 1 is a turn or a trend, and degree 2 one of axes or spread. Misses: none.
     Cost: O(n²). Source: Jupp and Spurr (1985), split by this library.
     """
-    return Statistic(Products(*(Metric(space, split=True) for space in spaces)), parts=PARTS, combination="min")
+    return _of_metrics(sides, *(Metric(space, split=True) for space in sides.spaces))
 
 
 @register(ASSOCIATION, name="energy")
-def energy_of_pairs(spaces: tuple[Space, Space], n: int) -> Statistic:
+def energy_of_pairs(sides: Sides, n: int) -> Statistic:
     """T for the distances of both sides, which is n times the squared distance covariance.
 
     Detects: every dependence, a turn or a trend best. Misses: none.
     Cost: O(n²). Source: Székely, Rizzo and Bakirov (2007).
     """
-    return Statistic(Products(*(Metric(space, split=False) for space in spaces)))
+    return _of_metrics(sides, *(Metric(space, split=False) for space in sides.spaces))

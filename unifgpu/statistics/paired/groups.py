@@ -1,106 +1,130 @@
 """Do several samples have one law? T = Σ_g n_g ‖t̄_g − t̄‖², for the feature map t of a kernel."""
 
-import itertools
 import math
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ...backends import Array, Backend
-from ...numerics.pairs.angles import SAME_POINT
-from ...spaces import Space
+from ...backends import Array, mT
+from ...fusion import Pair
+from ...numerics.arrays import rows_at
+from ...numerics.pairs.angles import SAME_POINT, Term
+from ...numerics.pairs.tiles import Diagonal
+from ...spaces import Groups, KnownSpace
 from ..base import NotApplicable, Statistic
-from ..registry import register
+from ..registry import HOMOGENEITY, register
 from ..sample import Sample
-from .gram import Gram, Metric
-
-HOMOGENEITY = "homogeneity"
-PARTS = ("degree 1", "degree 2", "rest")
+from .gram import Gram, Metric, statistic_of, summed
 
 
-@dataclass(frozen=True)
-class Design:
-    space: Space
-    sizes: tuple[int, ...]
+def _contrasts(sample: Sample, groups: Groups) -> Array:
+    """(batch, groups, n): each group's weights less their share of all, over the root of their sum.
+
+    Of two groups, one tells all. A weight belongs to a label, and is reordered with it.
+    """
+    backend, xp, count = sample.backend, sample.xp, len(groups.counts)
+
+    def dealt(values: Array) -> Array:
+        return (values if sample.order is None else rows_at(backend, values, sample.order))[:, None, :]
+
+    labels = dealt(backend.constant(groups.membership[None, :], sample.x.dtype))
+    own = xp.astype(labels == backend.arange(1 if count == 2 else count, labels.dtype)[:, None], labels.dtype)
+    weights: Array | float = 1.0
+    total = sample.n
+    if sample.weights is not None:
+        weights, total = dealt(sample.weights[:1, :]), xp.sum(sample.weights[0, :])
+        own = own * weights
+    sums = xp.sum(own, axis=-1, keepdims=True)
+    return (own - weights * (sums / total)) / xp.sqrt(sums * (1 - sums / total) if count == 2 else sums)
 
 
-class Relabelled(Sample):
-    """One pooled sample `x` (1, n, ...). Row b of `places` (batch, n) deals its points to the groups in turn."""
-
-    def __init__(self, backend: Backend, design: Design, x: Array, places: Array, kept: dict[Hashable, Array]) -> None:
-        super().__init__(backend, design.space, x)
-        self._sizes, self._places, self._shared = design.sizes, places, kept
-
-    def contrasts(self) -> Array:
-        """(batch · groups, n): each group's centred indicator over √n_g. Of two groups, one tells all."""
-        xp, n, sizes = self.xp, self.n, self._sizes
-        if len(sizes) == 2:
-            first = xp.astype(self._places < sizes[0], self.x.dtype)
-            return (first - sizes[0] / n) * math.sqrt(n / (sizes[0] * sizes[1]))
-        edges = itertools.pairwise([0, *itertools.accumulate(sizes)])
-        members = ((xp.astype((self._places >= a) & (self._places < b), self.x.dtype), b - a) for a, b in edges)
-        return xp.reshape(xp.stack([(z - size / n) / math.sqrt(size) for z, size in members], axis=1), (-1, n))
-
-    def over_groups(self, values: Array) -> Array:
-        """The sum of what each row of `contrasts` gave."""
-        return self.xp.sum(self.xp.reshape(values, (self._places.shape[0], -1, *values.shape[1:])), axis=1)
-
-    def between_groups(self, metric: Metric) -> Array:
-        backend = self.backend
-        gram = self.shared(metric, lambda: Gram(backend, metric, metric.features(backend, self.x)[0, ...]))
-        return self.over_groups(gram.quadratic_forms(self.contrasts()))
+def _weighted_kernels(pair: Pair, metric: Metric, groups: int) -> Iterator[Array]:
+    contrasts = range(metric.dim, metric.dim + groups)
+    weight = pair.dot(contrasts, contrasts)
+    return (weight * kernel for kernel in metric.kernels(pair))
 
 
-def increments(sample: Sample, totals: Array) -> Array:
-    """The three parts, from the first, the first two and the whole."""
-    return sample.xp.concat([totals[:, :1], totals[:, 1:] - totals[:, :-1]], axis=-1)
+def _kernels(pair: Pair, metric: Metric, _: None) -> list[Array]:
+    return metric.kernels(pair)
+
+
+def _of_metric(groups: Groups, metric: Metric) -> Statistic:
+    def totals(sample: Sample) -> Array:
+        backend, xp, z = sample.backend, sample.xp, _contrasts(sample, groups)
+        features = sample.shared((metric, "features"), lambda: metric.features(backend, sample.x))
+        if groups.runs:  # Equal points count as one.
+            ends = backend.constant(np.cumsum(groups.runs) - 1, backend.index_dtype)
+            running = backend.gather(xp.cumulative_sum(z, axis=-1), ends)
+            z = xp.concat([running[..., :1], running[..., 1:] - running[..., :-1]], axis=-1)
+            features = backend.gather(features, ends, axis=1)
+        if sample.order is not None and features.shape[0] == 1:
+            forms = sample.shared(metric, lambda: Gram(backend, metric, features)).quadratic_forms(
+                xp.reshape(z, (-1, z.shape[-1]))
+            )
+            return xp.sum(xp.reshape(forms, (*z.shape[:2], -1)), axis=1)
+        points = xp.concat([features, xp.broadcast_to(mT(z), (*features.shape[:2], z.shape[1]))], axis=-1)
+        return summed(sample, points, _weighted_kernels, metric, z.shape[1])
+
+    def means(sample: Sample) -> Array:
+        features = metric.features(sample.backend, sample.x)
+        own = sample.backend.reduce_rows(metric.kernels(Diagonal(sample.backend, features)), (False,) * metric.count)
+        return own - summed(sample, features, _kernels, metric, None) / sample.n
+
+    return statistic_of(totals, means, metric.split, takes_weights=True)
+
+
+def kernel_of_groups(groups: Groups, term_on: Callable[[KnownSpace], Term]) -> Statistic:
+    return _of_metric(groups, Metric(groups.space, term=term_on(groups.space)))
 
 
 @register(HOMOGENEITY, name="omnibus")
-def omnibus_of_groups(design: Design, n: int) -> Statistic:
+def omnibus_of_groups(groups: Groups, n: int) -> Statistic:
     """−log of the smallest p-value among the three parts of `energy`.
 
     Detects: every difference, and says whether it lies in the mean direction, in the spread or axis, or is finer.
     Misses: none. Cost: O(n²). Source: Giné (1975), Wellner (1979), split by this library.
     """
-    metric = Metric(design.space, split=True)
-    return Statistic(lambda sample: increments(sample, sample.between_groups(metric)), parts=PARTS, combination="min")
+    return _of_metric(groups, Metric(groups.space, split=True))
 
 
 @register(HOMOGENEITY, name="energy")
-def energy_of_groups(design: Design, n: int) -> Statistic:
+def energy_of_groups(groups: Groups, n: int) -> Statistic:
     """T for the kernel −‖x − y‖. For two groups it is the energy distance times n₁n₂/n.
 
     Detects: every difference, one of place best. Misses: none. Cost: O(n²). Source: Székely and Rizzo (2004).
     """
-    metric = Metric(design.space, split=False)
-    return Statistic(lambda sample: sample.between_groups(metric))
+    return _of_metric(groups, Metric(groups.space))
 
 
 @register(HOMOGENEITY, name="watson")
-def watson_of_groups(design: Design, n: int) -> Statistic:
+def watson_of_groups(groups: Groups, n: int) -> Statistic:
     """U² = Σ_g n_g Var(F_g − F), over the pooled angles, for F the empirical cdfs. It is for the circle.
 
     Detects: every difference, one of place best. Misses: none. Cost: O(n). Source: Watson (1962), Maag (1966).
     """
-    if design.space.name != "circle":
+    if not groups.space.is_circle:
         raise NotApplicable('watson compares angles on the circle. Use "omnibus" or "energy".')
 
-    def order_and_ends(sample: Relabelled) -> tuple[Array, Array]:
+    def order_and_ends(sample: Sample) -> tuple[Array, Array]:
         """The order of the angles, and for each the place of the last that equals it."""
-        backend = sample.backend
-        turns = backend.to_numpy(sample.x[0, :]).astype(float) / (2 * math.pi)
-        margin = max(SAME_POINT, backend.eps(sample.x.dtype))
-        turns = (turns + margin) % 1
-        order = np.argsort(turns)
-        last = np.flatnonzero(np.append(np.diff(turns[order]) > margin, True))
-        ends = last[np.searchsorted(last, np.arange(n))]
-        return backend.asarray(order, backend.index_dtype), backend.asarray(ends, backend.index_dtype)
+        backend, xp, margin = sample.backend, sample.xp, max(SAME_POINT, sample.backend.eps(sample.x.dtype))
+        turns = sample.x / (2 * math.pi) + margin
+        turns = turns - xp.floor(turns)
+        ordered = backend.sort(turns)
+        return backend.argsort(turns), backend.searchsorted(ordered, ordered + margin) - 1
 
-    def compute(sample: Relabelled) -> Array:
-        gather, (order, ends) = sample.backend.gather, sample.shared("order", lambda: order_and_ends(sample))
-        excess = gather(sample.xp.cumulative_sum(gather(sample.contrasts(), order), axis=-1), ends)
-        return sample.over_groups(sample.xp.var(excess, axis=-1))
+    def compute(sample: Sample) -> Array:
+        xp, z, (order, ends) = (
+            sample.xp,
+            _contrasts(sample, groups),
+            sample.shared("order", lambda: order_and_ends(sample)),
+        )
 
-    return Statistic(compute)
+        def at(values: Array, places: Array) -> Array:
+            if places.shape[0] == 1:
+                return sample.backend.gather(values, places[0, :])
+            return xp.take_along_axis(*xp.broadcast_arrays(values, places[:, None, :]), axis=-1)
+
+        return xp.sum(xp.var(at(xp.cumulative_sum(at(z, order), axis=-1), ends), axis=-1), axis=-1)
+
+    return Statistic(compute, traceable=False)

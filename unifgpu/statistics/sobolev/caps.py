@@ -38,7 +38,7 @@ def _contrast(dim: int, weighting: str | float, cosines: np.ndarray) -> np.ndarr
         edge = projected_quantile(host, np.array([weighting]), dim)
         return np.clip(1 - (edge / cosines) ** 2, 0, None) ** (dim / 2 - 1)
     radii, weights = _radius_rule(dim)
-    below, above = projected_log_tails(host, cosines[..., None] * radii, dim)
+    below, above = map(np.asarray, projected_log_tails(host, cosines[..., None] * radii, dim))
     return (2 * (below - above) if weighting == "ad" else np.exp(below) - np.exp(above)) @ weights
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...backends import Array
 from ...numerics.pairs.angles import ANGLE, CHORD_OVER_ROOT_2, SINE, Pairs, Term, arc_overlap
 from ...spaces import EmbeddedSpace, ZonalSpace
-from ..base import NotApplicable, Statistic, number
+from ..base import NotApplicable, Output, Statistic, Work, number
 from ..registry import ROUND, register
 from .kernel import SobolevKernel
 
@@ -150,8 +150,8 @@ def uniformity_loss(space: ZonalSpace, n: int, t: float = 2.0) -> Statistic:
     return Statistic(
         lambda sample: sample.xp.log(2 / (n * (n - 1)) * sample.pair_sums[uncentred]),
         replace(kernel.law, pvalue=lambda loss: kernel.limit.sf((n - 1) * mean * np.expm1(loss - math.log(mean)))),
-        effect_size=lambda values: {"value_under_uniformity": 0 * values[:, 0] + math.log(mean)},
-        terms=(uncentred,),
+        work=Work(terms=(uncentred,)),
+        output=Output(effect_size=lambda values: {"value_under_uniformity": 0 * values[:, 0] + math.log(mean)}),
     )
 
 

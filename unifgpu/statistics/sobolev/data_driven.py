@@ -6,8 +6,8 @@ import numpy as np
 
 from ...backends import Array
 from ...names import whole_number
-from ...spaces import Space
-from ..base import NotApplicable, Statistic
+from ...spaces import KnownSpace
+from ..base import NotApplicable, Output, Statistic, Work
 from ..registry import SPECTRAL, register
 from ..sample import Sample
 from .finite_degree import chi_squared_law
@@ -21,7 +21,7 @@ _CORRECTIONS = {
 
 
 @register(*SPECTRAL)
-def data_driven(space: Space, n: int, max_degree: int = 5, corrected: bool = False) -> Statistic:
+def data_driven(space: KnownSpace, n: int, max_degree: int = 5, corrected: bool = False) -> Statistic:
     """S_k = T_1 + ... + T_k, at the k ≤ max_degree that maximises S_k − ν_k log n.
 
     With `corrected`, the small-sample S* of S², RP² and SO(3). That polynomial turns down for large S, so
@@ -33,7 +33,7 @@ def data_driven(space: Space, n: int, max_degree: int = 5, corrected: bool = Fal
     degree = whole_number("max_degree", max_degree)
     dimensions = [float(space.eigenspace_dimension(k)) for k in range(1, degree + 1)]
     penalties = (np.cumsum(dimensions) * math.log(n)).tolist()
-    correction = _CORRECTIONS.get((space.name, space.point_shape))
+    correction = _CORRECTIONS.get((space.home, space.point_shape))
     if corrected and not correction:
         raise NotApplicable("The correction S* is known only on S², RP² and SO(3): drop corrected=True.")
 
@@ -59,9 +59,9 @@ def data_driven(space: Space, n: int, max_degree: int = 5, corrected: bool = Fal
     return Statistic(
         compute,
         chi_squared_law(int(dimensions[0]), _first_degree_is_certain_from(dimensions)),
-        degree=degree,
+        work=Work(degree=degree),
+        output=Output(extras=("k", "s_star") if corrected else ("k",)),
         takes_weights=True,
-        extras=("k", "s_star") if corrected else ("k",),
     )
 
 

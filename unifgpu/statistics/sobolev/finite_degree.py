@@ -5,18 +5,20 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from ...backends import Array
 from ...messages import quoted
 from ...names import whole_number
-from ...spaces import EmbeddedSpace, Space, Stiefel, ZonalSpace
-from ..base import Law, Statistic, normal_law, number
+from ...spaces import EmbeddedSpace, KnownSpace, ZonalSpace
+from ..base import Law, Output, Statistic, Work, normal_law, number
 from ..registry import ROUND, SPECTRAL, register
 from ..sample import Sample
 from .kernel import SobolevKernel
 
 
 def chi_squared_law(df: int, accurate_from: float) -> Law:
-    def pvalue(value: Array) -> Array:
+    def pvalue(value: np.ndarray) -> np.ndarray:
         from scipy.special import chdtrc
 
         return chdtrc(df, value.clip(0))
@@ -24,22 +26,21 @@ def chi_squared_law(df: int, accurate_from: float) -> Law:
     return Law("chi-squared", pvalue, lambda: accurate_from)
 
 
-def resultant_length(space: Space, n: float, column: int = 0) -> Callable[[Array], dict[str, Array]] | None:
+def resultant_length(space: KnownSpace, n: float, column: int = 0) -> Callable[[Array], dict[str, Array]] | None:
     """The effect size that T_1 gives: ‖x̄‖, scaled to be 1 for identical points."""
-    if space.name not in (*ROUND, "so3", "stiefel"):
+    if not (size := space.resultant_scale):
         return None
-    size = space.ambient if isinstance(space, Stiefel) else space.eigenspace_dimension(1)
     return lambda values: {"mean_resultant_length": (abs(values[:, column]) / (n * size)) ** 0.5}
 
 
 @register(*ROUND, "so3")
-def rayleigh(space: Space, n: int) -> Statistic:
+def rayleigh(space: KnownSpace, n: int) -> Statistic:
     """T_1: n d ‖x̄‖² for directions, 3n tr(X̄′X̄) for rotations.
 
     Detects: one mode, as well as any test can. Misses: anything with mean zero, such as two opposite modes.
     Cost: O(n). Source: Rayleigh (1919), Downs (1972).
     """
-    return SobolevKernel(space, weights=(1.0,)).statistic(effect_size=resultant_length(space, n))
+    return SobolevKernel(space, weights=(1.0,)).statistic(output=Output(effect_size=resultant_length(space, n)))
 
 
 @register(*ROUND)
@@ -51,7 +52,9 @@ def rayleigh_hd(space: ZonalSpace, n: int) -> Statistic:
     """
     d = space.ambient
     law = normal_law(1.0, 100 if d >= 2000 else math.inf)
-    return Statistic(lambda sample: (sample.spectrum[:, 0] - d) / math.sqrt(2 * d), law, degree=1, takes_weights=True)
+    return Statistic(
+        lambda sample: (sample.spectrum[:, 0] - d) / math.sqrt(2 * d), law, work=Work(degree=1), takes_weights=True
+    )
 
 
 @register("stiefel", name="rayleigh")
@@ -66,7 +69,10 @@ def rayleigh_of_frames(space: EmbeddedSpace, n: int) -> Statistic:
         return space.ambient / n * xp.sum(xp.square(sample.total(sample.vectors)), axis=-1)
 
     return Statistic(
-        compute, chi_squared_law(space.ambient, 100), effect_size=resultant_length(space, n), takes_weights=True
+        compute,
+        chi_squared_law(space.ambient, 100),
+        output=Output(effect_size=resultant_length(space, n)),
+        takes_weights=True,
     )
 
 
@@ -82,7 +88,7 @@ def rayleigh_modified(space: EmbeddedSpace, n: int) -> Statistic:
         s = plain.compute(sample)
         return (1 - 1 / (2 * n) + s / (2 * n * (space.ambient + 2))) * s
 
-    return replace(plain, compute=compute, effect_size=None)
+    return replace(plain, compute=compute, output=Output())
 
 
 @register(*ROUND, "projective")
@@ -94,12 +100,12 @@ def bingham(space: ZonalSpace, n: int) -> Statistic:
     """
     size = space.eigenspace_dimension(2 // space.step)
     return SobolevKernel(space, weights=(0.0, 1.0)[space.step - 1 :]).statistic(
-        effect_size=lambda values: {"anisotropy": (abs(values[:, 0]) / (n * size)) ** 0.5}
+        output=Output(effect_size=lambda values: {"anisotropy": (abs(values[:, 0]) / (n * size)) ** 0.5})
     )
 
 
 @register(*SPECTRAL)
-def sobolev(space: Space, n: int, weights: tuple[float, ...] = (1, 1, 1)) -> Statistic:
+def sobolev(space: KnownSpace, n: int, weights: tuple[float, ...] = (1, 1, 1)) -> Statistic:
     """Σ_k weights_k T_k.
 
     Detects: departures in the eigenspaces that have weight. Misses: all others.
@@ -134,7 +140,7 @@ def stein(space: ZonalSpace, n: int, degree: int = 10) -> Statistic:
 
 
 @register("circle")
-def v_test(space: Space, n: int, mu: float = 0.0) -> Statistic:
+def v_test(space: KnownSpace, n: int, mu: float = 0.0) -> Statistic:
     """√(2/n) Σ cos(θ − mu), for a direction `mu` in radians that is chosen before seeing the data.
 
     Detects: a mode at mu, with more power than `rayleigh`. Misses: a mode anywhere else.
@@ -144,6 +150,6 @@ def v_test(space: Space, n: int, mu: float = 0.0) -> Statistic:
     return Statistic(
         lambda sample: math.sqrt(2 / n) * sample.total(sample.xp.cos(sample.x - mu)),
         normal_law(1.0, 100),
-        effect_size=lambda values: {"mean_cosine": values[:, 0] / math.sqrt(2 * n)},
+        output=Output(effect_size=lambda values: {"mean_cosine": values[:, 0] / math.sqrt(2 * n)}),
         invariant=False,
     )

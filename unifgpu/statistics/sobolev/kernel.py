@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from ...backends import Array
+from ...messages import argument
 from ...numerics.harmonics.quadrature import Terms
 from ...numerics.laws.weighted_chi_squared import WeightedChiSquared
 from ...numerics.lazy import lazy
 from ...numerics.pairs.angles import gegenbauer_term
-from ...spaces import Space, ZonalSpace, embedded
-from ..base import Law, NotApplicable, Statistic
+from ...spaces import Space, embedded, is_zonal
+from ..base import Law, NotApplicable, Statistic, Work
 from ..sample import Sample
 
 _SMALLEST_N_FOR_LIMIT = 100
@@ -31,7 +32,7 @@ class SobolevKernel:
     diagonal: bool = True
 
     def __call__(self, sample: Sample) -> Array:
-        total = sum(2 * coefficient / sample.n * sample.pair_sums[term] for term, coefficient in self.terms)
+        total: Any = sum(2 * coefficient / sample.n * sample.pair_sums[term] for term, coefficient in self.terms)
         total = total + sum(weight * sample.spectrum[:, k] for k, weight in enumerate(self.weights) if weight)
         return total + self.terms_at_zero * sample.mean_squared_weight if self.diagonal else total
 
@@ -41,7 +42,7 @@ class SobolevKernel:
 
     def statistic(self, **traits: Any) -> Statistic:
         traits = {"law": self.law, "takes_weights": True, **traits}
-        return Statistic(self, terms=tuple(t for t, _ in self.terms), degree=len(self.weights), **traits)
+        return Statistic(self, work=Work(terms=tuple(t for t, _ in self.terms), degree=len(self.weights)), **traits)
 
     def by_parity(self, sign: int) -> "SobolevKernel":
         """The part of a sphere's kernel in the even degrees (sign 1) or the odd ones (sign −1)."""
@@ -68,7 +69,9 @@ class SobolevKernel:
         if np.min(weights * np.sqrt(dimensions)) < -1e-4 * math.sqrt(expansion.variance):
             raise NotApplicable(
                 "This kernel is not positive definite, so it is no Sobolev kernel and has no limit law here. "
-                'Check its sign, or use method="monte_carlo".'
+                "Check its sign, or use ",
+                argument("method", "monte_carlo"),
+                ".",
             )
         beyond = expansion.variance - weights**2 @ dimensions
         weights[: own.size] += own
@@ -82,7 +85,7 @@ class SobolevKernel:
         """The n from which single pairs add under 0.02 to the limit's skewness and 0.05 to its kurtosis."""
         weights, _ = self._finite_part()
         limit = self.limit
-        if isinstance(self.space, ZonalSpace):
+        if is_zonal(self.space):
             space, finite = self.space, enumerate(weights.tolist(), start=1)
             own = ((gegenbauer_term(space.degree(k)), weight * space.kernel_scale(k)) for k, weight in finite)
             moments = space.expand((*self.terms, *own))

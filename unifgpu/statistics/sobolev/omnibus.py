@@ -6,8 +6,8 @@ import numpy as np
 
 from ...backends import Array, Backend
 from ...numerics.polynomials import line_table, look_up
-from ...spaces import EmbeddedSpace, Sphere, Stiefel, ZonalSpace
-from ..base import Law, Statistic
+from ...spaces import EmbeddedSpace, Sphere, Stiefel
+from ..base import Law, Output, Statistic, Work
 from ..registry import register
 from ..sample import Sample
 from .closed_forms import BAKSHAEV, gine_term
@@ -17,7 +17,7 @@ from .kernel import SobolevKernel
 
 @functools.lru_cache(maxsize=64)
 def _split(space: EmbeddedSpace) -> tuple[SobolevKernel, ...]:
-    terms = (gine_term(space) if isinstance(space, ZonalSpace) and space.step == 2 else BAKSHAEV,)
+    terms = (gine_term(space) if space.step == 2 else BAKSHAEV,)
     first, second = space.expand(terms).weights[:2].tolist()
     return (
         SobolevKernel(space, weights=(first,)),
@@ -64,12 +64,13 @@ def omnibus(space: EmbeddedSpace, n: int) -> Statistic:
     return Statistic(
         compute,
         Law("smallest of three independent p-values", pvalue, lambda: max(k.law.accurate_from() for k in kernels)),
-        effect_size=resultant_length(space, n * kernels[0].weights[0], column=1),
-        terms=(kernels[2].terms[0][0],),
-        degree=2,
+        work=Work(terms=(kernels[2].terms[0][0],), degree=2),
+        output=Output(
+            effect_size=resultant_length(space, n * kernels[0].weights[0], column=1),
+            parts=("degree 1", "degree 2", "rest"),
+            part_laws=tuple(kernel.law for kernel in kernels),
+        ),
         takes_weights=True,
-        parts=("degree 1", "degree 2", "rest"),
-        part_laws=tuple(kernel.law for kernel in kernels),
     )
 
 
@@ -88,8 +89,11 @@ def omnibus_of_frames(space: Stiefel, n: int) -> Statistic:
 
     return Statistic(
         compute,
-        effect_size=resultant_length(space, n * kernels[0].weights[0]),
-        parts=("first moment", "second moment", "distance"),
-        combination="min",
+        work=Work(pairs=1),
+        output=Output(
+            effect_size=resultant_length(space, n * kernels[0].weights[0]),
+            parts=("first moment", "second moment", "distance"),
+            combination="min",
+        ),
         takes_weights=True,
     )

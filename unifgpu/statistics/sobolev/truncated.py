@@ -7,34 +7,24 @@ clump, which has the same share in every harmonic, counts as much as in the exac
 import functools
 import itertools
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ...backends import Array, Backend, Stream
 from ...numerics.harmonics.high_degrees import squared_norms_by_degree
 from ...numerics.pairs.angles import Duplicates, Term
-from ...spaces import Space, ZonalSpace, embedded
+from ...planner import LARGEST_ERROR_OF_TRUNCATION
+from ...spaces import KnownSpace, ZonalSpace, embedded, is_zonal
 from ..base import Statistic
 from ..battery import Battery
 from ..sample import Sample
-
-# By the number of coordinates. For rotations it is the degree of Wigner's matrices.
-_TOP = {2: 256, 3: 64, 4: 24}
-_TOP_UNDER_GROUP = 40  # A group leaves a few harmonics of low degree, beside which the others count for more.
-# Of a term's standard deviation under uniformity.
-_LARGEST_ERROR = 0.01
-
-
-def top_degree(space: Space) -> int | None:
-    if not isinstance(space, ZonalSpace) or (space.ambient == 4 and space.step == 1):
-        return None
-    return _TOP_UNDER_GROUP if space.group else _TOP.get(space.ambient)
 
 
 def _degrees(space: ZonalSpace) -> list[int]:
     """Of the eigenspaces that are summed."""
     every = (space.degree(k) // (2 if space.ambient == 4 else 1) for k in itertools.count(1))
-    return list(itertools.takewhile(lambda degree: degree <= (top_degree(space) or 0), every))
+    return list(itertools.takewhile(lambda degree: degree <= (space.top_degree or 0), every))
 
 
 @functools.lru_cache(maxsize=64)
@@ -46,37 +36,39 @@ def _weights(space: ZonalSpace, term: Term) -> np.ndarray | None:
     upper = (np.arange(count) >= count // 2) & (np.abs(weights) >= 1e-3 * np.abs(weights[count // 2 :]).max())
     moved = (space.at_zero(term) - space.mean(centred) - weights @ dimensions) / dimensions[upper].sum()
     error = expansion.variance - weights**2 @ dimensions + moved**2 * dimensions[upper].sum()
-    return weights + moved * upper if error <= _LARGEST_ERROR**2 * expansion.variance else None
+    return weights + moved * upper if error <= LARGEST_ERROR_OF_TRUNCATION**2 * expansion.variance else None
 
 
-def can_truncate(space: Space, statistic: Statistic) -> bool:
+def can_truncate(space: KnownSpace, statistic: Statistic) -> bool:
     if not (
-        isinstance(space, ZonalSpace)
-        and top_degree(space)
-        and (statistic.terms or space.group)
-        and statistic.ties != "break"
+        is_zonal(space) and space.top_degree and (statistic.work.terms or space.group) and statistic.ties != "break"
     ):
         return False
-    return statistic.degree <= len(_degrees(space)) and all(_weights(space, t) is not None for t in statistic.terms)
+    return statistic.work.degree <= len(_degrees(space)) and all(
+        _weights(space, t) is not None for t in statistic.work.terms
+    )
 
 
 class TruncatedBattery(Battery):
     """Its statistics all pass `can_truncate`. The host takes part, so it cannot be traced."""
 
-    def __init__(self, space: Space, n: int, statistics: dict[str, Statistic]) -> None:
+    def __init__(self, space: KnownSpace, n: int, statistics: dict[str, Statistic]) -> None:
         super().__init__(space, n, statistics)
         self.traceable = False
+
+    def sums(self, name: str, weighted: bool) -> dict[str, float]:
+        return {"harmonics": 0}
 
     def evaluate(
         self,
         backend: Backend,
-        x: Array,
+        x: Any,
         stream: Stream | None,
         duplicates: Duplicates = Duplicates.POSSIBLE,
-        weights: Array = None,
+        weights: Array | None = None,
     ) -> Array:
         space, n, sample = self.space, self.n, Sample(backend, self.space, x, weights=weights)
-        assert isinstance(space, ZonalSpace)
+        assert is_zonal(space)
         degrees = _degrees(space) if self.terms else _degrees(space)[: self.degree]
         norms = squared_norms_by_degree(backend, sample.vectors, degrees[-1], weights, space.group)
         spectrum = norms[:, np.array(degrees) - 1] / n

@@ -1,0 +1,143 @@
+"""A question's statistic, p-value or null distribution alone. The first two read no values, and so can be traced."""
+
+import functools
+from typing import Any
+
+from .backends import Array, BackendLike, Seed, call_untraced, choose_backend, on_own_device, requested_dtype, seed_of
+from .calibration.null_distribution import NullDistribution
+from .calibration.result import unwrapped
+from .engine.judging import judge_by_simulation, simulate_null
+from .engine.nulls import Fixed, OfRanks
+from .engine.problem import Problem
+from .engine.runner import single
+from .names import whole_number
+from .questions import question_of
+from .questions.association import Association
+from .questions.homogeneity import Homogeneity
+from .spaces.checks import Data, unchecked
+
+
+def statistic(x: Any, space: Any, test: Any, *, normalize: bool = False, rng: Any = 0) -> Any:
+    """The statistic of each sample in `x`, an array of the batch's shape in the library of `x`.
+
+    `space` is a space, a hypothesis such as "normality", a law or a family, or a question such as `Homogeneity`.
+    It is pure, and works under `jax.jit`, `vmap` and `grad`, torch autograd, `torch.vmap` and `torch.compile`.
+    Half precision is accumulated in float32. `normalize` projects the points onto the space, differentiably.
+    Without it, NumPy input that is far from the space gets a warning.
+    `rng` matters only to tests that draw random directions.
+
+    >>> import unifgpu as ug
+    >>> print(ug.statistic([[0, 0, 1], [0, 0, 1]], "sphere", "rayleigh"))
+    6.0
+    """
+    return call_untraced(_statistic, x, space, test, normalize, rng)
+
+
+@on_own_device
+def _statistic(x: Any, space: Any, test: Any, normalize: bool, rng: Any) -> Array:
+    problem, data = _posed(x, space, test, normalize)
+    ((name, chosen),) = problem.battery.statistics.items()
+    if chosen.output.combination:
+        raise ValueError(
+            f"{name} on {problem.space.name} combines simulated p-values, so it has no statistic of the sample alone. "
+            "Use unifgpu.pvalue, or name another test."
+        )
+    with data.backend.computing():
+        values = _columns(problem, data, problem.prepared(data.backend, data.x), seed_of(rng))[:, 0]
+        return _batched(data, data.backend.xp.exp(values) if chosen.output.logarithmic else values)
+
+
+@on_own_device
+def pvalue(
+    x: Any,
+    space: Any,
+    test: Any = "omnibus",
+    *,
+    null: Any = None,
+    rng: Any = None,
+    n_resamples: int = 9999,
+    normalize: bool = False,
+) -> Any:
+    """The Monte Carlo p-value of each sample in `x`, computable inside `jax.jit`.
+
+    Give a stored `null` (from `null_distribution`, or one test's array of it), or a key as `rng` to simulate.
+    Like `statistic` it checks no values: a NaN in a sample gives a NaN p-value.
+
+    >>> import unifgpu as ug
+    >>> null = ug.null_distribution("circle", ["kuiper"], n=4, n_resamples=999, rng=0)
+    >>> print(ug.pvalue([1.0, 1.001, 1.002, 1.003], "circle", "kuiper", null=null))
+    0.001
+    """
+    problem, data = _posed(x, space, test, normalize)
+    backend, seed, (name,) = data.backend, seed_of(rng), problem.battery.statistics
+    with backend.computing():
+        prepared, resamples = problem.prepared(backend, data.x), whole_number("n_resamples", n_resamples)
+        observed = {name: _columns(problem, data, problem.null._as_replicate(backend, prepared), seed)}
+        outcomes = judge_by_simulation(
+            problem, backend, problem.given(data.x, prepared), observed, resamples, seed, null
+        )
+        return _batched(data, outcomes[name].pvalue)
+
+
+def _posed(x: Any, space: Any, test: Any, normalize: bool) -> tuple[Problem, Data]:
+    question, _ = question_of(space)
+    data = question._read(x, functools.partial(unchecked, normalize=normalize))
+    return Problem(question, question._battery(data.space, data.n, single(test))), data
+
+
+def _columns(problem: Problem, data: Data, prepared: Any, seed: Seed) -> Array:
+    xp, x = data.backend.xp, data.x
+    columns = problem.observe(data.backend.stream(seed.child("data"), x.dtype), prepared)
+    # Counts, sorts and clipped cosines could otherwise turn a NaN or an infinity into a number.
+    valid = xp.all(xp.isfinite(xp.reshape(x, (x.shape[0], -1))), axis=-1, keepdims=True)
+    return xp.where(valid, columns, xp.nan)
+
+
+def _batched(data: Data, values: Array) -> Array:
+    return unwrapped(data.backend.xp.reshape(values, data.batch_shape))
+
+
+def problem_of(null: Any, dim: Any, n: Any, tests: Any, **options: Any) -> Problem:
+    """For samples of these sizes. Of groups, `n` is a tuple."""
+    question, recording = question_of(null, **options)
+    return Problem(
+        question, question._battery(question._space_of(dim, n), sum(n) if isinstance(n, tuple) else n, tests), recording
+    )
+
+
+def null_distribution(
+    space: Any,
+    tests: Any,
+    *,
+    n: int,
+    dim: Any = None,
+    n_resamples: int = 9999,
+    rng: Any = None,
+    backend: BackendLike = None,
+    dtype: Any = None,
+    resolution: float | None = None,
+) -> NullDistribution:
+    """Simulate `tests` on null samples of size `n`: a mapping from names to arrays, to pass back as `null=`.
+
+    `dim` is d, or (p, r) for "stiefel". `space` may also be "normality", "spherical_symmetry" (about a known centre),
+    "independence" (without ties) or a fully specified law. `dtype` is "float32" or, by default where it exists,
+    "float64".
+
+    >>> import unifgpu as ug
+    >>> ug.null_distribution("sphere", ["gine_f"], n=20, dim=3, n_resamples=999, rng=0)["gine_f"].shape
+    (999,)
+    """
+    refusal = ValueError("This null depends on the data, so it cannot be simulated ahead. Call the test itself.")
+    if isinstance(space, type | Homogeneity | Association):
+        raise refusal
+    problem = problem_of(
+        space, dim, whole_number("n", n, 2), tests, **({} if resolution is None else {"resolution": resolution})
+    )
+    if not isinstance(problem.null, Fixed | OfRanks):
+        raise refusal
+    chosen, resamples = choose_backend(backend), whole_number("n_resamples", n_resamples)
+    with chosen.computing():
+        columns = simulate_null(problem, chosen, resamples, seed_of(rng), requested_dtype(chosen, dtype))
+    outputs = {name: statistic.output for name, statistic in problem.battery.statistics.items()}
+    logarithmic = [name for name, output in outputs.items() if output.logarithmic]
+    return NullDistribution(problem.setting, columns, {name: o.combination for name, o in outputs.items()}, logarithmic)

@@ -1,0 +1,27 @@
+"""The gradient of the log density of a user's family, with respect to the unit vectors of its points."""
+
+from typing import Any
+
+from ..backends import Array, Backend
+from ..messages import first_line
+from ..numerics.arrays import as_floats, moved
+from ..spaces import ZonalSpace
+
+
+def gradient_of(law: Any, backend: Backend, space: ZonalSpace, x: Array) -> Array:
+    xp, name = backend.xp, type(law).__name__
+    if hasattr(law, "score"):
+        gradient = moved(as_floats(law.score(x))[1], backend, x.dtype)
+        if gradient.shape != x.shape:
+            raise ValueError(
+                f"{name}.score must give an array like its points, {tuple(x.shape)}, not {gradient.shape}."
+            )
+    else:
+        try:
+            gradient = backend.gradient(lambda points: xp.sum(law.logpdf(points)), x)
+        except Exception as error:  # Whatever a library raises when other code meets its tracers.
+            raise ValueError(
+                f'"omnibus" needs the gradient of {name}.logpdf. Give the family a method score(x) that returns it, or '
+                f"write logpdf with PyTorch or JAX and use that backend ({first_line(error)})."
+            ) from None
+    return space.lifted(backend, x, gradient)

@@ -1,0 +1,122 @@
+"""P-values of observed columns, from a law or from simulated replicates."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..backends import Array, Backend, Seed
+from ..calibration.null_distribution import calibration_of, stored_columns
+from ..calibration.pvalues import Calibration, Replicates
+from ..numerics.arrays import moved
+from ..progress import Progress
+from ..statistics import Statistic
+from .problem import Problem
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One test's numbers for a flat batch, on the computing backend."""
+
+    statistic: Array
+    pvalue: Array
+    part_pvalues: Array | None = None
+    null: Array | None = None
+    resamples: int | None = None
+
+
+def judge_by_law(backend: Backend, statistic: Statistic, columns: Array) -> Outcome:
+    assert statistic.law is not None
+    host = backend.to_numpy(columns).astype(float)
+
+    def back(pvalues: np.ndarray) -> Array:
+        return backend.asarray(np.clip(pvalues, backend.tiny(columns.dtype), 1), columns.dtype)
+
+    parts = [law.pvalue(host[:, 1 + k]) for k, law in enumerate(statistic.output.part_laws)]
+    return Outcome(columns[:, 0], back(statistic.law.pvalue(host[:, 0])), back(np.stack(parts, -1)) if parts else None)
+
+
+def simulate_null(
+    problem: Problem, backend: Backend, n_resamples: int, seed: Seed, dtype: Any, given: Array | None = None
+) -> dict[str, Array]:
+    values = problem.null_values(backend, n_resamples, seed.child("null"), dtype, given)
+    return {name: values[:, columns] for name, columns in problem.battery.columns.items()}
+
+
+def _stored_null(problem: Problem, backend: Backend, dtype: Any, null: Any) -> dict[str, Array]:
+    statistics = problem.battery.statistics
+    if len(statistics) > 1 and hasattr(null, "ndim"):
+        raise ValueError("One array cannot be the null of several tests. Pass what null_distribution returns.")
+    return {
+        name: moved(stored_columns(null, problem.setting, name, s.output), backend, dtype)
+        for name, s in statistics.items()
+    }
+
+
+def calibrations(problem: Problem, backend: Backend, nulls: dict[str, Array]) -> dict[str, Calibration]:
+    shared: dict[Any, Replicates] = {}
+    made = {}
+    for name, columns in nulls.items():
+        statistic = problem.battery.statistics[name]
+        replicates = shared.setdefault(
+            statistic.compute if statistic.output.combination else name, Replicates(backend, columns)
+        )
+        made[name] = calibration_of(replicates, statistic.output, problem.tie_exponent)
+    return made
+
+
+def judge_by_simulation(
+    problem: Problem,
+    backend: Backend,
+    given: Array,
+    observed: dict[str, Array],
+    n_resamples: int,
+    seed: Seed,
+    null: Any,
+) -> dict[str, Outcome]:
+    def judge(sample: Array | None, rows: slice) -> dict[str, Outcome]:
+        if null is None:
+            nulls = simulate_null(problem, backend, n_resamples, seed, given.dtype, sample)
+        else:
+            nulls = _stored_null(problem, backend, given.dtype, null)
+        each = calibrations(problem, backend, nulls).items()
+        return {name: _judge(problem, name, ready, nulls[name], observed[name][rows, :]) for name, ready in each}
+
+    own = problem.null._depends_on(backend, given)
+    if not isinstance(own, bool) and not backend._is_readable(own) and null is not None:
+        # Under a tracer no error can say that a stored null does not hold for tied samples.
+        return {
+            name: replace(o, pvalue=backend.xp.where(own, np.nan, o.pvalue))
+            for name, o in judge(None, slice(None)).items()
+        }
+    own = np.broadcast_to(
+        own if isinstance(own, bool) else not backend._is_readable(own) or backend.to_numpy(own), given.shape[0]
+    )
+    if not own.any():
+        return judge(None, slice(None))
+    if null is not None:
+        raise ValueError("Here the null depends on the data (ties, or estimated parameters), so null= cannot be used.")
+    each = []
+    with Progress(len(own), "Testing") as progress:
+        for i in range(len(own)):
+            each.append(judge(given[i : i + 1, ...] if own[i] else None, slice(i, i + 1)))
+            progress.advance(1)
+    return {name: _joined(backend, [outcomes[name] for outcomes in each]) for name in each[0]}
+
+
+def _judge(problem: Problem, name: str, calibration: Calibration, simulated: Array, columns: Array) -> Outcome:
+    output = problem.battery.statistics[name].output
+    has_parts = output.parts and simulated.shape[1] == output.width
+    parts = calibration.part_pvalues(columns, output.part_columns) if has_parts else None
+    return Outcome(*calibration.judge(columns), parts, calibration.null_beside(columns), simulated.shape[0])
+
+
+def _joined(backend: Backend, outcomes: list[Outcome]) -> Outcome:
+    xp, first = backend.xp, outcomes[0]
+    return replace(
+        first,
+        statistic=xp.concat([outcome.statistic for outcome in outcomes]),
+        pvalue=xp.concat([outcome.pvalue for outcome in outcomes]),
+        part_pvalues=None if first.part_pvalues is None else xp.concat([o.part_pvalues for o in outcomes]),
+        null=xp.stack([outcome.null for outcome in outcomes]),
+    )

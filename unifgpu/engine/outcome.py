@@ -1,0 +1,77 @@
+"""The `Result` that a user gets."""
+
+from typing import Any
+
+from ..backends import Array, Backend
+from ..calibration.result import Components, Result, unwrapped
+from ..numerics.arrays import moved
+from ..spaces.checks import Data
+from .judging import Outcome
+from .problem import Problem
+
+
+def result_of(
+    problem: Problem, data: Data, backend: Backend, name: str, columns: Array, outcome: Outcome, remarks: dict[str, Any]
+) -> Result:
+    xp, home, statistic, weights = backend.xp, data.backend, problem.battery.statistics[name], problem.recording.weights
+
+    output = statistic.output
+
+    def reported(values: Array) -> Array:
+        return xp.exp(values) if output.logarithmic else values
+
+    def delivered(values: Array, whole: bool = False) -> Array:
+        with home.computing():
+            placed = home.xp.reshape(moved(values, home), (*data.batch_shape, *values.shape[1:]))
+            return unwrapped(home.xp.astype(placed, home.index_dtype) if whole else placed)
+
+    components = Components()
+    if outcome.part_pvalues is not None:
+        labels, parts, pvalues = output.parts, columns[:, output.part_columns], outcome.part_pvalues
+        if output.combination == "min_of_two_sums":
+            # Each subset was seen through two transforms: show the stronger, with Bonferroni's factor.
+            half = len(labels) // 2
+            first = pvalues[:, :half] <= pvalues[:, half:]
+            labels, parts = labels[:half], xp.where(first, parts[:, :half], parts[:, half:])
+            pvalues = backend.clip(2 * xp.minimum(pvalues[:, :half], pvalues[:, half:]), None, 1.0)
+        components = Components(labels, delivered(reported(parts)), delivered(pvalues))
+
+    numbers = (
+        output.effect_size(columns / (1 if weights is None else float(weights.mean()) ** 2))
+        if output.effect_size
+        else {}
+    )
+    for column, extra in enumerate(output.extras, start=output.width - len(output.extras)):
+        numbers[extra] = columns[:, column]
+    details: dict[str, Any] = {key: delivered(values, whole=key == "k") for key, values in numbers.items()}
+    details |= remarks
+    if problem.sees(name) == "spread":
+        details["rounding"] = "each angle was spread at random over its cell"
+    if data.omitted:
+        details["n_omitted"] = data.omitted
+
+    null = None
+    if outcome.null is None:
+        assert statistic.law is not None
+        details["law"] = statistic.law.name
+    else:
+        details["n_resamples"] = outcome.resamples
+        null = reported(outcome.null)
+        null = moved(null, home) if null.ndim == 1 else delivered(null)
+    return Result(
+        delivered(reported(outcome.statistic)),
+        delivered(outcome.pvalue),
+        name,
+        "asymptotic" if null is None else "monte_carlo",
+        problem.n,
+        null,
+        components,
+        details,
+        problem.question._title(problem.space) + ("" if weights is None else ", weighted"),
+        data.space.bare(),
+        None if data.batch_shape else data.x[0, ...],
+        data.column_names,
+        problem.space.cube_columns(data.column_names),
+        statistic.law.pvalue if statistic.law else None,
+        problem.recording.amounts,
+    )

@@ -1,0 +1,181 @@
+"""A question with its tests, sizes and recording: all that one replicate needs, from `make` to `reduce`."""
+
+import math
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from .. import planner
+from ..backends import Array, Backend, Seed, Stream
+from ..calibration.combining import TIE_EXPONENT
+from ..calibration.monte_carlo import Blocks, simulate
+from ..numerics.pairs.angles import Duplicates
+from ..numerics.pairs.sums import compiling
+from ..spaces import KnownSpace
+from ..spaces.checks import Data
+from ..statistics import Battery, Law
+from ..statistics.circle.binned import of_counts, takes_counts
+from ..statistics.registry import JOINED_ALL_LATER
+from ..statistics.sample import Reordered
+from .nulls import Bootstrap, Fixed, Null, Rearranged
+from .question import Question
+from .recording import Recording, repeated_points
+
+
+@dataclass(frozen=True)
+class Problem:
+    question: Question
+    battery: Battery
+    recording: Recording = Recording()  # noqa: RUF009
+
+    @property
+    def n(self) -> int:
+        return self.battery.n
+
+    @property
+    def space(self) -> KnownSpace:
+        return self.battery.space
+
+    @property
+    def null(self) -> Null:
+        return self.question.null(self)
+
+    @property
+    def setting(self) -> dict[str, Any]:
+        """All that a null distribution depends on, apart from the test."""
+        grid = self.recording.grid
+        return (
+            self.question._setting(self.space) | {"n": self.n} | (grid.setting(self.battery.invariant) if grid else {})
+        )
+
+    @property
+    def tie_exponent(self) -> float:
+        return TIE_EXPONENT if self.recording.is_exact else 0.5  # Duplicate points put √eps of noise into angles.
+
+    @property
+    def duplicates_in_draws(self) -> Duplicates:
+        """Rounded draws repeat, and must tie exactly with the observed ones."""
+        return Duplicates.NONE if self.recording.is_exact else Duplicates.POSSIBLE
+
+    def only(self, names: Iterable[str]) -> Self:
+        return replace(self, battery=self.battery.only(names))
+
+    def as_stored(self, names: Collection[str]) -> Self:
+        """Without the tests that "all" has gained since a null or a checkpoint that holds `names` was written."""
+        later = JOINED_ALL_LATER | {name for name in self.battery.statistics if self.sees(name) == "spread"}
+        return self.only(name for name in self.battery.statistics if name in names or name not in later)
+
+    def sees(self, name: str) -> str:
+        """It sees "points"; or of rounded angles their "counts", or each "spread" over its cell where ties would ruin
+        the test.
+        """
+        grid, statistic = self.recording.grid, self.battery.statistics[name]
+        if not grid or self.recording.weights is not None:
+            return "points"
+        if statistic.ties == "break" or (statistic.ties == "dominate" and self.n > grid.cells):
+            return "spread"
+        return "counts" if takes_counts(statistic) and planner.counts_pay(grid.cells, self.n) else "points"
+
+    def law(self, name: str) -> Law | None:
+        return None if self.recording.grid and self.sees(name) != "spread" else self.battery.statistics[name].law
+
+    def sums(self, name: str) -> dict[str, float]:
+        weighted = self.recording.weights is not None
+        return {"counts": 0} if self.sees(name) == "counts" else self.battery.sums(name, weighted)
+
+    def compiles(self, samples: int) -> bool:
+        width = max(self.sums(name).get("pairs", 0) for name in self.battery.statistics)
+        return planner.compiling_pays(samples, self.n, width)
+
+    # The data
+
+    def points_of(self, data: Data) -> Array:
+        return repeated_points(data, self.recording.counts).x
+
+    def prepared(self, backend: Backend, x: Array) -> Array:
+        return self._call(backend, _prepare, self, x)
+
+    def given(self, x: Array, prepared: Array) -> Array:
+        """What the null works from."""
+        return x if isinstance(self.null, Bootstrap) else prepared
+
+    def observe(self, stream: Stream, prepared: Any, duplicates: Duplicates = Duplicates.POSSIBLE) -> Array:
+        with compiling(self.compiles(prepared.shape[0])):
+            return self._call(stream, _reduce, (self, duplicates), prepared)
+
+    # Replicates
+
+    def blocks(self, backend: Backend, total: int) -> Blocks:
+        return self.null._blocks(backend, total, self.n, self.space.point_shape)
+
+    def simulate(self, stream: Stream, count: int, given: Array | None = None, shared: Any = None) -> Array:
+        """The columns of `count` replicates. Those of one `given` sample may keep their common work in `shared`."""
+        return self._call(stream, _replicate, (self, count), given, {} if shared is None else shared)
+
+    def null_values(self, backend: Backend, total: int, seed: Seed, dtype: Any, given: Array | None) -> Array:
+        blocks, grid, shared = self.blocks(backend, total), self.recording.grid, dict[Any, Any]()
+        if grid and self._by_counts_alone and self._traceable and planner.counts_can_wait(grid.cells, total):
+            # A block of large samples holds one or a few, so the statistics wait for the counts of all.
+            drawing = backend if planner.threads_pay(blocks.size * self.n) else replace(backend, threads=1)
+            counts = simulate(
+                drawing, lambda stream, size: stream.call(_counts, (self, size), given), blocks, seed, dtype
+            )
+            return backend.call(of_counts, (self.battery, grid.offset), counts)
+        with compiling(self.compiles(total)):
+            return simulate(
+                backend, lambda stream, size: self.simulate(stream, size, given, shared), blocks, seed, dtype
+            )
+
+    @property
+    def _by_counts_alone(self) -> bool:
+        return all(self.sees(name) == "counts" for name in self.battery.statistics)
+
+    @property
+    def _traceable(self) -> bool:
+        return self.question.traceable and self.battery.traceable and self.recording.weights is None
+
+    def _call(self, caller: Backend | Stream, function: Callable[..., Array], options: Any, *arrays: Any) -> Array:
+        return caller.call(function, options, *arrays) if self._traceable else function(caller, options, *arrays)
+
+    def _made(self, stream: Stream, count: int, given: Array | None, shared: Any) -> Any:
+        null, shape = self.null, (count, self.n)
+        made = null.make(stream, shape) if isinstance(null, Fixed) else null.make(stream, shape, given)
+        if isinstance(made, Reordered):
+            return made._replace(shared=shared)
+        return made if isinstance(null, Rearranged) else _prepare(stream.backend, self, made)
+
+    def _reduced(self, stream: Stream, prepared: Any, duplicates: Duplicates) -> Array:
+        backend, grid, parts = stream.backend, self.recording.grid, []
+        for view in dict.fromkeys(map(self.sees, self.battery.statistics)):
+            battery = self.battery.only(name for name in self.battery.statistics if self.sees(name) == view)
+            if grid and view == "counts":
+                values = of_counts(backend, (battery, grid.offset), grid.counts(backend, prepared))
+            elif grid and view == "spread":
+                shifts = (stream.child("spread").uniform(prepared.shape) - 0.5) * (2 * math.pi / grid.cells)
+                values = self.question._reduce(self, battery, stream, prepared + shifts, Duplicates.NONE)
+            else:
+                values = self.question._reduce(self, battery, stream, prepared, duplicates)
+            parts.append((battery, values))
+        return self.battery.joined(backend, parts)
+
+
+def _prepare(backend: Backend, problem: Problem, x: Array) -> Array:
+    grid = problem.recording.grid
+    return problem.question.prepare(
+        problem, backend, grid.snap(backend, x) if grid and not problem._by_counts_alone else x
+    )
+
+
+def _reduce(stream: Stream, options: tuple[Problem, Duplicates], prepared: Array) -> Array:
+    return options[0]._reduced(stream, prepared, options[1])
+
+
+def _replicate(stream: Stream, options: tuple[Problem, int], given: Array | None, shared: Any) -> Array:
+    problem, count = options
+    return problem._reduced(stream, problem._made(stream, count, given, shared), problem.duplicates_in_draws)
+
+
+def _counts(stream: Stream, options: tuple[Problem, int], given: Array | None) -> Array:
+    problem, count = options
+    assert problem.recording.grid
+    return problem.recording.grid.counts(stream.backend, problem._made(stream, count, given, None))

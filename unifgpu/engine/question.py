@@ -1,0 +1,79 @@
+"""What a question says for itself. The engine does the rest."""
+
+from __future__ import annotations
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from ..backends import Array, Backend, Stream
+from ..distributions.base import draw_from
+from ..numerics.pairs.angles import Duplicates
+from ..spaces import KnownSpace, SpaceLike, space_of_dim
+from ..spaces.checks import Data, Reader
+from ..statistics import Battery, battery_for
+from .nulls import Null
+
+if TYPE_CHECKING:
+    from .problem import Problem
+
+
+class Question(ABC):
+    """A null hypothesis, for samples of any size. It stands wherever a space does, as in `pvalue` and `power`.
+
+    A subclass of your own sets `space` and `statistics`, writes `null`, and may write `prepare`. Samples are arrays
+    (batch, n, *point_shape), and `problem` has their `n` and their `space`, with its `point_shape`.
+
+    Attributes
+    ----------
+    space
+        Where the points lie: the name of a space, a `Space`, or "euclidean" for rows of numbers.
+    statistics
+        Maps names to functions from prepared samples to one value each, of which large ones reject.
+    """
+
+    space: SpaceLike = "euclidean"
+    statistics: ClassVar[Mapping[str, Callable[..., Array]]] = {}
+    traceable: ClassVar[bool] = False  # Whether a backend may compile `prepare` and the null.
+
+    @abstractmethod
+    def null(self, problem: Problem) -> Null:
+        """How a replicate is made: `nulls.Fixed`, `nulls.Bootstrap` or `nulls.Rearranged`."""
+
+    def prepare(self, problem: Problem, backend: Backend, x: Array) -> Array:
+        """Take out what the hypothesis leaves free, such as a mean and a covariance."""
+        return x
+
+    # The members below serve the built-in questions.
+
+    def _read(self, x: Any, reader: Reader) -> Data:
+        return reader(x, self.space, 2)
+
+    def _space_of(self, dim: Any, n: Any) -> KnownSpace:
+        """The space that `_read` finds in samples of these sizes."""
+        return space_of_dim(self.space, dim)
+
+    def _drawn(self, law: Any, stream: Stream, count: int, n: Any) -> Any:
+        """Samples of an alternative, as a caller would pass them."""
+        return draw_from(law, stream, (count, n))
+
+    def _battery(self, space: KnownSpace, n: int, tests: Iterable[Any]) -> Battery:
+        return battery_for(space, n, tests, self.statistics)
+
+    def _check(self, problem: Problem, data: Data) -> None:
+        """Refuse, or warn of, values that are valid points but do not suit the question."""
+        return
+
+    def _reduce(self, problem: Problem, battery: Battery, stream: Stream, x: Any, duplicates: Duplicates) -> Array:
+        return battery.evaluate(stream.backend, x, stream, duplicates, problem.recording.weights_for(stream, x))
+
+    def _title(self, space: KnownSpace) -> str:
+        return re.sub("(?<=.)(?=[A-Z])", " ", type(self).__name__).lower()
+
+    def _setting(self, space: KnownSpace) -> dict[str, Any]:
+        """What a stored null must agree with."""
+        return {**space.setting, "null": self._title(space).replace(" ", "_")}
+
+    def _details(self, problem: Problem, data: Data) -> dict[str, Any]:
+        return {}

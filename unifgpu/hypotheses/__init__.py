@@ -1,1 +1,0 @@
-"""Hypotheses: each says how to transform a sample and how to draw null samples. `runner` does the rest."""

@@ -1,0 +1,100 @@
+"""Which way to compute: every threshold, with its reason.
+
+Each answer depends on sizes alone, never on timing or on the data's values, so that a seed has one answer. A `cost` is
+what one sample takes, in kernel evaluations.
+"""
+
+import math
+
+# Limit laws
+
+_SLOW = 1e9  # A few seconds of simulation on a laptop.
+_DEFAULT_RESAMPLES = 9999
+
+
+def law_pays(cost: float, n_resamples: int) -> bool:
+    # Asking for more resamples than the default is no reason to be given none.
+    return min(n_resamples, _DEFAULT_RESAMPLES) * cost > _SLOW
+
+
+# Approximations. From these sizes on, the exact way takes over about 20 seconds on two cores.
+
+_LARGEST_N_FOR_PAIRS = 150_000
+_MOST_WORK_FOR_EXACT_NULL = 7e10
+_SMALLEST_N_FOR_COSINES = 100_000
+N_FOR_NULL = 1000  # From here the null laws of pivotal statistics no longer change.
+LARGEST_ERROR_OF_TRUNCATION = 0.01  # Of a kernel's standard deviation under uniformity.
+
+
+def truncation_pays(n: int, group_order: int) -> bool:
+    return n * group_order**0.5 > _LARGEST_N_FOR_PAIRS
+
+
+def top_degree(coordinates: int, axial: bool, under_group: bool) -> int | None:
+    """Where harmonics are cut off. For rotations it is the degree of Wigner's matrices."""
+    if under_group:
+        return 40  # A group leaves a few harmonics of low degree, beside which the others count for more.
+    return {2: 256, 3: 64, 4: 24 if axial else None}.get(coordinates)
+
+
+def smaller_null_pays(cost: float, n_resamples: int) -> bool:
+    return n_resamples * cost > _MOST_WORK_FOR_EXACT_NULL
+
+
+def cosines_for(n: int, columns: int) -> int | None:
+    """How many cosines stand for each column's kernel. All their products are summed."""
+    return {1: 256, 2: 128, 3: 40, 4: 20, 5: 12, 6: 10}.get(columns) if n > _SMALLEST_N_FOR_COSINES else None
+
+
+# Rounded angles
+
+
+def counts_pay(cells: int, n: int) -> bool:
+    return cells <= 4 * n  # On finer grids the angles themselves are fewer than their counts.
+
+
+def table_pays(n: int, cost: float, n_resamples: int) -> bool:
+    """Multinomial counts replace single angles where those are slow both as they are and by pairs."""
+    return n > 10**6 or (n * n_resamples > 1.2e8 and cost * n_resamples > 1e11)
+
+
+def counts_can_wait(cells: int, n_resamples: int) -> bool:
+    return cells * n_resamples <= 2**22  # All of them then take 32 MB.
+
+
+def threads_pay(draws: int) -> bool:
+    return draws >= 2**15  # On smaller blocks they only wait for the GIL.
+
+
+# Exact ways to one sum
+
+_SMALLEST_N_FOR_PREFIX_SUMS = 400  # From here a sort is quicker than the compiled loop.
+_PAIRS_THAT_REPAY_COMPILING = 2**23  # Tiles do so many in the time that it takes to load LLVM and compile.
+LARGEST_KEPT_GRAM = 2048  # Its three kernels then take 50 MB.
+
+
+def harmonics_pay(dim: int, degree: int, n: int, per_point: int) -> bool:
+    """Whether `per_point` spherical harmonics are cheaper than a polynomial for each pair."""
+    if degree <= 2:
+        return degree == 1 or dim <= n
+    # The recursion has one level per dimension, which compilers unroll.
+    return dim <= 32 and per_point <= min(n * degree / 2, 20_000)
+
+
+def waves_pay(dim: int, degree: int, n: int, per_point: int) -> bool:
+    """The same on the torus, where a pair costs a cosine for each angle and degree."""
+    return per_point <= min(n * dim * degree, 10**6)
+
+
+def prefix_sums_pay(n: int, alone: bool) -> bool:
+    """They pay much sooner `alone`: where they take no sine, and spare the whole loop over pairs."""
+    return n >= _SMALLEST_N_FOR_PREFIX_SUMS // (6 if alone else 1)
+
+
+def compiling_pays(samples: int, n: int, width: float) -> bool:
+    """`width` is the work of one pair, in simple kernels."""
+    return samples * math.comb(n, 2) * width >= _PAIRS_THAT_REPAY_COMPILING
+
+
+def gram_suffices(dim: int, n: int) -> bool:
+    return dim > n  # Then n coordinates hold a sample, up to a rotation.

@@ -1,0 +1,41 @@
+"""One file for each question: how its data are prepared, which statistics it offers, and how a replicate is made."""
+
+import dataclasses
+from typing import Any
+
+from ..engine.grid import Grid
+from ..engine.question import Question
+from ..engine.recording import Recording
+from ..messages import quoted
+from ..names import unknown
+from ..spaces import SPACES, Space
+from .goodness_of_fit import GoodnessOfFit, space_of_family
+from .independence import Independence
+from .normality import Normality
+from .symmetry import Symmetry
+from .uniformity import Uniformity
+
+NAMED: dict[str, Question] = {
+    "normality": Normality(),
+    "spherical_symmetry": Symmetry(elliptical=False, center=0),
+    "elliptical_symmetry": Symmetry(elliptical=True, center="estimate"),
+    "independence": Independence(),
+}
+OPTIONS = ("center", "weighting", "standardize", "resolution")
+
+
+def question_of(null: Any, **options: Any) -> tuple[Question, Recording]:
+    """`null` is a question or its name, a space, or a family. `options` are those of its test function."""
+    if isinstance(null, str) and null not in (*SPACES, *NAMED):
+        raise unknown("space or hypothesis", null, [*SPACES, *NAMED])
+    if isinstance(null, str | Space):
+        null = NAMED[null] if isinstance(null, str) and null in NAMED else Uniformity(null)
+    question: Any = null if isinstance(null, Question) else GoodnessOfFit(null, space_of_family(null))
+    own = [field.name for field in dataclasses.fields(question)] if dataclasses.is_dataclass(type(question)) else []
+    taken = [name for name in OPTIONS if name in own] + ["resolution"] * (question == Uniformity("circle"))
+    for option in options.keys() - set(taken):
+        raise ValueError(
+            f"This null takes no option {quoted(option)}{''.join(f'; it takes {quoted(n)}' for n in taken)}."
+        )
+    recording = Recording(Grid.of(options.pop("resolution")) if "resolution" in options else None)
+    return dataclasses.replace(question, **options) if options else question, recording

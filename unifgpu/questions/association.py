@@ -1,0 +1,135 @@
+"""Are two paired points, such as two angles or a direction and a number, independent?"""
+
+import math
+import typing
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..backends import Array, Backend, BackendLike, Stream, on_own_device
+from ..calibration.result import Result
+from ..distributions.base import Distribution, draw_from, from_sampler
+from ..engine.nulls import Null, Rearranged
+from ..engine.permutations import permuted
+from ..engine.problem import Problem
+from ..engine.question import Question
+from ..engine.runner import run_test
+from ..messages import ArgumentError, argument, blaming
+from ..spaces import KnownSpace, Sides, SpaceLike, space_of_dim
+from ..spaces.checks import Data, Reader, alike, checking, one_of_several
+from ..spaces.columns import standardized, warn_of_units
+
+
+@dataclass(frozen=True)
+class Association(Question):
+    """The hypothesis that paired points are independent, for `statistic`, `pvalue`, `power` and `sample_size`.
+
+    Its data are a pair (x, y). An alternative is a function `(shape, rng)` that returns such a pair, a law of two
+    columns, or a list of two independent laws. Arguments are as in `association_test`.
+
+    >>> import unifgpu as ug
+    >>> print(ug.statistic(([0, 1, 2], [0, 3, 6]), ug.Association("euclidean", "euclidean"), "energy").round(2))
+    4.44
+    """
+
+    space_x: SpaceLike
+    space_y: SpaceLike
+    standardize: bool = False
+
+    def __post_init__(self) -> None:
+        if self.standardize and "euclidean" not in (self.space_x, self.space_y):
+            raise ArgumentError(argument("standardize", True), ' is for "euclidean" columns. Drop it.')
+
+    def prepare(self, problem: Problem, backend: Backend, x: Array) -> Array:
+        sides = typing.cast(Sides, problem.space)
+        if not self.standardize:
+            return x
+        each = zip(sides.spaces, sides.parted(backend.xp, x), strict=True)
+        return sides.joined(
+            backend.xp, [standardized(backend, side) if space.has_units else side for space, side in each]
+        )
+
+    def null(self, problem: Problem) -> Null:
+        """The second side is permuted, which is exact."""
+        split = any(statistic.output.parts for statistic in problem.battery.statistics.values())
+        row = sum(space.feature_count(split) + 1 + 2 * split for space in typing.cast(Sides, problem.space).spaces)
+        return Rearranged(permuted, (row,), math.exp(-math.lgamma(problem.n + 1)))
+
+    def _read(self, x: Any, reader: Reader) -> Data:
+        if not isinstance(x, Sequence) or len(x) != 2:
+            raise ValueError("The data of an association are a pair (x, y).")
+        sides = []
+        for name, points, space in zip("xy", x, (self.space_x, self.space_y), strict=True):
+            with blaming(name):
+                sides.append(one_of_several(reader, points, space))
+        first, second = (side.n + side.omitted for side in sides)
+        if first != second:
+            raise ValueError(f"x and y must be paired row by row, but x has {first} points and y has {second}.")
+        x_rows, y_rows = (np.arange(side.n) if side.rows is None else side.rows for side in sides)
+        rows, *kept = np.intersect1d(x_rows, y_rows, return_indices=True)
+        if rows.size < 3:
+            raise ValueError(f"At least 3 complete pairs are needed, but there are {rows.size}.")
+        backend, space = sides[0].backend, Sides(tuple(side.space for side in sides))
+        with backend.computing():
+            both = alike(sides, "x and y")
+            if rows.size < first:
+                both = [
+                    backend.gather(a, backend.asarray(at, backend.index_dtype), axis=1)
+                    for a, at in zip(both, kept, strict=True)
+                ]
+            return Data(
+                backend, space, space.joined(backend.xp, both), sides[0].batch_shape, None, rows, first - rows.size
+            )
+
+    def _space_of(self, dim: Any, n: Any) -> KnownSpace:
+        return Sides(tuple(map(space_of_dim, (self.space_x, self.space_y), dim)))
+
+    def _drawn(self, law: Any, stream: Stream, count: int, n: Any) -> Any:
+        if isinstance(law, Sequence):
+            return [draw_from(each, stream, (count, n)) for each in law]
+        if isinstance(law, Distribution):
+            return stream.xp.unstack(draw_from(law, stream, (count, n)), axis=-1)
+        return from_sampler(law, stream.fork(), (count, n), several=True)
+
+    def _check(self, problem: Problem, data: Data) -> None:
+        sides = typing.cast(Sides, data.space)
+        for space, side in zip(sides.spaces, sides.parted(data.backend.xp, data.x), strict=True):
+            if space.has_units and not self.standardize:
+                warn_of_units(data, side)
+
+    def _title(self, space: KnownSpace) -> str:
+        return "no association"
+
+
+@on_own_device
+def association_test(
+    x: Any,
+    y: Any,
+    spaces: tuple[SpaceLike, SpaceLike],
+    test: Any = "omnibus",
+    *,
+    n_resamples: int = 9999,
+    rng: Any = None,
+    backend: BackendLike = None,
+    nan_policy: str = "raise",
+    normalize: bool = False,
+    standardize: bool = False,
+) -> Result:
+    """Test whether the points `x` are independent of the points `y` that are paired with them.
+
+    `spaces` names the space of each; either may be "euclidean", for numbers (n,) or (..., n, d). Turning either side
+    changes nothing. `test` is "omnibus", "energy", a `Kernel`, or a function of batches x and y. The p-value comes from
+    permutations, and is exact with ties too. Other arguments are as in `homogeneity_test`.
+
+    >>> import numpy as np, unifgpu as ug
+    >>> wind = np.random.default_rng(0).uniform(0, 2 * np.pi, 40)
+    >>> print(ug.association_test(wind, np.cos(wind - 1), ("circle", "euclidean"), "energy", rng=0).pvalue)
+    0.0001
+    """
+    if not isinstance(spaces, tuple | list) or len(spaces) != 2:
+        raise ValueError('spaces must be a pair, such as ("circle", "circle") or ("sphere", "euclidean").')
+    question = Association(*spaces, standardize)
+    data = question._read((x, y), checking(nan_policy, normalize))
+    return run_test(question, data, test, "monte_carlo", n_resamples, rng, backend)

@@ -1,0 +1,244 @@
+"""Does this sample come from that family? The weighted Sobolev tests of Jupp (2005), and others."""
+
+import functools
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..backends import Array, Backend, BackendLike, Stream, on_own_device
+from ..calibration.result import Result
+from ..distributions.base import Family, draw_from, fingerprint, fitted_without_checks
+from ..distributions.gradients import gradient_of
+from ..engine.nulls import Bootstrap, Fixed, Null, Shape
+from ..engine.problem import Problem
+from ..engine.question import Question
+from ..engine.runner import run_test, single
+from ..messages import argument, quoted, warn
+from ..names import unknown
+from ..numerics.arrays import as_floats, moved
+from ..numerics.pairs.angles import Duplicates
+from ..spaces import KnownSpace, SpaceLike, space_of_dim, zonal
+from ..spaces.checks import Data, checked
+from ..statistics import Battery
+from ..statistics.base import NotApplicable
+from ..statistics.battery import listed_tests, named_tests
+from ..statistics.fit.sample import FittedSample, Model
+from ..statistics.fit.weighted import costlier, logarithms, weighted_statistic
+from ..statistics.registry import FIT, catalogue
+
+# Each point weighs f^(−exponent).
+WEIGHTINGS = {"inverse": 1.0, "root": 0.5, "none": 0.0}
+
+# How many draws from the fitted law, per observation, stand for an expectation that is not known to be 0.
+_DRAWS_PER_POINT = 4
+_NOTE = (
+    'on a fit so concentrated this test sees outliers, but misses elongation, skewness and modes; "omnibus" sees all'
+)
+
+
+@dataclass(frozen=True)
+class GoodnessOfFit(Question):
+    """`family` is a class, which is fitted to every replicate too, or a fully specified law."""
+
+    family: Any
+    space: SpaceLike = ""
+    weighting: str = "inverse"
+
+    def null(self, problem: Problem) -> Null:
+        def from_fit(stream: Stream, shape: Shape, x: Array) -> Array:
+            if x.shape[0] == 1 or self._batched:
+                return draw_from(self._law(stream.backend, x[0, ...] if x.shape[0] == 1 else x), stream, shape)
+            laws = (self._law(stream.backend, sample) for sample in stream.xp.unstack(x))
+            return stream.xp.stack([draw_from(law, stream.child(i), shape[1:]) for i, law in enumerate(laws)])
+
+        return Bootstrap(from_fit) if self._estimates else Fixed(functools.partial(draw_from, self.family))
+
+    @property
+    def traceable(self) -> bool:  # type: ignore[override]
+        return self._estimates and issubclass(self.family, Family)
+
+    def _space_of(self, dim: Any, n: Any) -> KnownSpace:
+        return space_of_dim(self.space, getattr(self.family, "point_shape", None) if dim is None else dim)
+
+    def _model(self, space: KnownSpace) -> Model:
+        kind: Any = self.family if self._estimates else type(self.family)
+        # A subclass with a density of its own is a user's family.
+        built_in = issubclass(kind, Family) and kind.log_density.__module__.startswith(
+            Family.__module__.rpartition(".")[0]
+        )
+        return Model(zonal(space, "Goodness of fit"), kind._kind if built_in else None, self._estimates)
+
+    def _battery(self, space: KnownSpace, n: int, tests: Any) -> Battery:
+        if self.weighting not in WEIGHTINGS:
+            raise unknown("weighting", self.weighting, WEIGHTINGS)
+        model, statistics = self._model(space), dict[str, Any]()
+        if isinstance(self.family, Family) and self.family.point_shape != space.point_shape:
+            raise ValueError(
+                f"The law's points have shape {self.family.point_shape}, but the data's {space.point_shape}."
+            )
+        for test in listed_tests(tests):
+            if isinstance(test, str) and test.partition("(")[0].strip() in (*catalogue(FIT), "all"):
+                statistics |= named_tests(model, n, test, FIT)
+            else:
+                statistics.update([weighted_statistic(model.space, n, test)])
+        if self.weighting != "inverse":  # Each point then brings draws from the fitted law.
+            more = (1 + _DRAWS_PER_POINT) ** 2
+            statistics = {name: costlier(s, more) if s.output.logarithmic else s for name, s in statistics.items()}
+        return Battery(space, n, statistics)
+
+    def _check(self, problem: Problem, data: Data) -> None:
+        if isinstance(self.family, Family) and self.family.logpdf(data.x[0, 0, ...]).ndim:
+            raise ValueError("A fully specified null is one law, but this one has a batch of parameters.")
+
+    def _title(self, space: KnownSpace) -> str:
+        return f"fit to {self.family.__name__ if self._estimates else type(self.family).__name__}"
+
+    def _setting(self, space: KnownSpace) -> dict[str, Any]:
+        return {**space.setting, "law": fingerprint(self.family), "weighting": self.weighting}
+
+    def _details(self, problem: Problem, data: Data) -> dict[str, Any]:
+        xp, family = data.backend.xp, self.family
+        if not self._estimates:
+            return {"fit": family}
+        if self._batched or not data.batch_shape:
+            return {"fit": family.fit(xp.reshape(data.x, (*data.batch_shape, *data.x.shape[1:])))}
+        return {"fit": [family.fit(sample) for sample in xp.unstack(data.x)]}
+
+    @property
+    def _estimates(self) -> bool:
+        return isinstance(self.family, type)
+
+    @property
+    def _batched(self) -> bool:
+        kind = self.family if self._estimates else type(self.family)
+        return issubclass(kind, Family) or getattr(kind, "batched", False)
+
+    def _law(self, backend: Backend, x: Array) -> Any:
+        if not self._estimates:
+            return self.family
+        return fitted_without_checks(self.family, backend, x) if issubclass(self.family, Family) else self.family.fit(x)
+
+    def _reduce(self, problem: Problem, battery: Battery, stream: Stream, x: Any, duplicates: Duplicates) -> Array:
+        backend, xp, model = stream.backend, stream.xp, self._model(problem.space)
+        (weighted, others), parts = battery.split(lambda statistic: statistic.output.logarithmic), []
+        if weighted.statistics:
+            if self._batched:
+                points, log_weights = self._weighted(stream.child("integral"), x, 1)
+            else:
+                each = [self._weighted(stream.child("integral", i), one, 0) for i, one in enumerate(xp.unstack(x))]
+                points, log_weights = (xp.stack(arrays) for arrays in zip(*each, strict=True))
+            parts.append((weighted, logarithms(backend, weighted, points, log_weights, duplicates)))
+        if others.statistics:
+            gradient = None if model.kind else functools.partial(self._own_gradient, backend, model)
+            sample = FittedSample(
+                backend, model.space, x, lambda some: self._law(backend, some)._on_vectors(), gradient
+            )
+            parts.append((others, others.columns_of(sample, {})))
+        return battery.joined(backend, parts)
+
+    def _own_gradient(self, backend: Backend, model: Model, x: Array) -> Array:
+        each = [x] if self._batched else backend.xp.unstack(x)
+        gradients = [gradient_of(self._law(backend, sample), backend, model.space, sample) for sample in each]
+        return gradients[0] if self._batched else backend.xp.stack(gradients)
+
+    def _weighted(self, stream: Stream, x: Array, axis: int) -> tuple[Array, Array]:
+        """The points along `axis`, followed by any that count negatively, and their log weights."""
+        backend, xp, n = stream.backend, stream.xp, x.shape[axis]
+        law = self._law(backend, x)
+
+        def log_weights(points: Array) -> Array:
+            values = moved(as_floats(law.logpdf(points))[1], backend, x.dtype)
+            if values.shape != points.shape[: axis + 1]:
+                raise ValueError(f"logpdf must give one value per point, not {values.shape} for {points.shape}.")
+            return -WEIGHTINGS[self.weighting] * values
+
+        if self.weighting == "inverse":
+            return x, log_weights(x)
+        # E_0[√f t] = E_f[t/√f], so draws from the fitted law, weighted like the data, estimate it.
+        draws = draw_from(law, stream, (*x.shape[:axis], max(_DRAWS_PER_POINT * n, 100)))
+        logs = [log_weights(x), log_weights(draws) + math.log(n / draws.shape[axis])]
+        return xp.concat([x, draws], axis=axis), xp.concat(logs, axis=-1)
+
+
+def space_of_family(family: Any, space: Any = None) -> Any:
+    needed = ("logpdf", "sample", *(["fit"] if isinstance(family, type) else []), *([] if space else ["space"]))
+    if missing := [name for name in needed if not hasattr(family, name)]:
+        raise TypeError(
+            f"{quoted(family)} has no {' or '.join(missing)}. "
+            "Pass a family such as unifgpu.distributions.VonMisesFisher."
+        )
+    own = getattr(family, "space", space)
+    if space not in (None, own) and (own, space) != ("projective", "sphere"):
+        raise ValueError(f"This family lives on {quoted(own)}, not on {quoted(space)}.")
+    return space or own
+
+
+@on_own_device
+def goodness_of_fit(
+    x: Any,
+    family: Any,
+    test: Any = "gine",
+    *,
+    weighting: str = "inverse",
+    space: str | None = None,
+    method: str = "monte_carlo",
+    n_resamples: int = 999,
+    rng: Any = None,
+    backend: BackendLike = None,
+    null: Any = None,
+    nan_policy: str = "raise",
+    normalize: bool = False,
+) -> Result:
+    """Test whether `x` comes from `family`, by a parametric bootstrap that refits every replicate.
+
+    Parameters
+    ----------
+    family
+        A class, whose parameters are estimated, or an instance, which is a fully specified null.
+        `details["fit"]` holds the law that was tested.
+    test
+        "omnibus" is the one to use: its `components` say whether the shape, the modes or the tails do not fit.
+        "score", "beran" and "boulerice_ducharme" also have χ² laws, for `method="asymptotic"`. Any test with a bounded
+        Sobolev kernel is weighted as in Jupp (2005); "gine" is the consistent Giné kernel of the space.
+    weighting
+        For Sobolev tests. "inverse" weights each point by 1/f, as in his (3.1). "root" is his T*_BD, with 1/√f.
+        "none" compares the sample with the fitted law unweighted, and has far more power on concentrated data.
+        The last two estimate an integral from draws of the fitted law, so their statistic depends on `rng`.
+    space
+        "sphere" makes a family of axes, such as `Watson`, test signed directions. `components` then splits the
+        statistic into the fit of the axes ("symmetric") and the lack of antipodal symmetry ("asymmetric").
+    null
+        For a fully specified law, a result of `null_distribution`.
+
+    Examples
+    --------
+    >>> import unifgpu as ug
+    >>> from unifgpu.distributions import VonMisesFisher, Watson
+    >>> x = Watson([0, 0, 1], kappa=5).sample(100, rng=0)
+    >>> print(ug.goodness_of_fit(x, VonMisesFisher, "omnibus", rng=0).pvalue)
+    0.001
+    """
+    question = GoodnessOfFit(family, space_of_family(family, space), weighting)
+    data = checked(x, question.space, nan_policy, normalize)
+    (chosen,) = question._battery(data.space, data.n, single(test)).statistics.values()
+    if not chosen.output.logarithmic and weighting != "inverse":
+        raise NotApplicable(
+            argument("weighting"), f" is for the Sobolev tests, such as gine, not for {quoted(test)}. Drop it."
+        )
+    result = run_test(question, data, test, method, n_resamples, rng, backend, null)
+    weighs_tails = str(test).startswith("boulerice") or (chosen.output.logarithmic and weighting != "none")
+    if not (weighs_tails and not data.batch_shape and _is_concentrated(result.details["fit"], data.x[0, ...])):
+        return result
+    if method == "asymptotic":
+        warn(
+            "The χ² law of this test needs a dispersed fit. Use ",
+            argument("method", "monte_carlo"),
+            ', or the test "omnibus".',
+        )
+    return replace(result, details={**result.details, "note": _NOTE})
+
+
+def _is_concentrated(law: Any, x: Array) -> bool:
+    """Whether the mean log density is above that of a Fisher law with κ of about 2."""
+    backend, logs = as_floats(law.logpdf(x))
+    return float(backend.xp.mean(logs)) > 0.5

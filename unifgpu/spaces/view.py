@@ -1,0 +1,21 @@
+"""How a space shows a sample. `plots` draws it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+
+class View(NamedTuple):
+    """A rose takes angles; a map, a stereonet and a pole figure take unit vectors; a plane takes columns."""
+
+    canvas: Literal["rose", "map", "stereonet", "pole figure", "plane"]
+    title: str
+    layers: Mapping[str, np.ndarray]
+    axes: Sequence[str] = ()  # Of a plane, unless its columns are the sample's own.
+    step: int = 0  # Between the degrees of a density estimate, where the layer holds the points themselves.
+
+
+def principal_plane(flat: np.ndarray) -> View:
+    axes = np.linalg.svd(flat[:: 1 + len(flat) // 20_000], full_matrices=False)[2][:2]
+    return View("plane", "Sample", {"": flat @ axes.T}, ["first principal axis", "second principal axis"])

@@ -1,0 +1,63 @@
+"""The weighted Sobolev tests of Jupp (2005). They are kept as logarithms, since a weight 1/f can exceed any float."""
+
+import functools
+from dataclasses import replace
+from typing import Any
+
+from ...backends import Array, Backend
+from ...numerics.pairs.angles import Duplicates
+from ...spaces import ZonalSpace
+from ..base import Output, Statistic, Work
+from ..battery import Battery, battery_for
+from ..registry import FIT, catalogue, register
+from ..sample import Sample
+from ..sobolev.kernel import SobolevKernel
+from .sample import Model
+
+
+@register(FIT, name="gine")
+def gine_of_fit(model: Model, n: int) -> Statistic:
+    """Giné's consistent statistic of the space, with each point weighted by 1/f. Any bounded kernel may stand for it.
+
+    Detects: outliers, and every departure of a dispersed law. Misses: the shape of a tight cluster.
+    Cost: O(n²). Source: Jupp (2005).
+    """
+    return weighted_statistic(model.space, n, "gine_f" if model.space.step == 1 else "gine")[1]
+
+
+def weighted_statistic(space: ZonalSpace, n: int, test: Any) -> tuple[str, Statistic]:
+    ((name, plain),) = battery_for(space, n, [test]).statistics.items()
+    if not isinstance(plain.compute, SobolevKernel) or plain.ties == "break":
+        raise ValueError(f"Goodness of fit takes {', '.join(catalogue(FIT))}, or a bounded Sobolev kernel, not {name}.")
+    name = f"{name} kernel" if name in catalogue(FIT) else name  # A user's may be called "score".
+    return name, _by_parity(replace(plain.compute, diagonal=True), space)
+
+
+@functools.lru_cache(maxsize=256)
+def _by_parity(kernel: SobolevKernel, space: ZonalSpace) -> Statistic:
+    if space.step == 2:
+        return kernel.statistic(law=None, output=Output(logarithmic=True))
+    even, odd = kernel.by_parity(1), kernel.by_parity(-1)
+
+    def compute(sample: Sample) -> Array:
+        total = kernel(sample)  # It gives its shape to a part that is the constant 0.
+        return sample.xp.stack([total, 0 * total + even(sample), 0 * total + odd(sample)], axis=-1)
+
+    work = Work(tuple(term for term, _ in (*even.terms, *odd.terms)), len(kernel.weights))
+    return Statistic(compute, work=work, output=Output(("symmetric", "asymmetric"), logarithmic=True))
+
+
+@functools.lru_cache(maxsize=256)
+def costlier(statistic: Statistic, times: float) -> Statistic:
+    return replace(statistic, work=statistic.work._replace(pairs=times * bool(statistic.work.terms)))
+
+
+def logarithms(backend: Backend, battery: Battery, points: Array, log_weights: Array, duplicates: Duplicates) -> Array:
+    """The battery's columns. The points after the first n stand for the fitted law, and count negatively."""
+    xp, n, size = backend.xp, battery.n, points.shape[1]
+    largest = xp.max(log_weights, axis=-1, keepdims=True)
+    weights = xp.exp(log_weights - largest)
+    if size > n:
+        weights = xp.concat([weights[:, :n], -weights[:, n:]], axis=-1)
+    scaled = battery.evaluate(backend, points, None, duplicates, weights) * (size / n)
+    return xp.log(backend.clip(scaled, backend.tiny(scaled.dtype), None)) + 2 * largest
