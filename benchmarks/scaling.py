@@ -48,6 +48,20 @@ def wind(n: int) -> tuple[str, str]:
     return f"{sample('circle', n)}; {rounded}", "ug.uniformity_test(x, 'circle', resolution=step)"
 
 
+def series(space: str, n: int) -> tuple[str, str]:
+    walk = f"z = lfilter([1], [1, -0.9], np.random.default_rng(0).normal(size=({n}, 3)), axis=0)"
+    x = "np.atan2(z[:, 0], z[:, 1])" if space == "circle" else "z / np.linalg.norm(z, axis=1, keepdims=True)"
+    return (
+        f"{_IMPORTS}; from scipy.signal import lfilter; {walk}; x = {x}",
+        f"ug.uniformity_test(x, '{space}', serial=True)",
+    )
+
+
+def animals(space: str, n: int, count: int) -> tuple[str, str]:
+    fixes = f"x = Clustered(Uniform('{space}', 3), 2, {n // count}).sample({n}, rng=0)"
+    return f"{_IMPORTS}; {fixes}", f"ug.uniformity_test(x, '{space}', clusters=np.arange({n}) // {n // count})"
+
+
 def table(cells: int, total: int) -> tuple[str, str]:
     counts = f"np.random.default_rng(0).multinomial({total}, [1 / {cells}] * {cells})"
     return _IMPORTS, f"ug.uniformity_test(np.arange({cells}) * 2 * np.pi / {cells}, 'circle', counts={counts})"
@@ -82,6 +96,8 @@ CASES = {
     "import unifgpu": ("", "import unifgpu"),
     "first default test of 50 points": (sample("sphere", 50), "ug.uniformity_test(x, 'sphere')"),
     **{f"default test of {n:,} {name}": work(n) for name, (work, top) in GROWING.items() for n in (top // 10, top)},
+    **{f"8,760 hourly directions on the {space}, serial": series(space, 8760) for space in ("circle", "sphere")},
+    **{f"100,000 fixes of 50 animals on the {space}": animals(space, 100_000, 50) for space in ("circle", "sphere")},
     "gine_f null, n = 100, 10,000 replicates": null(100, 10_000),
     "the same, 100,000 replicates": null(100, 100_000),
     "gine_f null, n = 1,000, 1,000 replicates": null(1000, 1000),

@@ -3,12 +3,16 @@
 import functools
 from typing import Any
 
+import numpy as np
+
 from .backends import Array, BackendLike, Seed, call_untraced, choose_backend, on_own_device, requested_dtype, seed_of
 from .calibration.null_distribution import NullDistribution
 from .calibration.result import unwrapped
+from .engine.grid import grid_of
 from .engine.judging import judge_by_simulation, simulate_null
 from .engine.nulls import Fixed, OfRanks
 from .engine.problem import Problem
+from .engine.recording import Recording
 from .engine.runner import single
 from .names import whole_number
 from .questions import question_of
@@ -74,13 +78,13 @@ def pvalue(
         prepared, resamples = problem.prepared(backend, data.x), whole_number("n_resamples", n_resamples)
         observed = {name: _columns(problem, data, problem.null._as_replicate(backend, prepared), seed)}
         outcomes = judge_by_simulation(
-            problem, backend, problem.given(data.x, prepared), observed, resamples, seed, null
+            problem, backend, problem.given(backend, data.x, prepared), observed, resamples, seed, null
         )
         return _batched(data, outcomes[name].pvalue)
 
 
 def _posed(x: Any, space: Any, test: Any, normalize: bool) -> tuple[Problem, Data]:
-    question, _ = question_of(space)
+    question = question_of(space)
     data = question._read(x, functools.partial(unchecked, normalize=normalize))
     return Problem(question, question._battery(data.space, data.n, single(test))), data
 
@@ -99,10 +103,14 @@ def _batched(data: Data, values: Array) -> Array:
 
 def problem_of(null: Any, dim: Any, n: Any, tests: Any, **options: Any) -> Problem:
     """For samples of these sizes. Of groups, `n` is a tuple."""
-    question, recording = question_of(null, **options)
-    return Problem(
-        question, question._battery(question._space_of(dim, n), sum(n) if isinstance(n, tuple) else n, tests), recording
-    )
+    question = question_of(null, **options)
+    space, sizes, clusters = question._space_of(dim, n), n if isinstance(n, tuple) else (n,), None
+    if (size := options.get("cluster_size")) is not None:
+        if any(each % whole_number("cluster_size", size) for each in sizes):
+            raise ValueError(f"n counts points, so it must be a multiple of cluster_size={size}, not {n}.")
+        clusters = np.arange(sum(sizes)) // size
+    recording = Recording(grid_of(space, options.get("resolution")), clusters=clusters)
+    return Problem(question, question._battery(space, sum(sizes), tests), recording)
 
 
 def null_distribution(
@@ -115,7 +123,7 @@ def null_distribution(
     rng: Any = None,
     backend: BackendLike = None,
     dtype: Any = None,
-    resolution: float | None = None,
+    resolution: Any = None,
 ) -> NullDistribution:
     """Simulate `tests` on null samples of size `n`: a mapping from names to arrays, to pass back as `null=`.
 

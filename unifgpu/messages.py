@@ -4,6 +4,7 @@ import contextlib
 import inspect
 import warnings
 from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -22,7 +23,7 @@ Words: TypeAlias = str | Argument
 
 
 def argument(name: str, value: str | bool | None = None) -> Argument:
-    flag = "--" + name.removeprefix("n_").replace("_", "-")
+    flag = "--" + {"clusters": "cluster-by"}.get(name, name.replace("_", "-"))
     if isinstance(value, str):
         return Argument(name, f'{name}="{value}"', f"{flag} {value}")
     return Argument(name, f"{name}={'' if value is None else value}", flag)
@@ -50,6 +51,9 @@ class ArgumentWarning(Worded, UserWarning):
     pass
 
 
+_listeners: ContextVar[tuple[list[ArgumentWarning], ...]] = ContextVar("unifgpu_listeners", default=())
+
+
 @contextlib.contextmanager
 def blaming(key: str) -> Iterator[None]:
     """Name the group, the argument, or the key of a study file, that an error is about."""
@@ -64,7 +68,20 @@ def warn(*message: Words) -> None:
     package, frame, level = str(Path(__file__).parent), inspect.currentframe(), 1
     while frame and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
+    for heard in _listeners.get():
+        heard.append(ArgumentWarning(*message))
     warnings.warn(ArgumentWarning(*message), stacklevel=level)
+
+
+@contextlib.contextmanager
+def listening() -> Iterator[list[ArgumentWarning]]:
+    """Our warnings inside, whatever the filters let through."""
+    heard: list[ArgumentWarning] = []
+    token = _listeners.set((*_listeners.get(), heard))
+    try:
+        yield heard
+    finally:
+        _listeners.reset(token)
 
 
 def first_line(error: BaseException) -> str:

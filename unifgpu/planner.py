@@ -98,3 +98,23 @@ def compiling_pays(samples: int, n: int, width: float) -> bool:
 
 def gram_suffices(dim: int, n: int) -> bool:
     return dim > n  # Then n coordinates hold a sample, up to a rotation.
+
+
+# Clusters
+
+TURNS_IN_POOL = 32  # A replicate then leaves one cluster in 32 where it was, which costs no power that we can measure.
+
+
+def degree_of_pool(n: int, clusters: int, coordinates: int, axial: bool) -> int | None:
+    """Up to which each cluster's harmonics are summed ahead, for a few turns.
+
+    None where turning the points is quick.
+    """
+    top = {2: 64, 3: 40 if axial else 24, 4: 10}[coordinates]
+    numbers = 2 * (top + 1) ** (coordinates - 1) * (2 if coordinates == 4 else 1)
+    return top if n >= 2000 and 4 * clusters <= n and TURNS_IN_POOL * clusters * numbers <= 2**24 else None
+
+
+def clusters_pay(n: int, clusters: int) -> bool:
+    """Whether a Gram matrix of whole clusters is worth making."""
+    return n > 256 and clusters <= min(n // 2, LARGEST_KEPT_GRAM)

@@ -107,14 +107,15 @@ class Result:
         rows |= {
             names.get(key, key.replace("_", " ")): shown(value, 4)
             for key, value in self.details.items()
-            if key not in ("law", "n_resamples", "route")
+            if key not in ("law", "n_resamples", "route", "warnings")
         }
         if self.components and self.statistic.ndim == 0:
             parts = (f"{self._label(label)} (p = {p:.3g})" for label, p in strongest(self.components, 3))
             rows["strongest parts"] = ", ".join(parts)
         width = max(map(len, rows))
         lines = (f"  {key:<{width}}  {value}" for key, value in rows.items())
-        return "\n".join([f"{self.test} test of {self._hypothesis}, n = {self.n}", *lines])
+        warnings = (f"  Warning: {text}" for text in self.details.get("warnings", ()))
+        return "\n".join([f"{self.test} test of {self._hypothesis}, n = {self.n}", *lines, *warnings])
 
 
 def shown(value: Any, digits: int) -> str:

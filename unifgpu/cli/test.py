@@ -71,7 +71,14 @@ _TESTS_IN_RD: dict[str, Any] = {
 @click.option("--drop-invalid", is_flag=True, help="Drop the points that are off the space.")
 @click.option("--normalize", is_flag=True, help="Move each point to the nearest one of the space.")
 @click.option("--standardize", is_flag=True, help="Give the columns of --against one scale.")
-@click.option("--resolution", type=float, help="The step to which angles were rounded, in their unit.")
+@click.option(
+    "--resolution", metavar="STEP", help="The step to which values were rounded, in their unit; or one for each column."
+)
+@click.option("--cluster-by", metavar="COLUMN", help="The subject, such as an animal, that each row was measured on.")
+@click.option("--serial", is_flag=True, help="The rows are in time order.")
+@click.option(
+    "--block-length", type=click.IntRange(min=1), metavar="L", help="The same, with blocks of this many rows."
+)
 @click.option("--counts", metavar="COLUMN", help="How often each point was seen.")
 @click.option("--weights", metavar="COLUMN", help="How much each point matters.")
 @click.option("--center", help='For symmetry: coordinates separated by commas, or "estimate".')
@@ -145,8 +152,8 @@ def _space(flags: dict[str, Any]) -> str:
         "family": not flags["hypothesis"],
         "normalize": not in_rd,
         "method": not (flags["compare"] or flags["against"]),
-        "resolution": space == "circle" and uniformity,
-        "counts": uniformity or flags["compare"],
+        "resolution": not (flags["compare"] or flags["against"] or flags["hypothesis"] == "independence"),
+        "counts": uniformity or flags["compare"] or family,
         "weights": uniformity or flags["compare"],
         "standardize": flags["against"],
         "compare": not (in_rd or family or flags["against"]),
@@ -157,8 +164,17 @@ def _space(flags: dict[str, Any]) -> str:
         "center": "symmetry" in (flags["hypothesis"] or ""),
         "weighting": family,
     }
+    for name in ("cluster_by", "serial", "block_length"):
+        if flags[name] and (in_rd or family):
+            raise click.UsageError(
+                f"--{name.replace('_', '-')} has a valid method only for uniformity, --compare and --against. "
+                "Keep one row of each subject, or rows far apart in time."
+            )
     for name in (name for name, fits in applies.items() if flags[name] not in (None, False) and not fits):
-        raise click.UsageError(f"--{name.replace('_', '-')} does not apply to this kind of test. Drop it.")
+        raise click.UsageError(
+            f"--{name.replace('_', '-')} does not apply to this kind of test. Drop it."
+            + " It is exact with ties." * (name == "resolution")
+        )
     return "cube" if in_rd else space or _FAMILIES[family].space
 
 
@@ -201,9 +217,11 @@ def _run(points: Points, rows: Any, space: str, flags: dict[str, Any]) -> list[R
         center = "estimate" if flags["center"] == "estimate" else _numbers("--center", flags["center"])
         options["center"] = center[0] if len(center) == 1 else center
     permuted = flags["compare"] or flags["against"] is not None
-    own_step = points.angles[0].step if space == "circle" and not (flags["family"] or permuted) else None
-    if (step := own_step if flags["resolution"] is None else flags["resolution"]) is not None:
-        options["resolution"] = step * points.radians_per_unit
+    own_step = points.angles[0].step if space == "circle" and not permuted else None
+    if flags["resolution"] is not None or own_step:
+        options["resolution"] = points.resolution(_numbers("--resolution", flags["resolution"] or str(own_step)))
+    options["serial"] = flags["block_length"] or flags["serial"] or None
+    options["clusters"] = points.labels["cluster_by"][rows] if flags["cluster_by"] else None
     options |= {name: values[rows] for name, values in points.amounts.items()}
     options = {key: value for key, value in options.items() if value is not None}
 
@@ -211,7 +229,10 @@ def _run(points: Points, rows: Any, space: str, flags: dict[str, Any]) -> list[R
         groups = _rows_by_label(points.labels["compare"][rows])
         if not 2 <= len(groups) < len(x):
             raise ValueError(f"--compare finds {len(groups)} groups in {len(x)} rows. Name a column of a few labels.")
-        options |= {name: [options[name][each] for each in groups.values()] for name in points.amounts}
+        options |= {
+            name: [options[name][each] for each in groups.values()]
+            for name in options.keys() & {"clusters", *points.amounts}
+        }
         home, run = HOMOGENEITY, partial(homogeneity_test, {label: x[each] for label, each in groups.items()}, space)
     elif permuted:
         home, run = ASSOCIATION, partial(association_test, x, flags["against"][rows], (space, flags["against_space"]))

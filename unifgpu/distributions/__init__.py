@@ -11,6 +11,7 @@ Densities are with respect to the uniform law of their space.
 from .angular_gaussian import AngularCentralGaussian, ProjectedNormal
 from .base import Distribution, Family
 from .bingham import Bingham, Watson
+from .clustered import Clustered
 from .copulas import BucherPakzadCopula, ClaytonCopula, GaussianCopula, GumbelCopula, NormalMargins, OnSphere
 from .euclidean import IndependentColumns, MultivariateT, Normal, Radial, SkewNormal
 from .frames import MatrixVonMisesFisher, OrthonormalisedEntries
@@ -24,6 +25,7 @@ __all__ = [
     "Bingham",
     "BucherPakzadCopula",
     "ClaytonCopula",
+    "Clustered",
     "Distribution",
     "Family",
     "GaussianCopula",

@@ -14,6 +14,8 @@ from .euclidean import Normal
 class ProjectedNormal(Normal):
     """Z/‖Z‖ on the sphere, for Z normal with this mean and covariance."""
 
+    space = "sphere"
+
     def draw(self, stream: Stream, shape: Shape) -> Array:
         return unit(stream.backend, super().draw(stream, shape))
 

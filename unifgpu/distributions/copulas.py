@@ -74,6 +74,8 @@ class BucherPakzadCopula(Distribution):
 class OnSphere(Distribution):
     """The image under M_p⁻¹ of a law on [0, 1]^p: unit vectors in R^(p + 1)."""
 
+    space = "sphere"
+
     def __init__(self, copula: Distribution) -> None:
         self.copula = copula
 

@@ -1,4 +1,4 @@
-"""The grid of angles that were rounded, or counted in bins."""
+"""The grids to which points were rounded: of angles on the circle, and of any other columns."""
 
 import math
 from dataclasses import dataclass
@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import Array, Backend
-from ..messages import Argument, ArgumentError, argument, quoted, warn
+from ..backends import Array, Backend, Stream, get_backend
+from ..messages import Argument, ArgumentError, argument, quoted
+from ..spaces import KnownSpace
 from ..spaces.checks import Data
-from ..statistics import Battery
 
 _TURN = 2 * math.pi
 
@@ -59,6 +59,10 @@ class Grid:
     def snap(self, backend: Backend, angles: Array) -> Array:
         return self.cells_of(backend, angles) * (_TURN / self.cells) + self.offset
 
+    def spread(self, stream: Stream, angles: Array) -> tuple[Array, Array | float]:
+        """Each at a random place in its cell, and the log of the area that such a place stands for."""
+        return angles + (stream.uniform(angles.shape) - 0.5) * (_TURN / self.cells), 0.0
+
     def counts(self, backend: Backend, angles: Array) -> Array:
         return backend.count(self.cells_of(backend, angles), self.cells)
 
@@ -79,26 +83,79 @@ def step_of_bins(centres: Data) -> float:
     return _TURN / steps.size
 
 
-def warn_if_rounded(data: Data, battery: Battery) -> None:
-    backend, xp, n = data.backend, data.backend.xp, data.n
-    statistics = battery.statistics
-    of_gaps = [name for name, statistic in statistics.items() if statistic.ties == "dominate"]
-    others = [name for name, s in statistics.items() if s.ties == "distort" or (s.work.terms and s.ties != "break")]
-    if not (of_gaps or others):
-        return
-    gaps = xp.diff(backend.sort(data.x), axis=-1)
-    tied = gaps < 1e-9
-    share = float(xp.mean(xp.astype(tied, gaps.dtype)))
-    # Continuous float32 angles also tie now and then.
-    if share <= 0.01 + n * backend.eps(gaps.dtype) or share == 1:
-        return
-    step = float(xp.min(xp.where(tied, _TURN, gaps)))
-    # Rounding adds about n/cells² of the first harmonic's weight to a smooth statistic.
-    sensitive = of_gaps + (others if n * (step / _TURN) ** 2 > 0.005 else [])
-    if sensitive:
-        names = ", ".join(sensitive[:4]) + (" and others" if len(sensitive) > 4 else "")
-        warn(
-            f"The angles look rounded, perhaps to {math.degrees(step):.4g}°: {share:.0%} repeat another. That makes "
-            f"{names} reject too often. Pass the step",
-            Argument("resolution", ", in radians, as resolution=.", " as --resolution."),
+@dataclass(frozen=True)
+class Lattice:
+    """Each of the space's `recorded` columns takes the values offset + k · step. A step of 0 is no rounding."""
+
+    space: KnownSpace
+    steps: tuple[float, ...]
+    offsets: tuple[float, ...]
+
+    @classmethod
+    def of(cls, space: KnownSpace, resolution: Any) -> "Lattice":
+        if not space.periods:
+            space.recorded(get_backend("numpy"), get_backend().arange(0, float))  # It says why.
+        try:
+            steps = np.array(np.broadcast_to(np.asarray(resolution, float), len(space.periods)))
+        except (TypeError, ValueError):
+            steps = np.zeros(1)
+        if not (np.isfinite(steps).all() and steps.min() >= 0 and steps.any()) or isinstance(resolution, bool | str):
+            raise ArgumentError(
+                argument("resolution"),
+                f" takes one positive step, or one for each of the {len(space.periods)} columns.",
+            )
+        for j, period in enumerate(space.periods):
+            steps[j] = period / Grid.of(float(steps[j]) * _TURN / period).cells if period and steps[j] else steps[j]
+        return cls(space, tuple(steps.tolist()), (0.0,) * steps.size)
+
+    @classmethod
+    def of_data(cls, data: Data, resolution: Any) -> "Lattice":
+        steps = np.array(cls.of(data.space, resolution).steps)
+        columns = recorded_on_host(data.space, data.backend.to_numpy(data.x))
+        waves = np.nan_to_num(np.exp(1j * _TURN * np.nan_to_num(columns) / np.where(steps, steps, np.inf))) * ~np.isnan(
+            columns
         )
+        phases = np.angle(waves.sum(axis=(0, 1)))
+        off = (np.abs(np.angle(waves * np.exp(-1j * phases))) > _TURN / 5) & ~np.isnan(columns)
+        fault = "is off the grid that ", argument("resolution"), " describes. Pass the step to which all were rounded."
+        data.refuse(data.backend.asarray(off.any(axis=-1), data.backend.xp.bool), *fault)
+        return cls(
+            data.space, tuple(steps.tolist()), tuple(np.where(abs(phases) > 0.05, phases * steps / _TURN, 0.0).tolist())
+        )
+
+    def setting(self, invariant: bool) -> dict[str, Any]:
+        shifts = [round(offset / (step or 1) % 1, 3) for step, offset in zip(self.steps, self.offsets, strict=True)]
+        return {"steps": [float(f"{step:.6g}") for step in self.steps]} | ({"offsets": shifts} if any(shifts) else {})
+
+    def snap(self, backend: Backend, x: Array) -> Array:
+        xp, columns = backend.xp, self.space.recorded(backend, x)
+        steps, offsets = (backend.constant(np.array(each), x.dtype) for each in (self.steps, self.offsets))
+        rounded = xp.round((columns - offsets) / xp.where(steps > 0, steps, 1.0)) * steps + offsets  # Never −0.
+        return self.space.from_recorded(backend, rounded if all(self.steps) else xp.where(steps > 0, rounded, columns))
+
+    def spread(self, stream: Stream, x: Array) -> tuple[Array, Array | float]:
+        backend, columns = stream.backend, self.space.recorded(stream.backend, x)
+        columns = columns + (stream.uniform(columns.shape) - 0.5) * backend.constant(np.array(self.steps), x.dtype)
+        has_poles = any(self.space.periods) and not all(self.space.periods)
+        area = stream.xp.log(backend.clip(stream.xp.cos(columns[..., 0]), 1e-30, None)) if has_poles else 0.0
+        return self.space.from_recorded(backend, columns), area
+
+
+def recorded_on_host(space: KnownSpace, x: np.ndarray) -> np.ndarray:
+    """NaN where a column says nothing, as the longitude of a pole."""
+    host = get_backend("numpy")
+    columns = np.array(space.recorded(host, np.asarray(x, float)))
+    if any(space.periods) and not all(space.periods):
+        columns[np.cos(columns[..., 0]) < 1e-3, 1] = np.nan
+    return columns
+
+
+def grid_of(space: KnownSpace, resolution: Any) -> Grid | Lattice | None:
+    return None if resolution is None else Grid.of(resolution) if space.is_circle else Lattice.of(space, resolution)
+
+
+def grid_of_data(data: Data, resolution: Any, counts: np.ndarray | None = None) -> Grid | Lattice | None:
+    """On the circle, counted points are the centres of bins."""
+    if data.space.is_circle and not (resolution is None and counts is None):
+        return Grid.of_data(data, step_of_bins(data) if resolution is None else resolution, counts)
+    return None if resolution is None else Lattice.of_data(data, resolution)

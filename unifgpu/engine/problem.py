@@ -1,6 +1,5 @@
 """A question with its tests, sizes and recording: all that one replicate needs, from `make` to `reduce`."""
 
-import math
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -9,6 +8,7 @@ from .. import planner
 from ..backends import Array, Backend, Seed, Stream
 from ..calibration.combining import TIE_EXPONENT
 from ..calibration.monte_carlo import Blocks, simulate
+from ..numerics.arrays import moved
 from ..numerics.pairs.angles import Duplicates
 from ..numerics.pairs.sums import compiling
 from ..spaces import KnownSpace
@@ -17,6 +17,7 @@ from ..statistics import Battery, Law
 from ..statistics.circle.binned import of_counts, takes_counts
 from ..statistics.registry import JOINED_ALL_LATER
 from ..statistics.sample import Reordered
+from .grid import Grid
 from .nulls import Bootstrap, Fixed, Null, Rearranged
 from .question import Question
 from .recording import Recording, repeated_points
@@ -49,6 +50,10 @@ class Problem:
         )
 
     @property
+    def bins(self) -> Grid | None:
+        return self.recording.grid if isinstance(self.recording.grid, Grid) else None
+
+    @property
     def tie_exponent(self) -> float:
         return TIE_EXPONENT if self.recording.is_exact else 0.5  # Duplicate points put √eps of noise into angles.
 
@@ -69,15 +74,16 @@ class Problem:
         """It sees "points"; or of rounded angles their "counts", or each "spread" over its cell where ties would ruin
         the test.
         """
-        grid, statistic = self.recording.grid, self.battery.statistics[name]
-        if not grid or self.recording.weights is not None:
+        grid, statistic = self.bins, self.battery.statistics[name]
+        if not grid or self.recording.weights is not None or not self.question._bins:
             return "points"
         if statistic.ties == "break" or (statistic.ties == "dominate" and self.n > grid.cells):
             return "spread"
         return "counts" if takes_counts(statistic) and planner.counts_pay(grid.cells, self.n) else "points"
 
     def law(self, name: str) -> Law | None:
-        return None if self.recording.grid and self.sees(name) != "spread" else self.battery.statistics[name].law
+        lawless = self.recording.is_dependent or (self.recording.grid and self.sees(name) != "spread")
+        return None if lawless else self.battery.statistics[name].law
 
     def sums(self, name: str) -> dict[str, float]:
         weighted = self.recording.weights is not None
@@ -95,9 +101,12 @@ class Problem:
     def prepared(self, backend: Backend, x: Array) -> Array:
         return self._call(backend, _prepare, self, x)
 
-    def given(self, x: Array, prepared: Array) -> Array:
+    def given(self, backend: Backend, x: Array, prepared: Array) -> Array:
         """What the null works from."""
-        return x if isinstance(self.null, Bootstrap) else prepared
+        if not isinstance(self.null, Bootstrap):
+            return prepared
+        x = moved(x, backend)
+        return self.recording.grid.snap(backend, x) if self.recording.grid else x
 
     def observe(self, stream: Stream, prepared: Any, duplicates: Duplicates = Duplicates.POSSIBLE) -> Array:
         with compiling(self.compiles(prepared.shape[0])):
@@ -113,7 +122,7 @@ class Problem:
         return self._call(stream, _replicate, (self, count), given, {} if shared is None else shared)
 
     def null_values(self, backend: Backend, total: int, seed: Seed, dtype: Any, given: Array | None) -> Array:
-        blocks, grid, shared = self.blocks(backend, total), self.recording.grid, dict[Any, Any]()
+        blocks, grid, shared = self.blocks(backend, total), self.bins, dict[Any, Any]()
         if grid and self._by_counts_alone and self._traceable and planner.counts_can_wait(grid.cells, total):
             # A block of large samples holds one or a few, so the statistics wait for the counts of all.
             drawing = backend if planner.threads_pay(blocks.size * self.n) else replace(backend, threads=1)
@@ -132,7 +141,12 @@ class Problem:
 
     @property
     def _traceable(self) -> bool:
-        return self.question.traceable and self.battery.traceable and self.recording.weights is None
+        return (
+            self.question.traceable
+            and self.battery.traceable
+            and self.recording.weights is None
+            and self.recording.clusters is None
+        )
 
     def _call(self, caller: Backend | Stream, function: Callable[..., Array], options: Any, *arrays: Any) -> Array:
         return caller.call(function, options, *arrays) if self._traceable else function(caller, options, *arrays)
@@ -141,18 +155,19 @@ class Problem:
         null, shape = self.null, (count, self.n)
         made = null.make(stream, shape) if isinstance(null, Fixed) else null.make(stream, shape, given)
         if isinstance(made, Reordered):
+            shared.update(made.shared)
             return made._replace(shared=shared)
         return made if isinstance(null, Rearranged) else _prepare(stream.backend, self, made)
 
     def _reduced(self, stream: Stream, prepared: Any, duplicates: Duplicates) -> Array:
-        backend, grid, parts = stream.backend, self.recording.grid, []
+        backend, grid, parts = stream.backend, self.bins, []
         for view in dict.fromkeys(map(self.sees, self.battery.statistics)):
             battery = self.battery.only(name for name in self.battery.statistics if self.sees(name) == view)
             if grid and view == "counts":
                 values = of_counts(backend, (battery, grid.offset), grid.counts(backend, prepared))
             elif grid and view == "spread":
-                shifts = (stream.child("spread").uniform(prepared.shape) - 0.5) * (2 * math.pi / grid.cells)
-                values = self.question._reduce(self, battery, stream, prepared + shifts, Duplicates.NONE)
+                spread, _ = grid.spread(stream.child("spread"), prepared)
+                values = self.question._reduce(self, battery, stream, spread, Duplicates.NONE)
             else:
                 values = self.question._reduce(self, battery, stream, prepared, duplicates)
             parts.append((battery, values))
@@ -177,5 +192,5 @@ def _replicate(stream: Stream, options: tuple[Problem, int], given: Array | None
 
 def _counts(stream: Stream, options: tuple[Problem, int], given: Array | None) -> Array:
     problem, count = options
-    assert problem.recording.grid
-    return problem.recording.grid.counts(stream.backend, problem._made(stream, count, given, None))
+    assert problem.bins
+    return problem.bins.counts(stream.backend, problem._made(stream, count, given, None))

@@ -13,6 +13,7 @@ from ..numerics.pairs.angles import Duplicates
 from ..spaces import KnownSpace, SpaceLike, space_of_dim
 from ..spaces.checks import Data, Reader
 from ..statistics import Battery, battery_for
+from .doubts import first_samples, likeness_of_neighbours
 from .nulls import Null
 
 if TYPE_CHECKING:
@@ -36,6 +37,13 @@ class Question(ABC):
     space: SpaceLike = "euclidean"
     statistics: ClassVar[Mapping[str, Callable[..., Array]]] = {}
     traceable: ClassVar[bool] = False  # Whether a backend may compile `prepare` and the null.
+
+    _takes: ClassVar[
+        tuple[str, ...]
+    ] = ()  # Of "resolution" and "cluster_size", the recordings that its null allows for.
+    _bins: ClassVar[bool] = (
+        False  # Whether its statistics can see rounded angles as counts, or spread over their cells.
+    )
 
     @abstractmethod
     def null(self, problem: Problem) -> Null:
@@ -64,6 +72,14 @@ class Question(ABC):
     def _check(self, problem: Problem, data: Data) -> None:
         """Refuse, or warn of, values that are valid points but do not suit the question."""
         return
+
+    def _doubt_rounding(self, problem: Problem, data: Data) -> None:
+        """Warn of a grid that was not declared."""
+        return
+
+    def _likeness(self, data: Data) -> float | None:
+        """The correlation of neighbouring rows, where it would make the test reject too often."""
+        return likeness_of_neighbours(data.space, list(first_samples(data)))
 
     def _reduce(self, problem: Problem, battery: Battery, stream: Stream, x: Any, duplicates: Duplicates) -> Array:
         return battery.evaluate(stream.backend, x, stream, duplicates, problem.recording.weights_for(stream, x))

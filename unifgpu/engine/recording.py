@@ -1,7 +1,10 @@
-"""How the data were recorded: rounded, counted or weighted. Replicates are recorded in the same way."""
+"""How the data were recorded: rounded, counted, weighted, in clusters or in time order.
+
+Replicates are recorded in the same way.
+"""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,25 +12,45 @@ from ..backends import Array, Stream, backend_of
 from ..messages import ArgumentError, argument
 from ..numerics.arrays import as_floats
 from ..spaces.checks import Data
-from .grid import Grid
+from .grid import Grid, Lattice, grid_of_data
 
 _LARGEST_TOTAL, _MOST_REPEATED = 10**12, 10**8
 
 
+class Series(NamedTuple):
+    block_length: int
+    effective_n: int
+
+
 @dataclass(frozen=True)
 class Recording:
-    grid: Grid | None = None
+    grid: Grid | Lattice | None = None
     counts: np.ndarray | None = field(default=None, compare=False)  # How often each point was seen.
     weights: np.ndarray | None = field(default=None, compare=False)  # Of mean square 1.
+    clusters: np.ndarray | None = field(default=None, compare=False)  # Numbered from 0. A series' blocks are clusters.
+    series: Series | None = None
 
     @property
     def is_exact(self) -> bool:
-        return self.grid is None and self.weights is None
+        return self.grid is None and self.weights is None and self.clusters is None
+
+    @property
+    def is_dependent(self) -> bool:
+        return self.clusters is not None or self.series is not None
+
+    @property
+    def details(self) -> dict[str, Any]:
+        if self.series:
+            return self.series._asdict()
+        return {} if self.clusters is None else {"clusters": int(self.clusters.max()) + 1}
 
     @property
     def amounts(self) -> np.ndarray | None:
         """What each point counts for, if not 1."""
         return self.counts if self.weights is None else self.weights
+
+    def total(self, n: int) -> int:
+        return n if self.counts is None else int(self.counts.sum())
 
     def weights_for(self, stream: Stream, x: Array) -> Array | None:
         if self.weights is None:
@@ -37,6 +60,11 @@ class Recording:
     def effective_n(self, n: int) -> float:
         """How many equal points come as close to a limit law as these do."""
         return n if self.weights is None else float(np.sum(self.weights**2) ** 2 / np.sum(self.weights**4))
+
+
+def rounded_and_counted(data: Data, resolution: Any, counts: Any = None) -> Recording:
+    counts = None if counts is None else checked_counts(counts, data)
+    return Recording(grid_of_data(data, resolution, counts), counts)
 
 
 def for_each_point(name: str, values: Any, data: Data) -> np.ndarray:

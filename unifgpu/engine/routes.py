@@ -13,6 +13,7 @@ from ..messages import argument
 from ..numerics.pairs.angles import Duplicates
 from ..numerics.pairs.point_groups import quaternions
 from ..numerics.pairs.sums import launcher_for
+from ..spaces import is_zonal
 from ..spaces.checks import Data
 from ..statistics import Battery
 from ..statistics.base import NotApplicable
@@ -20,6 +21,7 @@ from ..statistics.circle.binned import of_counts
 from ..statistics.sobolev.truncated import TruncatedBattery, can_truncate
 from .grid import Grid
 from .nulls import Fixed, Null
+from .pool import Pool
 from .problem import Problem
 
 METHODS = ("auto", "monte_carlo", "asymptotic")
@@ -28,7 +30,7 @@ METHODS = ("auto", "monte_carlo", "asymptotic")
 def uses_law(problem: Problem, name: str, method: str, n_resamples: int) -> bool:
     law = problem.law(name)
     if method == "asymptotic" and law is None:
-        why = "for data recorded in this way" if problem.battery.statistics[name].law else "here"
+        why = "for rows that are not independent" if problem.battery.statistics[name].law else "here"
         why = "for rounded data" if problem.battery.statistics[name].law and problem.recording.grid else why
         raise NotApplicable(
             f"{name} has no limit law {why}. Use ", argument("method", "monte_carlo"), ', or "auto" to mix the two.'
@@ -59,8 +61,8 @@ class Table(Problem):
 
     @property
     def _grid(self) -> Grid:
-        assert self.recording.grid
-        return self.recording.grid
+        assert self.bins
+        return self.bins
 
     def blocks(self, backend: Backend, total: int) -> Blocks:
         return Blocks.of(backend, total, 1, (self._grid.cells,))
@@ -78,7 +80,9 @@ class Table(Problem):
 def by_table(problem: Problem, n_resamples: int) -> Iterator[Problem]:
     """The tests that take very many rounded angles as a table, and then the others."""
     battery = problem.battery
-    counted = (name for name in battery.statistics if problem.sees(name) == "counts")
+    counted = (
+        name for name in battery.statistics if problem.sees(name) == "counts" and not problem.recording.is_dependent
+    )
     tabulated = [name for name in counted if planner.table_pays(problem.n, battery.cost(name), n_resamples)]
     if tabulated:
         yield Table(problem.question, battery.only(tabulated), problem.recording)
@@ -104,14 +108,38 @@ class Route:
         return f"{problem.null._words if n_resamples else 'limit law'}, by {sums or plain}"
 
 
+def _by_pool(problem: Problem, clusters: int) -> Iterator[Route]:
+    space, statistics = problem.space, problem.battery.statistics
+    top = (
+        planner.degree_of_pool(problem.n, clusters, space.ambient, space.step == 2)
+        if is_zonal(space) and space.top_degree and not space.group
+        else None
+    )
+    spectral = {
+        name: s
+        for name, s in statistics.items()
+        if top and problem.sees(name) != "spread" and can_truncate(space, s, top)
+    }
+    if top and spectral:
+        pool = Pool(problem.question, TruncatedBattery(space, problem.n, spectral, top), problem.recording)
+        cut = f"harmonics up to degree {top}, and " * bool(pool.battery.terms)
+        yield Route(pool, pool, f"{cut}{planner.TURNS_IN_POOL} turns of each cluster; the p-value is still exact")
+
+
 def approximations(problem: Problem, by_law: set[str], n_resamples: int, backend: Backend, x: Array) -> list[Route]:
     """The routes of method="auto"."""
     battery, space, n, found = problem.battery, problem.space, problem.n, []
     statistics, order = battery.statistics, len(quaternions(space.group)) if space.group else 1
     large = [name for name in statistics if name in by_law and planner.truncation_pays(n, order)]
     truncated = {name: statistics[name] for name in large if "pairs" in problem.only([name]).sums(name)}
-    truncated = {name: statistic for name, statistic in truncated.items() if can_truncate(space, statistic)}
-    cut, whole = TruncatedBattery(space, n, truncated).split(lambda statistic: bool(statistic.work.terms))
+    truncated = {
+        name: statistic
+        for name, statistic in truncated.items()
+        if (statistic.work.terms or space.group) and can_truncate(space, statistic, space.top_degree)
+    }
+    cut, whole = TruncatedBattery(space, n, truncated, space.top_degree or 0).split(
+        lambda statistic: bool(statistic.work.terms)
+    )
     for harmonics, how in (
         (cut, f'harmonics up to degree {space.top_degree}; method="asymptotic" is exact'),
         (whole, None),
@@ -121,11 +149,14 @@ def approximations(problem: Problem, by_law: set[str], n_resamples: int, backend
 
     slow = (name for name in statistics if planner.smaller_null_pays(battery.cost(name), n_resamples))
     pivotal = {name: replace(statistics[name], compute=form) for name in slow if (form := statistics[name].pivotal)}
-    if pivotal and 2 * (smaller := problem.null._smaller_n(backend, x)) <= n:
+    if pivotal and problem.recording.is_exact and 2 * (smaller := problem.null._smaller_n(backend, x)) <= n:
         cosines = all(statistic.of_cube for statistic in pivotal.values()) and planner.cosines_for(n, space.cube_dim)
         how = f"null simulated at n = {smaller}{f', {cosines} cosines a column' * bool(cosines)}"
         both = (replace(problem, battery=Battery(space, size, pivotal)) for size in (n, smaller))
         found.append(Route(next(both), next(both), f'{how}; method="monte_carlo" is exact'))
+
+    if (clusters := problem.recording.clusters) is not None and problem.question._bins:
+        found += _by_pool(problem, int(clusters.max()) + 1)
 
     taken = {name for route in found for name in route.observed.battery.statistics}
     exact = problem.only(name for name in statistics if name not in taken)

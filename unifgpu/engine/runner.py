@@ -6,12 +6,13 @@ from typing import Any
 
 from ..backends import Array, Backend, BackendLike, Seed, choose_backend, get_backend, seed_of
 from ..calibration.result import Result
-from ..messages import warn
+from ..messages import listening, warn
 from ..names import unknown, whole_number
 from ..numerics.arrays import moved
 from ..spaces.checks import Data
 from ..statistics.base import NotApplicable
 from ..statistics.battery import listed_tests
+from .doubts import warn_of_dependence
 from .judging import judge_by_law, judge_by_simulation
 from .outcome import result_of
 from .problem import Problem
@@ -49,7 +50,7 @@ def run_tests(
     if null is not None and method == "asymptotic":
         raise ValueError('null= is a simulated distribution, which method="asymptotic" does not use. Drop one.')
     tests, recording = listed_tests(tests), recording or Recording()
-    n = data.n if recording.counts is None else int(recording.counts.sum())
+    n = recording.total(data.n)
     every = len(tests) == 1 and isinstance(tests[0], str) and tests[0] == "all"
     problem = _applicable(Problem(question, question._battery(data.space, n, tests), recording), every, method, null)
     n_resamples, seed, method = (
@@ -59,12 +60,30 @@ def run_tests(
     )
     chosen = choose_backend(backend, data.x)
     results: dict[str, Result] = {}
-    with data.backend.computing():
+    with data.backend.computing(), listening() as heard:
         question._check(problem, data)
-        details = question._details(problem, data)
+        _doubt(problem, data)
+        details = question._details(problem, data) | recording.details
+    details |= {"warnings": list(map(str, heard))} if heard else {}
     for part in by_table(problem, n_resamples):
         results |= _run(part, data, chosen, method, n_resamples, seed, null, every, details)
     return {name: results[name] for name in problem.battery.statistics if name in results}
+
+
+def _doubt(problem: Problem, data: Data) -> None:
+    question, recording, smallest = problem.question, problem.recording, problem.null._smallest_pvalue
+    if smallest > 0.05 + 1e-9 and recording.is_dependent:
+        cure = (
+            "Use a longer series, or shorter blocks"
+            if recording.series
+            else "More clusters are needed, however many rows each has"
+        )
+        units = "blocks" if recording.series else "clusters"
+        raise ValueError(f"With so few {units}, p cannot fall below {min(smallest, 1):.2g}. {cure}.")
+    if not recording.grid:
+        question._doubt_rounding(problem, data)
+    if not recording.is_dependent and recording.counts is None:
+        warn_of_dependence(question._likeness(data), "cluster_size" in question._takes)
 
 
 def _applicable(problem: Problem, every: bool, method: str, null: Any) -> Problem:
@@ -106,7 +125,7 @@ def _run(
         prepared = problem.prepared(held.backend, points)
     with backend.computing():
         x = moved(prepared, backend)
-        given = moved(problem.given(points, x), backend)
+        given = problem.given(backend, points, x)
         exact = [Route(problem, problem)]
         for route in approximations(problem, by_law, n_resamples, backend, given) if method == "auto" else exact:
             observed = _observed(route.observed, backend, x, seed, skip)

@@ -45,16 +45,23 @@ class Points:
     omitted: int
     description: str
 
-    @property
-    def radians_per_unit(self) -> float:
-        return self.angles[0].radians_per_unit * (2 if self.system == "axial" else 1) if self.angles else 1.0
+    def resolution(self, steps: list[float]) -> float | list[float]:
+        """Steps in the file's units, one for all columns or one for each, as the tests take them."""
+        if self.system not in (*PAIRS, "angle", "axial", "numbers"):
+            raise ValueError("--resolution needs columns of angles or plain numbers, not vectors or rotations.")
+        if len(steps) not in (1, len(self.titles)):
+            raise ValueError(f"--resolution takes one step, or one for each of the {len(self.titles)} columns.")
+        units = [angles.radians_per_unit * (1 + (self.system == "axial")) for angles in self.angles] or [1.0]
+        scaled = (np.array(steps) * units).tolist()
+        latitude_last = self.system in PAIRS and _ELEVATIONS.get(self.system, (1,))[0]
+        return scaled[0] if len(scaled) == 1 else scaled[::-1] if latitude_last else scaled
 
 
 def read_points(table: Table, request: Request, on_space: bool = False) -> Points:
     """With `on_space`, vectors and matrices must also lie on the space."""
     labels, amounts = (
         {flag: table.find(name) for flag in flags if (name := getattr(request, flag)) is not None}
-        for flags in (("group_by", "compare"), ("counts", "weights"))
+        for flags in (("group_by", "compare", "cluster_by"), ("counts", "weights"))
     )
     paired = table.find_all(request.against) if request.against else []
     choice = choose(table, request, taken={*labels.values(), *amounts.values(), *paired})
@@ -62,8 +69,9 @@ def read_points(table: Table, request: Request, on_space: bool = False) -> Point
     spelled = [*(cells_of_value(table, choice, k) for k in range(width)), *([j] for j in amounts.values())]
     selection = table.read(spelled, list(labels.values()), list(map(Condition.parse, request.where)), request.missing)
     _drop_missing(selection, request.omit_missing)
-    if request.compare:
-        _drop_unlabelled(selection, request)
+    for place, flag in enumerate(labels):
+        if flag != "group_by":
+            _drop_unlabelled(selection, request, place, "group" if flag == "compare" else "cluster")
     for column in selection.columns[width:]:
         if (negative := _plain_numbers(column) < 0).any():
             raise bad_rows(selection.lines, negative, f": {column.title} is negative. Correct it, or pass --missing.")
@@ -98,7 +106,14 @@ def read_points(table: Table, request: Request, on_space: bool = False) -> Point
         sum(selection.dropped.values()),
         f"Read {selection.lines.size} rows ({', '.join(table.notes)}): {shown} as {meaning}{units}.{dropped}",
     )
-    suspicions.warn_of(request, choice.system, columns, points.angles, points.x, next(iter(selection.labels), None))
+    suspicions.warn_of(
+        request,
+        choice.system,
+        columns,
+        points.angles,
+        points.x,
+        points.labels.get("group_by", points.labels.get("compare")),
+    )
     return points
 
 
@@ -119,15 +134,15 @@ def _drop_missing(selection: Selection, omit: bool) -> None:
     selection.drop(np.any([np.isnan(column.values) for column in selection.columns], axis=0), "with missing values")
 
 
-def _drop_unlabelled(selection: Selection, request: Request) -> None:
-    labels = selection.labels[-1]
+def _drop_unlabelled(selection: Selection, request: Request, place: int, what: str) -> None:
+    labels = selection.labels[place]
     absent = {
         label for label in set(labels) if label in request.missing or (is_missing(label) and tidy(label) != "none")
     }
     missing = np.isin(labels, list(absent))
     if missing.any() and not (request.omit_missing or absent <= set(request.missing)):
-        raise bad_rows(selection.lines, missing, ": the group is missing. Pass --nan omit to drop such rows.")
-    selection.drop(missing, "without a group")
+        raise bad_rows(selection.lines, missing, f": the {what} is missing. Pass --nan omit to drop such rows.")
+    selection.drop(missing, f"without a {what}")
 
 
 def _plain_numbers(column: Column) -> np.ndarray:

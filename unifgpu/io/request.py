@@ -36,6 +36,7 @@ class Request:
     shape: tuple[int, ...] | None = None
     group_by: str | None = None
     compare: str | None = None
+    cluster_by: str | None = None
     counts: str | None = None
     weights: str | None = None
     against: str | None = None

@@ -3,9 +3,7 @@
 import dataclasses
 from typing import Any
 
-from ..engine.grid import Grid
 from ..engine.question import Question
-from ..engine.recording import Recording
 from ..messages import quoted
 from ..names import unknown
 from ..spaces import SPACES, Space
@@ -21,10 +19,10 @@ NAMED: dict[str, Question] = {
     "elliptical_symmetry": Symmetry(elliptical=True, center="estimate"),
     "independence": Independence(),
 }
-OPTIONS = ("center", "weighting", "standardize", "resolution")
+OPTIONS = ("center", "weighting", "standardize", "resolution", "cluster_size")
 
 
-def question_of(null: Any, **options: Any) -> tuple[Question, Recording]:
+def question_of(null: Any, **options: Any) -> Question:
     """`null` is a question or its name, a space, or a family. `options` are those of its test function."""
     if isinstance(null, str) and null not in (*SPACES, *NAMED):
         raise unknown("space or hypothesis", null, [*SPACES, *NAMED])
@@ -32,10 +30,10 @@ def question_of(null: Any, **options: Any) -> tuple[Question, Recording]:
         null = NAMED[null] if isinstance(null, str) and null in NAMED else Uniformity(null)
     question: Any = null if isinstance(null, Question) else GoodnessOfFit(null, space_of_family(null))
     own = [field.name for field in dataclasses.fields(question)] if dataclasses.is_dataclass(type(question)) else []
-    taken = [name for name in OPTIONS if name in own] + ["resolution"] * (question == Uniformity("circle"))
+    taken = [name for name in OPTIONS if name in own] + list(question._takes)
     for option in options.keys() - set(taken):
         raise ValueError(
             f"This null takes no option {quoted(option)}{''.join(f'; it takes {quoted(n)}' for n in taken)}."
         )
-    recording = Recording(Grid.of(options.pop("resolution")) if "resolution" in options else None)
-    return dataclasses.replace(question, **options) if options else question, recording
+    fields = {name: value for name, value in options.items() if name in own}
+    return dataclasses.replace(question, **fields) if fields else question

@@ -1,7 +1,9 @@
 """Are two paired points, such as two angles or a direction and a number, independent?"""
 
+import functools
 import math
 import typing
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,10 +13,13 @@ import numpy as np
 from ..backends import Array, Backend, BackendLike, Stream, on_own_device
 from ..calibration.result import Result
 from ..distributions.base import Distribution, draw_from, from_sampler
+from ..engine.dependence import autocorrelations, block_length, correlation_time, is_serial, labels_of, numbered
+from ..engine.doubts import first_samples, likeness_of_neighbours
 from ..engine.nulls import Null, Rearranged
-from ..engine.permutations import permuted
 from ..engine.problem import Problem
 from ..engine.question import Question
+from ..engine.rearrangements import exchanged, permuted, shifted
+from ..engine.recording import Recording, Series
 from ..engine.runner import run_test
 from ..messages import ArgumentError, argument, blaming
 from ..spaces import KnownSpace, Sides, SpaceLike, space_of_dim
@@ -38,6 +43,8 @@ class Association(Question):
     space_y: SpaceLike
     standardize: bool = False
 
+    _takes = ("cluster_size",)
+
     def __post_init__(self) -> None:
         if self.standardize and "euclidean" not in (self.space_x, self.space_y):
             raise ArgumentError(argument("standardize", True), ' is for "euclidean" columns. Drop it.')
@@ -52,10 +59,18 @@ class Association(Question):
         )
 
     def null(self, problem: Problem) -> Null:
-        """The second side is permuted, which is exact."""
+        """The second side is permuted, which is exact; that of a series is shifted."""
         split = any(statistic.output.parts for statistic in problem.battery.statistics.values())
         row = sum(space.feature_count(split) + 1 + 2 * split for space in typing.cast(Sides, problem.space).spaces)
-        return Rearranged(permuted, (row,), math.exp(-math.lgamma(problem.n + 1)))
+        clusters, series = problem.recording.clusters, problem.recording.series
+        if series:
+            step = series.block_length
+            return Rearranged(functools.partial(shifted, step=step), (row,), 1 / max(1, problem.n // step))
+        if clusters is None:
+            return Rearranged(permuted, (row,), math.exp(-math.lgamma(problem.n + 1)))
+        sizes = np.bincount(clusters).tolist()
+        orders = sum(math.lgamma(count + 1) for count in (*sizes, *Counter(sizes).values()))
+        return Rearranged(functools.partial(exchanged, clusters=clusters), (row,), math.exp(-orders))
 
     def _read(self, x: Any, reader: Reader) -> Data:
         if not isinstance(x, Sequence) or len(x) != 2:
@@ -99,6 +114,27 @@ class Association(Question):
             if space.has_units and not self.standardize:
                 warn_of_units(data, side)
 
+    def _likeness(self, data: Data) -> float | None:
+        """Permuting is exact unless both sides have a memory."""
+        sides = typing.cast(Sides, data.space)
+        found = list(map(likeness_of_neighbours, sides.spaces, map(list, sides.parted(np, first_samples(data)))))
+        return None if None in found else min(filter(None, found))
+
+    def _details(self, problem: Problem, data: Data) -> dict[str, Any]:
+        clusters, series = problem.recording.clusters, problem.recording.series
+        if series:
+            cycles = "a shared cycle counts as association, unless it divides the block length"
+            return {"design": f"{problem.n // series.block_length} shifts in time; {cycles}"}
+        if clusters is None:
+            return {}
+        alike_in_size = np.bincount(np.bincount(clusters))
+        if alike_in_size.max() == 1:
+            return {"design": "a link within clusters only, since no two have the same size"}
+        return {
+            "design": "a link within clusters, or between "
+            + ("them" if np.count_nonzero(alike_in_size) == 1 else "those of equal size")
+        }
+
     def _title(self, space: KnownSpace) -> str:
         return "no association"
 
@@ -116,12 +152,18 @@ def association_test(
     nan_policy: str = "raise",
     normalize: bool = False,
     standardize: bool = False,
+    clusters: Any = None,
+    serial: bool | int = False,
 ) -> Result:
     """Test whether the points `x` are independent of the points `y` that are paired with them.
 
     `spaces` names the space of each; either may be "euclidean", for numbers (n,) or (..., n, d). Turning either side
     changes nothing. `test` is "omnibus", "energy", a `Kernel`, or a function of batches x and y. The p-value comes from
     permutations, and is exact with ties too. Other arguments are as in `homogeneity_test`.
+
+    With `clusters`, a label for each pair, rows are permuted within clusters, and clusters of equal size are exchanged.
+    With `serial`, one series is shifted against the other: by any number of rows if it is True, and by multiples of it
+    if it is a number, so that 24 keeps the daily cycle of hourly rows. `details["design"]` says what was tested.
 
     >>> import numpy as np, unifgpu as ug
     >>> wind = np.random.default_rng(0).uniform(0, 2 * np.pi, 40)
@@ -132,4 +174,11 @@ def association_test(
         raise ValueError('spaces must be a pair, such as ("circle", "circle") or ("sphere", "euclidean").')
     question = Association(*spaces, standardize)
     data = question._read((x, y), checking(nan_policy, normalize))
-    return run_test(question, data, test, "monte_carlo", n_resamples, rng, backend)
+    recording = Recording(clusters=None if clusters is None else numbered(labels_of(clusters, data)))
+    if is_serial(clusters, serial):
+        sides = typing.cast(Sides, data.space)
+        both = map(autocorrelations, sides.spaces, sides.parted(np, data.backend.to_numpy(data.x[0, ...])))
+        recording = Recording(
+            series=Series(block_length(serial) or 1, round(data.n / correlation_time(next(both) * next(both))))
+        )
+    return run_test(question, data, test, "monte_carlo", n_resamples, rng, backend, None, recording)

@@ -9,9 +9,11 @@ from ..backends import Array, Backend, BackendLike, Stream, on_own_device
 from ..calibration.result import Result
 from ..distributions.base import Family, draw_from, fingerprint, fitted_without_checks
 from ..distributions.gradients import gradient_of
+from ..engine.doubts import warn_of_grid
 from ..engine.nulls import Bootstrap, Fixed, Null, Shape
 from ..engine.problem import Problem
 from ..engine.question import Question
+from ..engine.recording import rounded_and_counted
 from ..engine.runner import run_test, single
 from ..messages import argument, quoted, warn
 from ..names import unknown
@@ -31,6 +33,8 @@ WEIGHTINGS = {"inverse": 1.0, "root": 0.5, "none": 0.0}
 
 # How many draws from the fitted law, per observation, stand for an expectation that is not known to be 0.
 _DRAWS_PER_POINT = 4
+# Copies of a small sample make the imputations' noise small. Each round cuts the error by step²/12 over the variance.
+_POINTS_FOR_EM, _ROUNDS_OF_EM = 4000, 4
 _NOTE = (
     'on a fit so concentrated this test sees outliers, but misses elongation, skewness and modes; "omnibus" sees all'
 )
@@ -44,12 +48,22 @@ class GoodnessOfFit(Question):
     space: SpaceLike = ""
     weighting: str = "inverse"
 
+    _takes = ("resolution",)
+
     def null(self, problem: Problem) -> Null:
+        def fitted(stream: Stream, x: Array) -> Any:
+            grid, key = problem.recording.grid, stream.child("cells")
+            return (
+                self._law_before_rounding(key, grid, x, len(problem.space.point_shape))
+                if grid
+                else self._law(stream.backend, x)
+            )
+
         def from_fit(stream: Stream, shape: Shape, x: Array) -> Array:
             if x.shape[0] == 1 or self._batched:
-                return draw_from(self._law(stream.backend, x[0, ...] if x.shape[0] == 1 else x), stream, shape)
-            laws = (self._law(stream.backend, sample) for sample in stream.xp.unstack(x))
-            return stream.xp.stack([draw_from(law, stream.child(i), shape[1:]) for i, law in enumerate(laws)])
+                return draw_from(fitted(stream, x[0, ...] if x.shape[0] == 1 else x), stream, shape)
+            each = ((stream.child(i), sample) for i, sample in enumerate(stream.xp.unstack(x)))
+            return stream.xp.stack([draw_from(fitted(own, sample), own, shape[1:]) for own, sample in each])
 
         return Bootstrap(from_fit) if self._estimates else Fixed(functools.partial(draw_from, self.family))
 
@@ -90,6 +104,9 @@ class GoodnessOfFit(Question):
         if isinstance(self.family, Family) and self.family.logpdf(data.x[0, 0, ...]).ndim:
             raise ValueError("A fully specified null is one law, but this one has a batch of parameters.")
 
+    def _doubt_rounding(self, problem: Problem, data: Data) -> None:
+        warn_of_grid(data, 4, 250.0)
+
     def _title(self, space: KnownSpace) -> str:
         return f"fit to {self.family.__name__ if self._estimates else type(self.family).__name__}"
 
@@ -97,12 +114,12 @@ class GoodnessOfFit(Question):
         return {**space.setting, "law": fingerprint(self.family), "weighting": self.weighting}
 
     def _details(self, problem: Problem, data: Data) -> dict[str, Any]:
-        xp, family = data.backend.xp, self.family
+        xp, family, x = data.backend.xp, self.family, problem.points_of(data)
         if not self._estimates:
             return {"fit": family}
         if self._batched or not data.batch_shape:
-            return {"fit": family.fit(xp.reshape(data.x, (*data.batch_shape, *data.x.shape[1:])))}
-        return {"fit": [family.fit(sample) for sample in xp.unstack(data.x)]}
+            return {"fit": family.fit(xp.reshape(x, (*data.batch_shape, *x.shape[1:])))}
+        return {"fit": [family.fit(sample) for sample in xp.unstack(x)]}
 
     @property
     def _estimates(self) -> bool:
@@ -117,6 +134,24 @@ class GoodnessOfFit(Question):
         if not self._estimates:
             return self.family
         return fitted_without_checks(self.family, backend, x) if issubclass(self.family, Family) else self.family.fit(x)
+
+    def _law_before_rounding(self, stream: Stream, grid: Any, x: Array, axes: int) -> Any:
+        """By stochastic EM. A plain fit takes in the rounding's spread, which the replicates would then get twice."""
+        backend, xp, axis = stream.backend, stream.xp, x.ndim - axes - 1
+        cells = xp.concat([x] * max(1, min(16, _POINTS_FOR_EM // math.prod(x.shape[: axis + 1]))), axis=axis)
+        points, area = grid.spread(stream, cells)
+        law = self._law(backend, x)
+        for _ in range(_ROUNDS_OF_EM):
+            # Metropolis steps move each point within its cell, toward the law that was last fitted.
+            level = _log_density(law, backend, points) + area
+            for _ in range(3):
+                proposed, new_area = grid.spread(stream, cells)
+                new_level = _log_density(law, backend, proposed) + new_area
+                moves = new_level - level > -stream.exponential(level.shape)
+                points = xp.where(xp.reshape(moves, (*moves.shape, *[1] * axes)), proposed, points)
+                level, area = xp.where(moves, new_level, level), xp.where(moves, new_area + 0 * level, area)
+            law = self._law(backend, points)
+        return law
 
     def _reduce(self, problem: Problem, battery: Battery, stream: Stream, x: Any, duplicates: Duplicates) -> Array:
         backend, xp, model = stream.backend, stream.xp, self._model(problem.space)
@@ -147,7 +182,7 @@ class GoodnessOfFit(Question):
         law = self._law(backend, x)
 
         def log_weights(points: Array) -> Array:
-            values = moved(as_floats(law.logpdf(points))[1], backend, x.dtype)
+            values = _log_density(law, backend, points)
             if values.shape != points.shape[: axis + 1]:
                 raise ValueError(f"logpdf must give one value per point, not {values.shape} for {points.shape}.")
             return -WEIGHTINGS[self.weighting] * values
@@ -158,6 +193,10 @@ class GoodnessOfFit(Question):
         draws = draw_from(law, stream, (*x.shape[:axis], max(_DRAWS_PER_POINT * n, 100)))
         logs = [log_weights(x), log_weights(draws) + math.log(n / draws.shape[axis])]
         return xp.concat([x, draws], axis=axis), xp.concat(logs, axis=-1)
+
+
+def _log_density(law: Any, backend: Backend, x: Array) -> Array:
+    return moved(as_floats(law.logpdf(x))[1], backend, x.dtype)
 
 
 def space_of_family(family: Any, space: Any = None) -> Any:
@@ -188,6 +227,8 @@ def goodness_of_fit(
     null: Any = None,
     nan_policy: str = "raise",
     normalize: bool = False,
+    resolution: Any = None,
+    counts: Any = None,
 ) -> Result:
     """Test whether `x` comes from `family`, by a parametric bootstrap that refits every replicate.
 
@@ -209,6 +250,8 @@ def goodness_of_fit(
         statistic into the fit of the axes ("symmetric") and the lack of antipodal symmetry ("asymmetric").
     null
         For a fully specified law, a result of `null_distribution`.
+    resolution, counts
+        As in `uniformity_test`. Every replicate is rounded before it is fitted.
 
     Examples
     --------
@@ -220,12 +263,13 @@ def goodness_of_fit(
     """
     question = GoodnessOfFit(family, space_of_family(family, space), weighting)
     data = checked(x, question.space, nan_policy, normalize)
-    (chosen,) = question._battery(data.space, data.n, single(test)).statistics.values()
+    recording = rounded_and_counted(data, resolution, counts)
+    (chosen,) = question._battery(data.space, recording.total(data.n), single(test)).statistics.values()
     if not chosen.output.logarithmic and weighting != "inverse":
         raise NotApplicable(
             argument("weighting"), f" is for the Sobolev tests, such as gine, not for {quoted(test)}. Drop it."
         )
-    result = run_test(question, data, test, method, n_resamples, rng, backend, null)
+    result = run_test(question, data, test, method, n_resamples, rng, backend, null, recording)
     weighs_tails = str(test).startswith("boulerice") or (chosen.output.logarithmic and weighting != "none")
     if not (weighs_tails and not data.batch_shape and _is_concentrated(result.details["fit"], data.x[0, ...])):
         return result

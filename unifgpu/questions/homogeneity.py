@@ -1,9 +1,11 @@
 """Do these samples all come from one law?"""
 
+import functools
+import itertools
 import math
 import typing
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,10 +14,12 @@ import numpy as np
 from ..backends import Array, Backend, BackendLike, Stream
 from ..calibration.result import Result
 from ..distributions.base import draw_from
+from ..engine.dependence import blocks_of, is_serial, labels_of, numbered
+from ..engine.doubts import first_samples, likeness_of_neighbours
 from ..engine.nulls import Null
-from ..engine.permutations import Relabelled, permuted
 from ..engine.problem import Problem
 from ..engine.question import Question
+from ..engine.rearrangements import Relabelled, dealt, permuted, share_of_one
 from ..engine.recording import Recording, checked_counts, checked_weights, of_mean_square_one, repeated_points
 from ..engine.runner import run_test
 from ..messages import ArgumentError, argument, blaming, quoted
@@ -38,6 +42,8 @@ class Homogeneity(Question):
     space: SpaceLike
     standardize: bool = False
 
+    _takes = ("cluster_size",)
+
     def __post_init__(self) -> None:
         if self.standardize and self.space != "euclidean":
             raise ArgumentError(argument("standardize", True), ' is for "euclidean" columns. Drop it.')
@@ -46,13 +52,28 @@ class Homogeneity(Question):
         return standardized(backend, x) if self.standardize else x
 
     def null(self, problem: Problem) -> Null:
-        """The pooled points are dealt to the groups at random, which is exact."""
-        sizes = typing.cast(Groups, problem.space).counts
-        # Groups of equal size can swap all their points, which changes no statistic.
-        same = [*sizes, *Counter(sizes).values()]
-        return Relabelled(
-            permuted, (len(sizes) - 1,), math.exp(sum(math.lgamma(k + 1) for k in same) - math.lgamma(problem.n + 1))
-        )
+        """The pooled points, or their clusters, are dealt to the groups at random, which is exact."""
+        groups, clusters = typing.cast(Groups, problem.space), problem.recording.clusters
+        draws = (len(groups.counts) - 1,)
+        if clusters is None:  # Groups of equal size can swap all their points, which changes no statistic.
+            return Relabelled(permuted, draws, share_of_one(groups.counts) * _swaps(groups.counts))
+        table = np.zeros((int(clusters.max()) + 1, len(groups.counts)), int)
+        np.add.at(table, (clusters, groups.membership), 1)
+        whole = np.count_nonzero(table, axis=1) == 1
+        if len(set(table[whole].sum(axis=1))) > 1 and any(s.of_cube for s in problem.battery.statistics.values()):
+            raise ValueError(
+                "A function of your own needs groups of fixed sizes, which unequal clusters do not keep. Use a Kernel."
+            )
+        dealings = np.vstack([np.count_nonzero(table[whole], axis=0), table[~whole]])
+        smallest = share_of_one(*dealings.tolist()) * _swaps(list(map(tuple, dealings.T)))
+        make = functools.partial(dealt, clusters=clusters, in_one_group=whole)
+        return Relabelled(make, draws, smallest, {"clusters": clusters} if whole.all() else {})
+
+    def _likeness(self, data: Data) -> float | None:
+        groups = typing.cast(Groups, data.space)
+        edges = itertools.pairwise([0, *itertools.accumulate(groups.counts)])
+        each = [first_samples(replace(data, x=data.x[:, a:b, ...])) for a, b in itertools.islice(edges, 20)]
+        return None if groups.runs else likeness_of_neighbours(groups.space, [x for batch in each for x in batch])
 
     def _groups(self, samples: Any, reader: Reader) -> dict[Any, Data]:
         if not isinstance(samples, Mapping | Sequence) or isinstance(samples, str) or len(samples) < 2:
@@ -70,10 +91,9 @@ class Homogeneity(Question):
         return Groups(space_of_dim(self.space, dim), n)
 
     def _drawn(self, law: Any, stream: Stream, count: int, n: Any) -> Any:
-        laws = list(law.values()) if isinstance(law, Mapping) else law
-        if not isinstance(laws, Sequence) or (isinstance(n, tuple) and len(n) != len(laws)):
+        if not isinstance(law, Sequence) or (isinstance(n, tuple) and len(n) != len(law)):
             raise ValueError("Give a list with one law for each group, and as n one size for all or one for each.")
-        return [draw_from(each, stream, (count, n[k] if isinstance(n, tuple) else n)) for k, each in enumerate(laws)]
+        return [draw_from(each, stream, (count, n[k] if isinstance(n, tuple) else n)) for k, each in enumerate(law)]
 
     def _check(self, problem: Problem, data: Data) -> None:
         if self.space == "euclidean" and not self.standardize:
@@ -84,7 +104,18 @@ class Homogeneity(Question):
 
     def _details(self, problem: Problem, data: Data) -> dict[str, Any]:
         groups = typing.cast(Groups, data.space)
-        return {"sizes": dict(zip(groups.labels, groups.counts, strict=True))}
+        details: dict[str, Any] = {"sizes": dict(zip(groups.labels, groups.counts, strict=True))}
+        if (clusters := problem.recording.clusters) is not None and not problem.recording.series:
+            repeated = np.count_nonzero(np.bincount(np.unique([clusters, groups.membership], axis=1)[0]) > 1)
+            details["design"] = (
+                f"paired: {repeated} clusters are in several groups" if repeated else "each cluster is in one group"
+            )
+        return details
+
+
+def _swaps(groups: Sequence[Hashable]) -> float:
+    """In how many ways groups that are alike can change places."""
+    return math.exp(sum(math.lgamma(count + 1) for count in Counter(groups).values()))
 
 
 def _pooled(groups: dict[Any, Data], runs: tuple[int, ...] | None = None) -> Data:
@@ -99,7 +130,7 @@ def _pooled(groups: dict[Any, Data], runs: tuple[int, ...] | None = None) -> Dat
     return replace(each[0], space=space, x=x, rows=None, omitted=sum(data.omitted for data in each))
 
 
-def _by_group(name: str, values: Any, groups: dict[Any, Data], check: Any) -> list[np.ndarray]:
+def _by_group(name: str, values: Any, groups: dict[Any, Data], check: Callable[[Any, Data], Any]) -> list[Any]:
     by_label = (
         values
         if isinstance(values, Mapping)
@@ -112,7 +143,7 @@ def _by_group(name: str, values: Any, groups: dict[Any, Data], check: Any) -> li
     found = []
     for label, data in groups.items():
         with blaming(f"Group {quoted(label)}"):
-            found.append(check(by_label[label], data, 1))
+            found.append(check(by_label[label], data))
     return found
 
 
@@ -129,6 +160,8 @@ def homogeneity_test(
     standardize: bool = False,
     counts: Any = None,
     weights: Any = None,
+    clusters: Any = None,
+    serial: bool | int = False,
 ) -> Result:
     """Test whether two or more `samples`, a list or a mapping, come from one law on `space` or in "euclidean" space.
 
@@ -144,6 +177,11 @@ def homogeneity_test(
         Divide each "euclidean" column by its standard deviation in the pooled sample, so that units do not matter.
     counts, weights
         A list with one array for each group. Weights must not depend on the points.
+    clusters
+        A list with one array of labels for each group. A label in several groups is one subject, measured in each,
+        which gives the paired test. So number the subjects of different groups differently.
+    serial
+        True, or a block length, if each group is a series in time order.
 
     Examples
     --------
@@ -155,13 +193,30 @@ def homogeneity_test(
     """
     question, runs = Homogeneity(space, standardize), None
     groups = question._groups(samples, checking(nan_policy, normalize))
-    if counts is not None:
-        if weights is not None:
-            raise ArgumentError(argument("weights"), " does not go with ", argument("counts"), ". Drop one.")
-        counts = _by_group("counts", counts, groups, checked_counts)
-        groups = dict(zip(groups, map(repeated_points, groups.values(), counts), strict=True))
-        runs = tuple(int(count) for count in np.concatenate(counts) if count)
+    blocks, series = blocks_of(list(groups.values()), serial) if is_serial(clusters, serial, counts) else (None, None)
+    labels = (
+        None
+        if clusters is None
+        else numbered(list(itertools.chain(*_by_group("clusters", clusters, groups, labels_of))))
+    )
     if weights is not None:
-        weights = of_mean_square_one(np.concatenate(_by_group("weights", weights, groups, checked_weights)))
-    recording = Recording(weights=weights)
+        for name, given in (("counts", counts), ("clusters", clusters), ("serial", series)):
+            if given is not None:
+                raise ArgumentError(
+                    argument("weights"),
+                    " move with the labels of single rows, and so do not go with ",
+                    argument(name),
+                    ".",
+                )
+        each = _by_group("weights", weights, groups, functools.partial(checked_weights, fewest=1))
+        weights = of_mean_square_one(np.concatenate(each))
+    if counts is not None:
+        counts = _by_group("counts", counts, groups, functools.partial(checked_counts, fewest=1))
+        groups, repeats = (
+            dict(zip(groups, map(repeated_points, groups.values(), counts), strict=True)),
+            np.concatenate(counts).astype(int),
+        )
+        runs = tuple(repeats[repeats > 0].tolist()) if labels is None else None
+        labels = None if labels is None else numbered(np.repeat(labels, repeats).tolist())
+    recording = Recording(weights=weights, clusters=labels if blocks is None else blocks, series=series)
     return run_test(question, _pooled(groups, runs), test, "monte_carlo", n_resamples, rng, backend, None, recording)

@@ -9,13 +9,14 @@ import numpy as np
 
 from ..backends import Array, Backend, BackendLike, Stream, mT, on_own_device
 from ..calibration.result import Result
+from ..engine.doubts import first_samples, is_sorted, likeness_of_neighbours
 from ..engine.nulls import Null, OfRanks, Shape
 from ..engine.problem import Problem
 from ..engine.question import Question
 from ..engine.runner import run_test
 from ..numerics.arrays import as_floats, moved
 from ..numerics.ranks import mid_ranks, shuffled
-from ..spaces import Coordinates, Cube, KnownSpace
+from ..spaces import Coordinates, Cube, Euclidean, KnownSpace
 from ..spaces.checks import Data, checked
 from ..spaces.columns import of_unit_scale, refuse_constant_columns
 from ..statistics import Battery, battery_for
@@ -69,11 +70,24 @@ class Independence(Question):
         battery = battery_for(ranks, n, tests)
         return Battery(replace(ranks, image=_ranks), n, battery.statistics) if battery.needs_points else battery
 
+    def _likeness(self, data: Data) -> float | None:
+        """Permuting is exact while at most one column has a memory."""
+        x, line = first_samples(data)[..., :20], Euclidean(1)
+        if is_sorted(data.space, x[0]):
+            return None
+        found = sorted(filter(None, (likeness_of_neighbours(line, list(x[..., j : j + 1])) for j in range(x.shape[2]))))
+        return found[-2] if found[1:] else None
+
     def _check(self, problem: Problem, data: Data) -> None:
         refuse_constant_columns(data)
 
 
 class ProductLaw(Uniformity):
+    _takes = ()
+
+    def _doubt_rounding(self, problem: Problem, data: Data) -> None:
+        return
+
     def _title(self, space: KnownSpace) -> str:
         return "the given product law"
 

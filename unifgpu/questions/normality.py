@@ -1,17 +1,23 @@
 """Is this sample from some multivariate normal law?"""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
-from ..backends import Array, Backend, BackendLike, on_own_device
+import numpy as np
+
+from ..backends import Array, Backend, BackendLike, Stream, on_own_device
 from ..calibration.result import Result
-from ..engine.nulls import Fixed, Null
+from ..engine.doubts import warn_of_grid
+from ..engine.grid import Lattice
+from ..engine.nulls import Bootstrap, Fixed, Null, Shape
 from ..engine.problem import Problem
 from ..engine.question import Question
+from ..engine.recording import rounded_and_counted
 from ..engine.runner import run_test
+from ..numerics.linalg import matrix_function
 from ..spaces import Coordinates, KnownSpace
 from ..spaces.checks import Data, checked
-from ..spaces.columns import of_unit_scale, refuse_constant_columns, refuse_singular, whitened
+from ..spaces.columns import correlation, of_unit_scale, refuse_constant_columns, refuse_singular, whitened
 from ..statistics import Battery, battery_for
 
 
@@ -20,16 +26,34 @@ class Normality(Question):
     """The law of a whitened normal sample is free of its mean and covariance, so N(0, I) serves as the null."""
 
     traceable = True
+    _takes = ("resolution",)
 
     def prepare(self, problem: Problem, backend: Backend, x: Array) -> Array:
         centred = of_unit_scale(backend, x - backend.xp.mean(x, axis=1, keepdims=True))
         return whitened(backend, centred, backend.matmul(backend.transposed(centred), centred) / x.shape[1])
 
     def null(self, problem: Problem) -> Null:
+        def like_the_data(stream: Stream, shape: Shape, x: Array) -> Array:
+            backend, xp, mean = stream.backend, stream.xp, stream.xp.mean(x, axis=1, keepdims=True)
+            matrix, scales = correlation(
+                backend, backend.matmul(backend.transposed(x - mean), x - mean) / (shape[1] - 1)
+            )
+            # Rounding has added step²/12 to each variance (Sheppard 1898).
+            added = (
+                backend.constant(np.diag(cast(Lattice, problem.recording.grid).steps) ** 2 / 12, x.dtype) / scales**2
+            )
+            root = matrix_function(backend, matrix - added, lambda values: xp.sqrt(backend.clip(values, 0.0, None)))
+            return mean + backend.matmul(stream.normal((*shape, x.shape[2])), root * scales)
+
+        if problem.recording.grid:  # The steps are in the data's units, so the mean and covariance matter.
+            return Bootstrap(like_the_data)
         return Fixed(lambda stream, shape: stream.normal((*shape, *problem.space.point_shape)))
 
     def _battery(self, space: KnownSpace, n: int, tests: Any) -> Battery:
         return battery_for(Coordinates(space.cube_dim, "normality"), n, tests)
+
+    def _doubt_rounding(self, problem: Problem, data: Data) -> None:
+        warn_of_grid(data, 2, 2.5)
 
     def _check(self, problem: Problem, data: Data) -> None:
         refuse_constant_columns(data)
@@ -47,15 +71,20 @@ def normality_test(
     backend: BackendLike = None,
     null: Any = None,
     nan_policy: str = "raise",
+    resolution: Any = None,
 ) -> Result:
     """Test whether `x` (..., n, d) is normal, with unknown mean and covariance.
 
     `test` is "omnibus", or "m" or "s" with `transform='shape'` (their default) or `'tails'`; or "henze_zirkler",
-    "energy" or "dehu". Other arguments are as in `uniformity_test`.
+    "energy" or "dehu". `resolution` is the step to which the columns were rounded, or one for each. Other arguments are
+    as in `uniformity_test`.
 
     >>> import unifgpu as ug
     >>> x = ug.distributions.MultivariateT(df=2, dim=3).sample(100, rng=0)
     >>> print(ug.normality_test(x, n_resamples=999, rng=0).pvalue)
     0.002
     """
-    return run_test(Normality(), checked(x, "euclidean", nan_policy), test, method, n_resamples, rng, backend, null)
+    data = checked(x, "euclidean", nan_policy)
+    return run_test(
+        Normality(), data, test, method, n_resamples, rng, backend, null, rounded_and_counted(data, resolution)
+    )

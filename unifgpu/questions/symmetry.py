@@ -2,15 +2,18 @@
 
 import functools
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from ..backends import Array, Backend, BackendLike, Stream, on_own_device
+from ..backends import Array, Backend, BackendLike, Stream, mT, on_own_device
 from ..calibration.result import Result, on_host
-from ..engine.nulls import Null, OfRanks, Rearranged, Shape
+from ..engine.doubts import warn_of_grid
+from ..engine.grid import Lattice
+from ..engine.nulls import Bootstrap, Null, OfRanks, Rearranged, Shape
 from ..engine.problem import Problem
 from ..engine.question import Question
+from ..engine.recording import rounded_and_counted
 from ..engine.runner import run_test
 from ..messages import argument, quoted
 from ..numerics.arrays import as_floats, power_of_two_near, rows_at
@@ -65,6 +68,7 @@ class Symmetry(Question):
     center: Any
 
     traceable = True
+    _takes = ("resolution",)
 
     def __post_init__(self) -> None:
         estimated = isinstance(self.center, str) and self.center == "estimate"
@@ -91,9 +95,30 @@ class Symmetry(Question):
             x = stream.xp.sqrt(squared_norms(backend, residuals)) * uniform_vectors(stream, shape, dim)
             return self._residuals(problem, backend, self._centred(backend, x) if self._finds_centre else x)
 
+        if problem.recording.grid:
+            return Bootstrap(functools.partial(self._turned_in_own_units, problem))
         if problem.space.is_image:  # The angles are uniform on a cube, and only the ranks of the radii matter.
             return OfRanks(functools.partial(_new_angles, dim=dim), _first_ranked=dim - 1)
         return _NewDirections(turned)
+
+    def _turned_in_own_units(self, problem: Problem, stream: Stream, shape: Shape, x: Array) -> Array:
+        """The radii are those of the points spread over their cells, since a lattice has only a few."""
+        backend, xp, dim = stream.backend, stream.xp, x.shape[2]
+        grid = cast(Lattice, problem.recording.grid)
+        steps, (x, _) = (
+            backend.constant(np.array(grid.steps), x.dtype),
+            grid.spread(stream, xp.broadcast_to(x, (*shape, dim))),
+        )
+        residuals = self._residuals(problem, backend, self._centred(backend, x))
+        # The points are an affine image of their residuals, which least squares finds.
+        centred = backend.transposed(residuals - xp.mean(residuals, axis=1, keepdims=True))
+        image = backend.linalg("solve", backend.matmul(centred, mT(centred)), backend.matmul(centred, x - x[:, :1, :]))
+        # Rounding and spreading have each added step²/12 to a variance. The median radius gives that of the core.
+        squares = squared_norms(backend, residuals)
+        core = backend.sort(squares[..., 0])[:, shape[1] // 2] / (1 - 2 / (9 * dim)) ** 3
+        added = xp.sum(xp.square(steps[:, None] * backend.linalg("inv", image)), axis=(1, 2)) / 6
+        radii = xp.sqrt(squares * backend.clip(1 - added / core, 0.25, None)[:, None, None])
+        return x + backend.matmul(radii * uniform_vectors(stream, shape, dim) - residuals, image)
 
     def _battery(self, space: KnownSpace, n: int, tests: Any) -> Battery:
         dim, name = space.cube_dim, self._title(space).replace(" ", "_")
@@ -114,9 +139,21 @@ class Symmetry(Question):
             refuse_constant_columns(data)
         if self.elliptical:
             refuse_singular(data, centred, spare_points=2)
+        if problem.recording.grid:  # Rounding puts points at the centre, in replicates too.
+            return
         residuals = problem.prepared(backend, data.x) if self._finds_centre else centred
         fault = "is at the centre, where it has no direction. Drop it, or give another "
-        data.refuse(~backend.xp.any(backend.xp.abs(residuals) > 0, axis=-1), fault, argument("center"), ".")
+        data.refuse(
+            ~backend.xp.any(backend.xp.abs(residuals) > 0, axis=-1),
+            fault,
+            argument("center"),
+            ". If the data were rounded, pass ",
+            argument("resolution"),
+            ".",
+        )
+
+    def _doubt_rounding(self, problem: Problem, data: Data) -> None:
+        warn_of_grid(data, 2, 15.0)
 
     def _title(self, space: KnownSpace) -> str:
         return "elliptical symmetry" if self.elliptical else "spherical symmetry"
@@ -155,12 +192,13 @@ def spherical_symmetry_test(
     backend: BackendLike = None,
     null: Any = None,
     nan_policy: str = "raise",
+    resolution: Any = None,
 ) -> Result:
     """Test whether `x` (..., n, d) is isotropic about `center`: a point, or "estimate" for the spatial median.
 
     In `components`, columns 0 to d − 2 are the polar angles and d − 1 is the radius. A function of your
     own is given those columns: the angles mapped to a cube, and the rank of the radius. Other arguments are as in
-    `uniformity_test`.
+    `normality_test`.
 
     >>> import unifgpu as ug
     >>> x = ug.distributions.Normal(covariance=[[1, 0.9], [0.9, 1]]).sample(200, rng=0)
@@ -168,7 +206,17 @@ def spherical_symmetry_test(
     True
     """
     data = checked(x, "euclidean", nan_policy)
-    return run_test(Symmetry(False, center), data, test, method, n_resamples, rng, backend, null)
+    return run_test(
+        Symmetry(False, center),
+        data,
+        test,
+        method,
+        n_resamples,
+        rng,
+        backend,
+        null,
+        rounded_and_counted(data, resolution),
+    )
 
 
 @on_own_device
@@ -182,6 +230,7 @@ def elliptical_symmetry_test(
     rng: Any = None,
     backend: BackendLike = None,
     nan_policy: str = "raise",
+    resolution: Any = None,
 ) -> Result:
     """Test whether some linear map makes `x` (..., n, d) isotropic about `center`. It needs no moments.
 
@@ -194,6 +243,6 @@ def elliptical_symmetry_test(
     >>> print(ug.elliptical_symmetry_test(x, n_resamples=999, rng=0).pvalue <= 0.01)
     True
     """
-    return run_test(
-        Symmetry(True, center), checked(x, "euclidean", nan_policy), test, method, n_resamples, rng, backend
-    )
+    data = checked(x, "euclidean", nan_policy)
+    recording = rounded_and_counted(data, resolution)
+    return run_test(Symmetry(True, center), data, test, method, n_resamples, rng, backend, None, recording)

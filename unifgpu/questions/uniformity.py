@@ -1,15 +1,19 @@
 """Is this sample uniform on its space?"""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
 
 from ..backends import BackendLike, on_own_device
 from ..calibration.result import Result, unwrapped
-from ..engine.grid import Grid, step_of_bins, warn_if_rounded
+from ..engine.dependence import blocks_of, is_serial, labels_of, numbered
+from ..engine.doubts import warn_of_grid, warn_of_tied_angles
 from ..engine.nulls import Fixed, Null
 from ..engine.problem import Problem
 from ..engine.question import Question
-from ..engine.recording import Recording, checked_counts, checked_weights, of_mean_square_one
+from ..engine.rearrangements import Turned, turned
+from ..engine.recording import Recording, checked_weights, of_mean_square_one, rounded_and_counted
 from ..engine.runner import run_tests, single
 from ..messages import ArgumentError, argument
 from ..names import unknown
@@ -21,15 +25,29 @@ from ..spaces.checks import Data, checked
 class Uniformity(Question):
     space: SpaceLike
 
-    traceable = True
+    traceable = _bins = True
+    _takes: ClassVar[tuple[str, ...]] = ("resolution", "cluster_size")
 
     def null(self, problem: Problem) -> Null:
-        space = problem.space.up_to_isometry(problem.n) if problem.battery.invariant else problem.space
-        return Fixed(space.sample, space.point_shape)
+        grid, clusters = problem.recording.grid, problem.recording.clusters
+        if clusters is None:
+            space = problem.space.up_to_isometry(problem.n) if problem.battery.invariant and not grid else problem.space
+            return Fixed(space.sample, space.point_shape)
+        if grid and not problem.bins:
+            raise ArgumentError(
+                "Only on the circle can clusters be turned and stay on the grid of ",
+                argument("resolution"),
+                ". Drop it.",
+            )
+        others = int(clusters.max())  # Turning all clusters alike changes no invariant statistic.
+        smallest = float(problem.bins.cells) ** -others if problem.bins else float(not others)
+        return Turned(lambda stream, shape, x: turned(problem, stream, x, clusters, shape[0]), None, smallest)
 
-    def _check(self, problem: Problem, data: Data) -> None:
-        if data.space.is_circle and not problem.recording.grid:
-            warn_if_rounded(data, problem.battery)
+    def _doubt_rounding(self, problem: Problem, data: Data) -> None:
+        if data.space.is_circle:
+            warn_of_tied_angles(data, problem.battery)
+        elif any(problem.battery.sums(name, False).get("pairs") for name in problem.battery.statistics):
+            warn_of_grid(data, *((3, 3.5, 0.68) if any(data.space.periods) else (2, 6.0, 0.29)))
 
     def _title(self, space: KnownSpace) -> str:
         return f"uniformity on the {space.phrase}"
@@ -42,13 +60,22 @@ class Uniformity(Question):
         return {key: unwrapped(data.backend.xp.reshape(x, (*data.batch_shape, *x.shape[1:]))) for key, x in summary}
 
 
-def _recording(data: Data, resolution: Any, counts: Any, weights: Any) -> Recording:
-    if resolution is not None and not data.space.is_circle:
-        raise ArgumentError(argument("resolution"), ' is for angles on the "circle".')
-    counts, grid = None if counts is None else checked_counts(counts, data), None
-    if data.space.is_circle and not (resolution is None and counts is None):
-        grid = Grid.of_data(data, step_of_bins(data) if resolution is None else resolution, counts)
-    return Recording(grid, counts, None if weights is None else of_mean_square_one(checked_weights(weights, data)))
+def _recording(data: Data, resolution: Any, counts: Any, weights: Any, clusters: Any, serial: Any) -> Recording:
+    recording = rounded_and_counted(data, resolution, counts)
+    if weights is not None:
+        recording = replace(recording, weights=of_mean_square_one(checked_weights(weights, data)))
+    if is_serial(clusters, serial, counts):
+        blocks, series = blocks_of([data], serial)
+        return replace(recording, clusters=blocks, series=series)
+    if clusters is None:
+        return recording
+    numbers = numbered(labels_of(clusters, data))
+    return replace(
+        recording,
+        clusters=numbers
+        if counts is None
+        else numbered(np.repeat(numbers, np.asarray(recording.counts, int)).tolist()),
+    )
 
 
 @on_own_device
@@ -64,9 +91,11 @@ def uniformity_tests(
     null: Any = None,
     nan_policy: str = "raise",
     normalize: bool = False,
-    resolution: float | None = None,
+    resolution: Any = None,
     counts: Any = None,
     weights: Any = None,
+    clusters: Any = None,
+    serial: bool | int = False,
 ) -> dict[str, Result]:
     """Several tests of uniformity from one shared simulation, by name. Arguments are as in `uniformity_test`.
 
@@ -83,7 +112,7 @@ def uniformity_tests(
     if weights is not None and not (counts is None and null is None):
         raise ValueError("weights= goes with neither counts= nor null=: its null is simulated with the same weights.")
     data = checked(x, space, nan_policy, normalize)
-    recording = _recording(data, resolution, counts, weights)
+    recording = _recording(data, resolution, counts, weights, clusters, serial)
     return run_tests(Uniformity(space), data, tests, method, n_resamples, rng, backend, null, recording)
 
 
@@ -99,9 +128,11 @@ def uniformity_test(
     null: Any = None,
     nan_policy: str = "raise",
     normalize: bool = False,
-    resolution: float | None = None,
+    resolution: Any = None,
     counts: Any = None,
     weights: Any = None,
+    clusters: Any = None,
+    serial: bool | int = False,
 ) -> Result:
     """Test whether the sample `x` is uniform on `space`.
 
@@ -133,12 +164,17 @@ def uniformity_test(
     normalize
         Move each point to the nearest one of the space, however far. Points within 0.01 are always moved.
     resolution
-        The step, in radians, to which angles on the circle were rounded.
+        The step to which the data were rounded: in radians for angles, and for latitude and longitude on the sphere
+        and for axes; on the torus and the cube, one step or one for each column.
     counts
         How many times each point in `x` was seen. On the circle, the points are the centres of bins.
     weights
         How much each point matters, for the Sobolev tests. They must not depend on the points, as an exposure that
         varies over the sky does.
+    clusters
+        A label for each point, such as the animal that it came from. Points of one cluster may depend on each other.
+    serial
+        True if the points are in time order, or the length of the blocks within which they depend on each other.
 
     Examples
     --------
@@ -161,5 +197,7 @@ def uniformity_test(
         resolution=resolution,
         counts=counts,
         weights=weights,
+        clusters=clusters,
+        serial=serial,
     ).values()
     return result

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..backends import Array, Backend, Stream
-from ..messages import Words
+from ..messages import ArgumentError, Words, argument
 from ..numerics.harmonics.quadrature import Expansion, Terms, at_zero, sphere_expansion, sphere_mean
 from ..numerics.pairs.angles import Duplicates, Term
 from ..numerics.pairs.distances import chord_kernels
@@ -113,6 +113,39 @@ class KnownSpace(Space):
     def caution(self, backend: Backend, x: Array) -> tuple[Words, ...]:
         """A warning for valid samples that were probably meant otherwise."""
         return ()
+
+    # Rounding and clusters
+
+    def recorded(self, backend: Backend, x: Array) -> Array:
+        """The columns (batch, n, k) that people round."""
+        raise ArgumentError(
+            argument("resolution"),
+            f" has no method on the {self.phrase}, whose points are written in too many ways. It is for angles, "
+            "latitude and longitude, and columns of numbers.",
+        )
+
+    def from_recorded(self, backend: Backend, columns: Array) -> Array:
+        return columns
+
+    @property
+    def periods(self) -> tuple[float | None, ...]:
+        """What a step of each such column must divide, if anything. Without any, the space has no such columns."""
+        return ()
+
+    def turned(self, stream: Stream, x: Array, clusters: np.ndarray, count: int) -> Array:
+        """`count` copies of `x`, which has one sample or as many. Each cluster is moved by its own uniform isometry."""
+        raise ArgumentError(
+            f"The {self.phrase} has no group of turns that would move a cluster as a whole, so ",
+            argument("clusters"),
+            " and ",
+            argument("serial", True),
+            " have no valid method there. Test one point of each cluster.",
+        )
+
+    def sort_keys(self, x: np.ndarray) -> np.ndarray:
+        """Columns by which people may have sorted the points."""
+        flat = x.reshape(len(x), -1)
+        return np.column_stack([flat, np.atan2(flat[:, 1:9], flat[:, :8][:, : flat.shape[1] - 1])])
 
     # Sums
 

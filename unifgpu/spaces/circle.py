@@ -8,6 +8,7 @@ import numpy as np
 from ..backends import Array, Backend, Stream
 from ..messages import Argument, Words
 from .sphere import Sphere
+from .turns import shifts
 from .view import View
 from .zonal import ZonalSpace, mean_vector, wrap
 
@@ -17,6 +18,7 @@ class Circle(ZonalSpace):
     name = "circle"
     layout = "(..., n)"
     is_circle = True
+    periods = (2 * math.pi,)
     eigenspaces = Sphere.eigenspaces
 
     @property
@@ -36,6 +38,12 @@ class Circle(ZonalSpace):
         if x.shape[1] == 2 and x.shape[0] > 2 and float(backend.xp.max(Sphere(2).distance(backend, x))) < 1e-2:
             return ('Each row is read as a sample of two angles, but the rows are unit vectors: use "sphere".',)
         return degrees_caution(backend, x)
+
+    def recorded(self, backend: Backend, x: Array) -> Array:
+        return x[..., None]
+
+    def turned(self, stream: Stream, x: Array, clusters: np.ndarray, count: int) -> Array:
+        return wrap(stream.backend, x + shifts(stream, clusters, count, ()))
 
     def lifted(self, backend: Backend, x: Array, gradient: Array) -> Array:
         return gradient[..., None] * backend.xp.stack([-backend.xp.sin(x), backend.xp.cos(x)], axis=-1)

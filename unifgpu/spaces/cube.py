@@ -23,6 +23,16 @@ class Euclidean(KnownSpace):
     def __post_init__(self) -> None:
         object.__setattr__(self, "point_shape", (self.dim,))
 
+    def recorded(self, backend: Backend, x: Array) -> Array:
+        return x
+
+    def from_recorded(self, backend: Backend, columns: Array) -> Array:
+        return self.project(backend, columns)
+
+    @property
+    def periods(self) -> tuple[float | None, ...]:
+        return (None,) * self.dim
+
     def feature_count(self, split: bool) -> int:
         return self.dim + split
 

@@ -8,6 +8,7 @@ from ..backends import Array, Backend, Stream
 from ..messages import argument
 from ..numerics.linalg import nearest_frames, polish_frames, unit
 from .stiefel import frame_error
+from .turns import rotated
 from .view import View
 from .zonal import ZonalSpace, uniform_vectors
 
@@ -44,6 +45,13 @@ class SO3(ZonalSpace):
 
     def polish(self, backend: Backend, x: Array) -> Array:
         return polish_frames(backend, x)
+
+    def turned(self, stream: Stream, x: Array, clusters: np.ndarray, count: int) -> Array:
+        return rotated(stream, x, clusters, count, 3)
+
+    def sort_keys(self, x: np.ndarray) -> np.ndarray:
+        euler = np.atan2(x[:, (0, 2, 1, 2), (2, 0, 0, 1)], x[:, (1, 2, 0, 2), (2, 1, 0, 2)])
+        return np.column_stack([x.reshape(-1, 9), euler, np.trace(x, axis1=1, axis2=2)])
 
     def lifted(self, backend: Backend, x: Array, gradient: Array) -> Array:
         return 2 * backend.xp.sum(trace_form(backend, gradient) * self.vectors(backend, x)[..., None, :], axis=-1)

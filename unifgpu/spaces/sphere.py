@@ -14,6 +14,7 @@ from ..numerics.laws.one_coordinate import projected_cdf, projected_quantile
 from ..numerics.linalg import squared_norms, unit
 from ..numerics.pairs.angles import Duplicates
 from .base import KnownSpace
+from .turns import in_own_span, rotated
 from .view import View, principal_plane
 from .zonal import ZonalSpace, mean_vector, uniform_vectors, wrap
 
@@ -59,6 +60,26 @@ class Sphere(ZonalSpace):
     def project(self, backend: Backend, x: Array) -> Array:
         # Scaled first, so that the squares of very long or very short rows stay in range.
         return unit(backend, x / backend.row_maxima(backend.xp.abs(x))[..., None])
+
+    def recorded(self, backend: Backend, x: Array) -> Array:
+        """Latitude and longitude; of an axis, those of its northern end."""
+        if self.dim != 3:
+            return super().recorded(backend, x)
+        xp = backend.xp
+        a, b, c = xp.unstack(xp.where(x[..., 2:] < 0, -x, x) if self.step == 2 else x, axis=-1)
+        return xp.stack([xp.atan2(c, xp.sqrt(a * a + b * b)), xp.atan2(b, a)], axis=-1)
+
+    def from_recorded(self, backend: Backend, columns: Array) -> Array:
+        xp, up, around = backend.xp, backend.clip(columns[..., 0], -math.pi / 2, math.pi / 2), columns[..., 1]
+        radius = xp.cos(up)
+        return xp.stack([radius * xp.cos(around), radius * xp.sin(around), xp.sin(up)], axis=-1)
+
+    @property
+    def periods(self) -> tuple[float | None, ...]:
+        return (None, 2 * math.pi / self.step) if self.dim == 3 else ()
+
+    def turned(self, stream: Stream, x: Array, clusters: np.ndarray, count: int) -> Array:
+        return rotated(stream, in_own_span(stream.backend, x, clusters)[..., None], clusters, count, self.dim)[..., 0]
 
     @property
     def cube_dim(self) -> int:

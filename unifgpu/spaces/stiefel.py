@@ -9,6 +9,7 @@ from ..backends import Array, Backend, Stream
 from ..messages import Words, argument
 from ..numerics.linalg import gram_schmidt, identity, nearest_frames, polish_frames
 from .base import EmbeddedSpace
+from .turns import rotated
 from .view import View, principal_plane
 
 
@@ -63,6 +64,9 @@ class Stiefel(EmbeddedSpace):
             "All determinants are +1, but half of the orthogonal group has determinant −1. You probably want "
             'uniformity of rotations: use "so3" for 3 × 3 matrices, and otherwise drop the last column.',
         )
+
+    def turned(self, stream: Stream, x: Array, clusters: np.ndarray, count: int) -> Array:
+        return rotated(stream, x, clusters, count, self.p, reflections=self.p == self.r)
 
     @property
     def resultant_scale(self) -> int | None:

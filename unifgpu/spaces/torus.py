@@ -19,6 +19,7 @@ from ..numerics.pairs.sums import weighted_sums
 from ..numerics.pairs.tiles import sum_points
 from .base import EmbeddedSpace
 from .circle import degrees_caution
+from .turns import shifts
 from .zonal import wrap
 
 Pattern = tuple[int, ...]  # The non-zero |m_j| of a frequency m, largest first.
@@ -51,6 +52,16 @@ class Torus(EmbeddedSpace):
 
     def caution(self, backend: Backend, x: Array) -> tuple[Words, ...]:
         return degrees_caution(backend, x)
+
+    def recorded(self, backend: Backend, x: Array) -> Array:
+        return x
+
+    @property
+    def periods(self) -> tuple[float | None, ...]:
+        return (2 * math.pi,) * self.dim
+
+    def turned(self, stream: Stream, x: Array, clusters: np.ndarray, count: int) -> Array:
+        return wrap(stream.backend, x + shifts(stream, clusters, count, self.point_shape))
 
     def eigenspace_dimension(self, k: int) -> int:
         return sum(_multiplicity(self.dim, pattern) for pattern in _patterns(self.dim, _level(self.dim, k)))

@@ -16,6 +16,7 @@ from ..calibration.monte_carlo import Blocks, simulate
 from ..calibration.pvalues import SMALLEST_FOR_COMBINATION
 from ..calls import problem_of
 from ..distributions.base import Distribution, fingerprint
+from ..distributions.clustered import in_clusters_of
 from ..engine.problem import Problem
 from ..engine.question import Question
 from ..engine.routes import uses_law
@@ -119,7 +120,7 @@ def _simulated(task: Task, chosen: Backend) -> Array:
         x = _samples(problem.question, cell.law, stream.child("alternative"), size, cell.n, polished).x
         prepared = problem.prepared(stream.backend, x)
         if task.of_null:  # The warp-speed bootstrap: one resample from each of many samples.
-            return problem.simulate(stream, size, problem.given(x, prepared))
+            return problem.simulate(stream, size, problem.given(stream.backend, x, prepared))
         return problem.observe(stream, prepared, problem.duplicates_in_draws)
 
     blocks = Blocks.of(chosen, task.count, problem.n, problem.space.point_shape)
@@ -145,7 +146,7 @@ class Plan:
     ) -> None:
         self.subject, self.method = subject, method
         with blaming("null"):
-            self._question, _ = question_of(subject.null, **subject.options)
+            self._question = question_of(subject.null, **subject.options)
         self.sizes = list(dict.fromkeys(_sizes(n, isinstance(self._question, Homogeneity))))
         self.levels = list(dict.fromkeys(_level(level) for level in listed(significance)))
         self.n_samples = whole_number("n_samples", n_samples)
@@ -168,6 +169,7 @@ class Plan:
     def _cell(self, label: str, law: Any, n: Any) -> Cell:
         host, key = get_backend("numpy"), f"alternatives[{quoted(label)}]"
         with blaming(key):
+            law = in_clusters_of(law, self.subject.options.get("cluster_size"))
             pilot, data = (
                 _samples(self._question, law, host.stream(Seed(0), np.float64), 4, n, reader)
                 for reader in (shaped, checking())

@@ -63,7 +63,8 @@ def power(
     method
         "asymptotic" takes critical values from the limit laws.
     options
-        `center`, `weighting`, `standardize` or `resolution`, as in the test functions.
+        `center`, `weighting`, `standardize` or `resolution`, as in the test functions. With `cluster_size`, each run of
+        so many points is tested as a cluster; see `distributions.Clustered`.
 
     Examples
     --------
@@ -134,7 +135,8 @@ def sample_size(
 ) -> int:
     """The smallest n at which `test` has this `power`, by doubling and bisection. Other arguments go to `power`.
 
-    Each power is simulated, so the answer is good to a few percent at the default `n_samples`.
+    Each power is simulated, so the answer is good to a few percent at the default `n_samples`. For groups it is the
+    size of each. With `cluster_size` it is a multiple of that.
 
     >>> import unifgpu as ug
     >>> vmf = ug.distributions.VonMisesFisher([0, 0, 1], kappa=1)
@@ -145,22 +147,25 @@ def sample_size(
         raise ValueError(f"power must lie between 0 and 1, such as 0.8, not {quoted(power)}.")
     if arguments.get("checkpoint") is not None:
         raise ValueError("sample_size runs several studies, so it takes no checkpoint.")
-    seed, high = seed_of(rng), whole_number("n_min", n_min, 2)
-    low, n_max = high - 1, whole_number("n_max", n_max, high)
+    seed, unit = seed_of(rng), whole_number("cluster_size", arguments.get("cluster_size") or 1)  # It counts clusters.
+    high = max(2, -(-whole_number("n_min", n_min, 2) // unit))
+    low, most = high - 1, whole_number("n_max", n_max, high * unit) // unit
 
-    def power_at(n: int) -> float:
+    def power_at(count: int) -> float:
         alternatives = {"alternative": alternative}
-        (row,) = _power(null, single(test), alternatives, n=n, significance=significance, rng=seed, **arguments)
+        (row,) = _power(
+            null, single(test), alternatives, n=count * unit, significance=significance, rng=seed, **arguments
+        )
         return row.power
 
     while (reached := power_at(high)) < power:
-        if high == n_max:
+        if high == most:
             raise ValueError(f"The power is only {reached:.2f} at n_max={n_max}. Raise it, or choose another test.")
-        low, high = high, min(2 * high, n_max)
+        low, high = high, min(2 * high, most)
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (low, middle) if power_at(middle) >= power else (middle, high)
-    return high
+    return high * unit
 
 
 _power = power  # `sample_size` has an argument of that name.

@@ -6,6 +6,7 @@ rest. The column n = 0 holds the spherical harmonics.
 """
 
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -81,12 +82,15 @@ def squared_norms_by_degree(
 
 
 def _squared_norms(sums: np.ndarray, group: str | None) -> np.ndarray:
+    return np.stack([(np.abs(block) ** 2).sum(axis=1) for block in harmonics_by_degree(sums, group)], axis=-1)
+
+
+def harmonics_by_degree(sums: np.ndarray, group: str | None = None) -> Iterator[np.ndarray]:
+    """From `fourier_sums`, the complex sums (batch, count) of each degree k from 1, of squared norm n T_k."""
     top = sums.shape[1] // 2
-    if sums.ndim == 2:
-        return 2 * np.abs(sums[:, top + 1 :]) ** 2
-
-    def of_degree(k: int) -> np.ndarray:
-        block = wigner_sums(sums, k) @ wigner_sums(_mean_over(group, top), k) if group else wigner_sums(sums, k)
-        return (2 * k + 1) * (np.abs(block) ** 2).sum(axis=(1, 2))
-
-    return np.stack([of_degree(k) for k in range(1, top + 1)], axis=-1)
+    for k in range(1, top + 1):
+        if sums.ndim == 2:
+            yield 2**0.5 * sums[:, top + k, None]
+        else:
+            block = wigner_sums(sums, k) @ wigner_sums(_mean_over(group, top), k) if group else wigner_sums(sums, k)
+            yield (2 * k + 1) ** 0.5 * block.reshape(len(block), -1)

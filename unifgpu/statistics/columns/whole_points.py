@@ -172,7 +172,7 @@ def harmonics(space: Coordinates, n: int) -> Statistic:
     def compute(sample: Sample) -> Array:
         backend, ranks = sample.backend, mid_ranks(sample.backend, _radii_squared(sample))
         weights = ranks / sample.xp.sqrt(sample.xp.mean(ranks * ranks, axis=-1, keepdims=True))
-        return Sample(backend, Sphere(space.dim), unit(backend, sample.x), degree=4, weights=weights).spectrum
+        return Sample(backend, Sphere(space.dim), unit(backend, sample.x + 1e-15), degree=4, weights=weights).spectrum
 
     return Statistic(
         compute, output=Output(parts=tuple(f"degree {k}" for k in range(1, 5)), combination="sum"), pivotal=compute

@@ -5,8 +5,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ... import planner
-from ...backends import Array, Backend
+from ...backends import Array, Backend, mT
 from ...fusion import Pair
 from ...numerics.lazy import lazy
 from ...numerics.pairs.angles import Duplicates, Pairs, Term
@@ -95,13 +97,13 @@ class Gram:
         self.slices = [slice(start, min(start + side, n)) for start in range(0, n, side)]
         self._keeps = n <= planner.LARGEST_KEPT_GRAM
 
-    def _block(self, rows: slice, columns: slice) -> Array:
+    def block(self, rows: slice, columns: slice) -> Array:
         tile = Tile(self._backend, self._features[:, rows, :], self._features[:, columns, :])
         shape = (-1, rows.stop - rows.start, columns.stop - columns.start)
         return tile.xp.reshape(tile.xp.concat(self._metric.kernels(tile)), shape)
 
     def _upper(self) -> Iterator[tuple[slice, slice, Array]]:
-        return ((a, b, self._block(a, b)) for k, a in enumerate(self.slices) for b in self.slices[k:])
+        return ((a, b, self.block(a, b)) for k, a in enumerate(self.slices) for b in self.slices[k:])
 
     @lazy
     def _kept(self) -> list[tuple[slice, slice, Array]]:
@@ -122,6 +124,32 @@ class Gram:
         """(batch, n, kernels)."""
         xp, (batch, n, _) = self._backend.xp, self._features.shape
         sums = self._backend.run(
-            lambda rows: sum(xp.sum(self._block(rows, b), axis=-1) for b in self.slices), self.slices
+            lambda rows: sum(xp.sum(self.block(rows, b), axis=-1) for b in self.slices), self.slices
         )
         return xp.permute_dims(xp.reshape(xp.concat(sums, axis=-1), (-1, batch, n)), (1, 2, 0)) / n
+
+
+def between_clusters(backend: Backend, metric: Metric, features: Array, clusters: np.ndarray) -> Array:
+    """Each kernel summed over the points of any two clusters of one sample, as (kernels, clusters, clusters)."""
+    order, count = np.argsort(clusters, kind="stable"), int(clusters.max()) + 1
+    gram = Gram(backend, metric, backend.gather(features, backend.asarray(order, backend.index_dtype), axis=1))
+    # Sorted, a block of points holds a few clusters.
+    spans = [slice(clusters[order[rows]].min(), clusters[order[rows]].max() + 1) for rows in gram.slices]
+    members = [
+        backend.asarray(clusters[order[rows], None] == np.arange(count)[span], features.dtype)
+        for rows, span in zip(gram.slices, spans, strict=True)
+    ]
+
+    def of_rows(i: int) -> np.ndarray:
+        sums = np.zeros((metric.count, members[i].shape[1], count))
+        for j in range(i, len(spans)):
+            block = backend.matmul(
+                mT(members[i]), backend.matmul(gram.block(gram.slices[i], gram.slices[j]), members[j])
+            )
+            sums[:, :, spans[j]] += backend.to_numpy(block) / (1 + (i == j))
+        return sums
+
+    upper = np.zeros((metric.count, count, count))
+    for span, sums in zip(spans, backend.run(of_rows, range(len(spans))), strict=True):
+        upper[:, span] += sums
+    return backend.asarray(upper + upper.swapaxes(1, 2), features.dtype)

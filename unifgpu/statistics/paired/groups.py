@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
+from ... import planner
 from ...backends import Array, mT
 from ...fusion import Pair
 from ...numerics.arrays import rows_at
@@ -14,7 +16,7 @@ from ...spaces import Groups, KnownSpace
 from ..base import NotApplicable, Statistic
 from ..registry import HOMOGENEITY, register
 from ..sample import Sample
-from .gram import Gram, Metric, statistic_of, summed
+from .gram import Gram, Metric, between_clusters, statistic_of, summed
 
 
 def _contrasts(sample: Sample, groups: Groups) -> Array:
@@ -57,6 +59,11 @@ def _of_metric(groups: Groups, metric: Metric) -> Statistic:
             running = backend.gather(xp.cumulative_sum(z, axis=-1), ends)
             z = xp.concat([running[..., :1], running[..., 1:] - running[..., :-1]], axis=-1)
             features = backend.gather(features, ends, axis=1)
+        clusters: Any = sample.shared("clusters", lambda: None)
+        if clusters is not None and features.shape[0] == 1 and planner.clusters_pay(sample.n, int(clusters.max()) + 1):
+            sums = sample.shared(metric, lambda: between_clusters(backend, metric, features, clusters))
+            z = backend.gather(z, backend.constant(np.unique(clusters, return_index=True)[1], backend.index_dtype))
+            return xp.stack([xp.sum(backend.matmul(z, each) * z, axis=(1, 2)) for each in xp.unstack(sums)], axis=-1)
         if sample.order is not None and features.shape[0] == 1:
             forms = sample.shared(metric, lambda: Gram(backend, metric, features)).quadratic_forms(
                 xp.reshape(z, (-1, z.shape[-1]))

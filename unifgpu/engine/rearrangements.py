@@ -1,0 +1,104 @@
+"""Ways to rearrange the data: reorder the partners of the points, or turn their clusters."""
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..backends import Array, Backend, Stream
+from ..calibration.monte_carlo import Blocks
+from ..numerics.polynomials import look_up
+from ..spaces.turns import shifts
+from ..statistics.sample import Reordered
+from .nulls import Rearranged, Shape
+from .problem import Problem
+
+
+def permuted(stream: Stream, shape: Shape, x: Array) -> Reordered:
+    return Reordered(x, stream._permutations(*shape), {})
+
+
+def shifted(stream: Stream, shape: Shape, x: Array, step: int) -> Reordered:
+    """Round the end of the series, by a whole number of steps."""
+    backend, xp, (count, n) = stream.backend, stream.xp, shape
+    moves = step * xp.astype(xp.floor(stream.uniform((count, 1)) * (n // step)), backend.index_dtype)
+    return Reordered(x, (backend.arange(n, backend.index_dtype) + moves) % n, {})
+
+
+def _at(backend: Backend, table: np.ndarray, places: Array) -> Array:
+    return look_up(backend, table, places, backend.index_dtype)
+
+
+def _columns(backend: Backend, x: Array, columns: np.ndarray) -> Array:
+    return backend.gather(x, backend.constant(columns, backend.index_dtype))
+
+
+def _within(stream: Stream, count: int, strata: np.ndarray) -> Array:
+    """Permutations that keep each place in its stratum."""
+    backend, order = stream.backend, stream._permutations(count, len(strata))
+    by_stratum = stream.xp.take_along_axis(order, backend.argsort(_at(backend, strata, order), stable=True), axis=-1)
+    return _columns(backend, by_stratum, np.argsort(np.argsort(strata, kind="stable")))
+
+
+def exchanged(stream: Stream, shape: Shape, x: Array, clusters: np.ndarray) -> Reordered:
+    """Within each cluster, and whole clusters among those of their size."""
+    backend, sizes, members = stream.backend, np.bincount(clusters), np.argsort(clusters, kind="stable")
+    starts = np.cumsum(sizes) - sizes
+    donors = _columns(backend, _at(backend, starts, _within(stream, shape[0], sizes)), clusters)
+    places = _at(
+        backend, members, donors + backend.constant(np.argsort(members) - starts[clusters], backend.index_dtype)
+    )
+    return Reordered(x, stream.xp.take_along_axis(_within(stream, shape[0], clusters), places, axis=-1), {})
+
+
+def dealt(stream: Stream, shape: Shape, x: Array, clusters: np.ndarray, in_one_group: np.ndarray) -> Reordered:
+    """Clusters that lie in one group take the label of another such. The others permute their own labels."""
+    backend, xp, firsts = stream.backend, stream.xp, np.unique(clusters, return_index=True)[1]
+    whole = _columns(backend, _at(backend, firsts, _within(stream, shape[0], in_one_group.astype(int))), clusters)
+    if in_one_group.all():
+        return Reordered(x, whole, {"clusters": clusters})
+    return Reordered(
+        x, xp.where(backend.constant(in_one_group[clusters], xp.bool), whole, _within(stream, shape[0], clusters)), {}
+    )
+
+
+def turned(problem: Problem, stream: Stream, x: Array, clusters: np.ndarray, count: int) -> Array:
+    """Rounded angles are turned by whole steps."""
+    if not problem.bins:
+        return problem.space.turned(stream, x, clusters, count)
+    steps = problem.bins.snap(stream.backend, shifts(stream, clusters, count, ())) - problem.bins.offset
+    return problem.bins.snap(stream.backend, x + steps)
+
+
+def share_of_one(*sizes: Sequence[int]) -> float:
+    """Of all ways to deal labels that have these counts, each set of counts on its own."""
+    return math.exp(sum(sum(math.lgamma(k + 1) for k in counts) - math.lgamma(sum(counts) + 1) for counts in sizes))
+
+
+class Turned(Rearranged):
+    _words = "turned clusters"
+
+    def _blocks(self, backend: Backend, total: int, n: int, point_shape: Shape) -> Blocks:
+        return Blocks.of(backend, total, n, point_shape) if point_shape else Blocks.of(backend, total, 1, (n,))
+
+
+@dataclass(frozen=True)
+class Relabelled(Rearranged):
+    """The labels move, so that one Gram matrix serves a block. A point draws one number for each group but one."""
+
+    _shared: dict[Hashable, Any] = field(default_factory=dict)  # What the replicates say of themselves.
+
+    _pairs = "one Gram matrix"
+
+    def _as_replicate(self, backend: Backend, prepared: Array) -> Array | Reordered:
+        identity = backend.arange(prepared.shape[1], backend.index_dtype)[None, :]
+        return Reordered(prepared, identity, dict(self._shared)) if prepared.shape[0] == 1 else prepared
+
+    def _blocks(self, backend: Backend, total: int, n: int, point_shape: Shape) -> Blocks:
+        each = n * math.prod(self._point_shape or ())
+        # A matmul wants some hundreds of permutations at once, as does a Gram matrix made anew for each block.
+        count = math.ceil(total / max(1, 4 * backend.block_elements // each, min(256, 2**22 // each)))
+        size = math.ceil(total / count)
+        return Blocks(total, math.ceil(total / size), size)
