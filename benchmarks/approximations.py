@@ -68,7 +68,7 @@ def _rate(observed: Any, simulated: Any, sampler: Sampler, samples: int, nulls: 
         key = (simulated, None if given is None else sampler)
         if key not in nulls:
             null = simulate_null(simulated, HOST, 9999, Seed(1), np.float64, given)
-            (nulls[key],) = calibrations(simulated, HOST, null).values()
+            (nulls[key],) = calibrations(simulated, HOST, null, np.float64).values()
         values = simulate(HOST, columns, Blocks(samples, samples // 10, 10), Seed(2), np.float64)
         return np.mean(nulls[key].judge(values)[1] <= 0.05)
 

@@ -29,14 +29,16 @@ _PEER_NAMES = {
 
 def speed_up(space: str, dim: int, test: str, peer_name: str) -> float:
     call = f"unif_stat_MC(n=100, type='{peer_name}', p={dim}, M={REPLICATES}, Sobolev_vk2=c(1, 1, 1))"
-    ours = functools.partial(ug.null_distribution, space, [test], n=100, dim=dim, n_resamples=REPLICATES, rng=0)
+    ours = functools.partial(
+        ug.null_distribution, space, [test], n=100, dim=dim, n_resamples=REPLICATES, rng=0, backend="native"
+    )
     return peers.seconds("sphunif", call, cores=1) / best_seconds(ours)
 
 
 def main() -> None:
     if not peers.installed("sphunif"):
         sys.exit("sphunif is not installed in R, so there is nothing to compare with.")
-    print("| Space | Test | Peer / numpy |\n|---|---|---|")
+    print("| Space | Test | Peer / native |\n|---|---|---|")
     for space, dim, listing in (("circle", 2, "avail_cir_tests"), ("sphere", 3, "avail_sph_tests")):
         known = peers.words("sphunif", listing)
         for test in ug.available_tests(space):

@@ -131,10 +131,12 @@ def main() -> None:
     parser.add_argument("--ours-only", action="store_true", help="skip the peers and the plain baselines")
     parser.add_argument("--plot", metavar="FILE")
     arguments = parser.parse_args()
-    backends = [ug.get_backend(name) for name in arguments.backend or ug.available_backends()]
-    # Each in its widest precision, and the first also in float32.
-    places = [(backends[0], None), (backends[0], "float32"), *((backend, None) for backend in backends[1:])]
-    names = [f"{b.name} {'float64' if '64' in str(b.float_dtype(dtype)) else 'float32'}" for b, dtype in places]
+    found = sorted(ug.available_backends(), key=lambda name: name != "native")
+    backends = [ug.get_backend(name) for name in arguments.backend or found]
+    # Each with its default precision, and the first also with another.
+    other = "float64" if backends[0].library == "native" else "float32"
+    places = [(backends[0], None), (backends[0], other), *((backend, None) for backend in backends[1:])]
+    names = [f"{backend.name} {dtype or ''}".strip() for backend, dtype in places]
     for package in dict.fromkeys(case.package for case in CASES):
         if not (arguments.ours_only or peers.installed(package)):
             print(f"{package} is not installed in R, so its rows have only the plain NumPy baseline.")
@@ -151,7 +153,7 @@ def main() -> None:
         ours = [best_seconds(case.ours(backend, dtype), backend.synchronize) for backend, dtype in places]
         times[case.name] = {"R peer": peer, "plain NumPy": plain, **dict(zip(names, ours, strict=True))}
         cells = [f"{value:.3g} s" if value else "" for value in times[case.name].values()]
-        ratios = [f"{other / ours[0]:.1f}×" if other else "" for other in (peer, plain)]
+        ratios = [f"{slow / ours[0]:.1f}×" if slow else "" for slow in (peer, plain)]
         print(f"| {case.name} | {' | '.join(cells + ratios)} |", flush=True)
     if arguments.plot:
         plot(times, arguments.plot)

@@ -74,7 +74,8 @@ def _place(name, bits):
         yield Place(backend, dtype, bits == 32)
 
 
-_NAMES = [name for name in ug.available_backends() if name != "jax:cpu:1"]
+# "native" has NumPy's arrays, and tests of its own.
+_NAMES = [name for name in ug.available_backends() if name != "jax:cpu:1" and not name.startswith("native")]
 
 
 @pytest.fixture(params=[(name, bits) for name in _NAMES for bits in (64, 32)], ids=lambda p: f"{p[0]}-{p[1]}")

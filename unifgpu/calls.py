@@ -145,7 +145,9 @@ def null_distribution(
         raise refusal
     chosen, resamples = choose_backend(backend), whole_number("n_resamples", n_resamples)
     with chosen.computing():
-        columns = simulate_null(problem, chosen, resamples, seed_of(rng), requested_dtype(chosen, dtype))
+        columns = simulate_null(
+            problem, chosen, resamples, seed_of(rng), None if dtype is None else requested_dtype(chosen, dtype)
+        )
     outputs = {name: statistic.output for name, statistic in problem.battery.statistics.items()}
     logarithmic = [name for name, output in outputs.items() if output.logarithmic]
     return NullDistribution(problem.setting, columns, {name: o.combination for name, o in outputs.items()}, logarithmic)

@@ -118,3 +118,28 @@ def degree_of_pool(n: int, clusters: int, coordinates: int, axial: bool) -> int 
 def clusters_pay(n: int, clusters: int) -> bool:
     """Whether a Gram matrix of whole clusters is worth making."""
     return n > 256 and clusters <= min(n // 2, LARGEST_KEPT_GRAM)
+
+
+# The backend "native"
+
+MOST_NODES = 6000  # A longer replicate takes seconds to compile.
+REPLICATES_IN_TRIAL = 16
+# float32 has to keep every replicate within 0.001 null standard deviations, so those of the trial get a fifth of that.
+LARGEST_ERROR_IN_TRIAL = 2e-4
+
+
+def fusing_pays(samples: int, cost: float) -> bool:
+    return samples * cost >= 2**20  # Less takes a few milliseconds on arrays.
+
+
+def mapping_pays(points: int) -> bool:
+    return points >= 2**13  # Tracing takes as long as drawing so many with NumPy's integers.
+
+
+def scratch_fits(slots: int, n: int) -> bool:
+    """Beyond this the lanes' samples leave the cache, and the loop over rows is quicker."""
+    return not slots or (n <= 1024 and slots * n <= 12_000)
+
+
+def narrowing_pays(samples: int, cost: float) -> bool:
+    return samples >= 16 * REPLICATES_IN_TRIAL and fusing_pays(samples, cost)

@@ -6,19 +6,37 @@ import time
 from typing import Any, Self
 
 _DELAY_SECONDS = 1.5
+_SECONDS_BEFORE_HINT = 5
+_hints = [
+    'This runs on "numpy". The backend "auto" is often several times as fast, though it draws other numbers.'
+]  # Said once.
 
 
 class Progress:
-    def __init__(self, total: int, description: str, done: int = 0, quiet: bool = False, unit: str = "samples") -> None:
+    def __init__(
+        self,
+        total: int,
+        description: str,
+        done: int = 0,
+        quiet: bool = False,
+        unit: str = "samples",
+        backend: str | None = None,
+    ) -> None:
         self._total, self._description, self._done, self._unit = total, description, done, unit
         self._bar: Any = None
         self._lock = threading.Lock()
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         self._due = time.monotonic() + _DELAY_SECONDS if watched and not quiet else float("inf")
+        on_terminal = sys.stderr is not None and sys.stderr.isatty() and not quiet
+        self._hint_due = time.monotonic() + _SECONDS_BEFORE_HINT if on_terminal and backend == "numpy" else float("inf")
 
     def advance(self, count: int) -> None:
         with self._lock:
             self._done = min(self._done + count, self._total)
+            if time.monotonic() > self._hint_due and _hints:
+                from tqdm.auto import tqdm
+
+                tqdm.write(_hints.pop(), sys.stderr)
             if self._bar is not None:
                 self._bar.update(self._done - self._bar.n)
             elif time.monotonic() > self._due and self._done < self._total:

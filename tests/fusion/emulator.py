@@ -41,9 +41,9 @@ ret void
 
 
 @functools.cache
-def emulated(source, scalar):
+def emulated(source):
     """`run(arguments, first_block, end_block, block_size)`. Only the reads of the thread's place are replaced."""
-    kernel = re.sub(r"declare i32 @llvm.nvvm.*\n", "", cuda.kernel_source(source, scalar))
+    kernel = re.sub(r"declare i32 @llvm.nvvm.*\n", "", cuda.kernel_source(source))
     kernel = re.sub(r"call i32 @llvm.nvvm.read.ptx.sreg.(\w+).x\(\)", r"load i32, i32* @\1", kernel)
     kinds = [parameter.split()[0] for parameter in re.search(r"@kernel\((.*?)\)", kernel)[1].split(",")]
     loads = (
@@ -74,7 +74,7 @@ class EmulatedLauncher(CudaLauncher):
         return x.ctypes.data
 
     def start(self, ptx, blocks, arguments):
-        emulated(self.program.source, self.program.scalar)(arguments, 0, blocks, cuda.BLOCK)
+        emulated(self.program.source)(arguments, 0, blocks, cuda.BLOCK)
 
 
 class EmulatedGpu(NumpyBackend):

@@ -42,7 +42,7 @@ def test_other_targets_get_vector_code_that_calls_no_library(programs, target, v
     with compiled():
         columns_of(uniform("sphere", 3, (1, 5)).astype(dtype), "sphere", ["gine_f", "softmax", "pycke", "projected_ad"])
     (program,) = programs
-    assembly = target.assembly(program.source, program.scalar)
+    assembly = target.assembly(program.source)
     assert re.search(vector_root, assembly)
     assert not re.search(r"[\s$]_?(exp|log|fma|rint|sqrt|acos)f?\b", assembly)
 
@@ -65,7 +65,7 @@ def test_no_load_or_store_leaves_its_buffer(monkeypatch, space, dim, at_end):
     def launch(self, program, data, totals, grid):
         constants = guarded(program.constants.shape, program.constants.dtype, at_end)
         constants[:] = program.constants
-        self.target.kernel(program.source, program.scalar)(*(x.ctypes.data for x in (data, constants, totals)), *grid)
+        self.target.kernel(program.source)(*(x.ctypes.data for x in (data, constants, totals)), *grid)
 
     monkeypatch.setattr(CpuLauncher, "empty", lambda self, shape, dtype: guarded(shape, dtype, at_end))
     monkeypatch.setattr(CpuLauncher, "launch", launch)

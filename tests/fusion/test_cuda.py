@@ -36,7 +36,7 @@ def test_every_formulas_ptx_assembles_without_spills(programs, tmp_path, dtype):
     with compiled():
         every_formula(dtype, gpu())
     assert None not in programs
-    kernels = {cuda.ptx(program.source, program.scalar) for program in programs}
+    kernels = {cuda.ptx(program.source) for program in programs}
     assert len(kernels) > 10
     for ptx in kernels:
         assert not re.search(r"\.extern|\bcall\b|\.local|\bld\.f\d", ptx)  # No library, stack or generic address.
@@ -74,7 +74,7 @@ def _product(pair):
 
 def test_the_ptx_signature_is_the_launchers_arguments():
     program = trace(Formula(_product, (), (False,)), 64, 1, 1)
-    (parameters,) = re.findall(r"\.entry kernel\((.*?)\)", cuda.ptx(program.source, program.scalar), re.S)
+    (parameters,) = re.findall(r"\.entry kernel\((.*?)\)", cuda.ptx(program.source), re.S)
     assert re.findall(r"\.param \.[ub](\d+)", parameters) == ["64"] * (3 + len(Grid._fields))
 
 
@@ -91,5 +91,5 @@ def test_ptx_offsets_and_thread_numbers_beyond_32_bits():
     data[-1] = [1, 2, 3, 4, 1, 2]
     program, blocks = trace(Formula(_product, (), (False,)), 32, 1, 1), grid.threads // cuda.BLOCK
     arguments = [data.ctypes.data, program.constants.ctypes.data, totals.ctypes.data, *grid]
-    emulated(program.source, program.scalar)(arguments, blocks - 1, blocks + 1, cuda.BLOCK)
+    emulated(program.source)(arguments, blocks - 1, blocks + 1, cuda.BLOCK)
     assert totals[-1].sum() == 1 * (2 + 3 + 4) + 2 * (3 + 4) + 3 * 4

@@ -5,9 +5,9 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,18 @@ T = TypeVar("T")
 _ARRAYS_PER_TILE = 8
 _SMALLEST_BUDGET = 2**20
 _LARGEST_ACCELERATOR_TILE = 2**26
+
+
+class Simulator(NamedTuple):
+    """Whole replicates as one kernel.
+
+    `run` takes the seed of a block, of at most `size` and best a multiple of `lanes`.
+    """
+
+    run: Callable[[Seed], Any]
+    size: int
+    lanes: int
+    words: str
 
 
 @dataclass(frozen=True)
@@ -42,6 +54,7 @@ class Backend(RetiredMembers):
     stream_type: ClassVar[type[Stream]] = Stream
     cpu_tile_elements: ClassVar[int] = 2**18
     cpu_block_elements: ClassVar[int] = 2**17
+    _counts: ClassVar[bool] = False  # Whether its draws depend on neither the blocks nor the precision.
 
     def __repr__(self) -> str:
         return f"<backend {self.name}>"
@@ -218,6 +231,15 @@ class Backend(RetiredMembers):
                 backend = replace(backend, memory_budget=used // 4)
 
     # Running blocks and tiles
+
+    def _seed_of_block(self, seed: Seed, index: Any, size: int) -> Seed:
+        return seed.child(index)
+
+    def _simulator(
+        self, replicate: Callable[[Stream, int], Array], n: int, dtype: Any, key: Hashable
+    ) -> Simulator | None:
+        """`key` stands for `replicate`."""
+        return None
 
     def launcher(self, points: Array) -> Launcher | str:
         """What runs compiled pair formulas on `points`, or else why they run on tiles."""

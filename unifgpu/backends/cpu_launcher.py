@@ -22,6 +22,13 @@ def host_cpu() -> cpu.Cpu | str:
         return str(error)
 
 
+def aligned_empty(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    """It starts a cache line, since a load across two takes twice as long."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(size + 64, np.uint8)
+    return memory[-memory.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+
+
 @dataclass(frozen=True)
 class CpuLauncher(Launcher):
     target: cpu.Cpu
@@ -41,17 +48,14 @@ class CpuLauncher(Launcher):
         return (1 if outputs > 12 else 2 if self.target.register_bits == 512 else 4) * self.target.register_bits // bits
 
     def empty(self, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
-        """It starts a cache line, since a load across two takes twice as long."""
-        size = math.prod(shape) * np.dtype(dtype).itemsize
-        memory = np.empty(size + 64, np.uint8)
-        return memory[-memory.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+        return aligned_empty(shape, dtype)
 
     def summed(self, totals: np.ndarray) -> np.ndarray:
         return np.ones(totals.shape[2]) @ totals  # NumPy's own sum is slow over any axis but the last.
 
     def launch(self, program: Program, data: np.ndarray, totals: np.ndarray, grid: Grid) -> None:
         stop_if_cancelled()
-        kernel = self.target.kernel(program.source, program.scalar)
+        kernel = self.target.kernel(program.source)
         kernel(data.ctypes.data, program.constants.ctypes.data, totals.ctypes.data, *grid)
 
     def threads_of_tile(self, size: int) -> int:

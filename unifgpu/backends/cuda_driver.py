@@ -47,3 +47,33 @@ def start(device: int, stream: int, ptx: str, blocks: int, arguments: Sequence[i
     with _on(device):
         sizes = (blocks, 1, 1, BLOCK, 1, 1)
         _call("cuLaunchKernel", _function(device, ptx), *sizes, 0, driver.CUstream(stream), pointers.ctypes.data, 0)
+
+
+def device_count() -> int:
+    try:
+        _call("cuInit", 0)
+        return _call("cuDeviceGetCount")
+    except (RuntimeError, OSError):  # There is no driver, or no device.
+        return 0
+
+
+@contextlib.contextmanager
+def memory(device: int, *buffers: np.ndarray | int) -> Iterator[list[int]]:
+    """The addresses of a copy of each array, and of so many bytes for each number."""
+    addresses: list[int] = []
+    with _on(device):
+        try:
+            for buffer in buffers:
+                addresses.append(int(_call("cuMemAlloc", buffer if isinstance(buffer, int) else buffer.nbytes)))
+                if not isinstance(buffer, int):
+                    _call("cuMemcpyHtoD", addresses[-1], buffer.ctypes.data, buffer.nbytes)
+            yield addresses
+        finally:
+            for address in addresses:
+                _call("cuMemFree", address)
+
+
+def read(device: int, address: int, into: np.ndarray) -> None:
+    """It waits for the kernels of the default stream."""
+    with _on(device):
+        _call("cuMemcpyDtoH", into.ctypes.data, address, into.nbytes)

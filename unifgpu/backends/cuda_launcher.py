@@ -50,7 +50,7 @@ class CudaLauncher(Launcher):
         arrays = data, self.backend.constant(program.constants, data.dtype), totals
         blocks = math.ceil(grid.threads / cuda.BLOCK)
         assert blocks <= _MOST_BLOCKS, "every thread has a total in memory, which bounds their number"
-        self.start(cuda.ptx(program.source, program.scalar), blocks, [*map(self.address, arrays), *grid])
+        self.start(cuda.ptx(program.source), blocks, [*map(self.address, arrays), *grid])
 
     @abstractmethod
     def address(self, x: Array) -> int: ...

@@ -107,7 +107,7 @@ class CupyBackend(Backend):
         return cupy.clip(x, low, high)
 
     def gather(self, x: cupy.ndarray, indices: cupy.ndarray, axis: int = -1) -> cupy.ndarray:
-        return cupy.take(x, indices, axis=axis)  # It wraps indices that are out of range.
+        return cupy.take(x, cupy.clip(indices, 0, x.shape[axis] - 1), axis=axis)  # By itself it would wrap them.
 
     def sort(self, x: cupy.ndarray) -> cupy.ndarray:
         return cupy.sort(x, axis=-1)

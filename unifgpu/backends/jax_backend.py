@@ -212,10 +212,12 @@ class JaxBackend(Backend):
 
 def _as_static(backend: Backend) -> Backend:
     """Compiled code is kept by backend, so limits that would give the same code are made equal."""
+    # Tiles stop growing at 4 GB, but the chunks of `eigh` do not.
     budget = backend.memory_budget and 1 << backend.memory_budget.bit_length() - 1
     unlimited = replace(backend, memory_budget=None, threads=None)
     limited = replace(unlimited, memory_budget=budget)
-    return unlimited if limited.tile_elements(jnp.float64) == unlimited.tile_elements(jnp.float64) else limited
+    same = not backend.is_accelerator and limited.tile_elements(jnp.float64) == unlimited.tile_elements(jnp.float64)
+    return unlimited if same else limited
 
 
 def _checkpoint(function: Callable[..., jax.Array]) -> Callable[..., jax.Array]:

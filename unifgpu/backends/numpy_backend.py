@@ -6,7 +6,7 @@ import functools
 import os
 import platform
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class NumpyStream(Stream):
 
 
 class NumpyBackend(Backend):
-    stream_type = NumpyStream
+    stream_type: ClassVar[type[Stream]] = NumpyStream
     cpu_tile_elements = 2**17
 
     @property

@@ -14,6 +14,7 @@ from typing import Any, ParamSpec, TypeAlias
 
 import numpy as np
 
+from ..fusion.traced import Traced
 from ..messages import first_line, quoted, warn
 from ..names import unknown, whole_number
 from . import numpy_backend
@@ -23,8 +24,9 @@ from .streams import Seed
 BackendLike: TypeAlias = str | Backend | None
 Arguments = ParamSpec("Arguments")
 
-# In order of preference for "auto", when several of them see an accelerator.
-_BUILT_IN = ("numpy", "cupy", "torch", "jax")
+_OF_ACCELERATORS = ("cupy", "torch", "jax")  # In the order in which "auto" asks them.
+_BUILT_IN = ("numpy", "native", *_OF_ACCELERATORS)
+AUTO_WITHOUT_NATIVE = "auto:numpy"  # What "auto" meant in checkpoints that do not say.
 _NUMPY = numpy_backend.create(None)
 _registered: dict[str, Callable[[str | None], Backend]] = {}
 _chosen: ContextVar[Backend | None] = ContextVar("unifgpu_backend", default=None)
@@ -32,7 +34,7 @@ _chosen: ContextVar[Backend | None] = ContextVar("unifgpu_backend", default=None
 
 def register_backend(name: str, factory: Callable[[str | None], Backend]) -> None:
     """Make `backend="name"` and `backend="name:device"` call `factory(device)`, which returns a `Backend`."""
-    if name in (*_BUILT_IN, "auto") or ":" in name:
+    if name in ("numpy", *_OF_ACCELERATORS, "auto") or ":" in name:
         raise ValueError(f"{quoted(name)} cannot name a new backend: choose an unused name without a colon.")
     _registered[name] = factory
 
@@ -155,6 +157,8 @@ def _holder(x: Any) -> Backend:
         return _module("jax").of_array(x)
     if _is_instance(x, "cupy", "ndarray"):
         return _module("cupy").on_device(x.device)
+    if isinstance(x, Traced):
+        return x.graph.backend
     if isinstance(x, np.ndarray | np.generic) or not hasattr(type(x), "__array_namespace__"):
         return _NUMPY
     xp = x.__array_namespace__()
@@ -176,10 +180,12 @@ def _module(library: str) -> ModuleType:
 
 
 def _create(name: str) -> Backend:
-    if name == "auto":
-        accelerator = next((backend for backend in _devices() if backend.is_accelerator), _NUMPY)
-        return _create(accelerator.name)
     library, _, device = str(name).partition(":")
+    if name in ("auto", AUTO_WITHOUT_NATIVE):
+        # One library at a time, since asking for its devices may open a context on them.
+        found = (backend.name for each in _OF_ACCELERATORS for backend in _devices(each) if backend.is_accelerator)
+        accelerator = next(found, None)
+        return _create(accelerator) if accelerator else _module(device or "native").create(None)
     if library in _registered:
         return _registered[library](device or None)
     if library not in _BUILT_IN:
@@ -187,21 +193,21 @@ def _create(name: str) -> Backend:
     return _module(library).create(device or None)
 
 
-def survey() -> dict[str, list[Backend] | Exception]:
+def survey(*libraries: str) -> dict[str, list[Backend] | Exception]:
     """The devices of each installed library, or what it raised."""
     found: dict[str, list[Backend] | Exception] = {}
-    for library in _BUILT_IN:
+    for library in libraries or _BUILT_IN:
         try:
-            if importlib.util.find_spec(library):
+            if library == "native" or importlib.util.find_spec(library):
                 found[library] = _module(library).devices()
         except Exception as error:  # A broken install can raise anything, and the other libraries still work.
             found[library] = error
     return found
 
 
-def _devices() -> list[Backend]:
+def _devices(*libraries: str) -> list[Backend]:
     backends = []
-    for library, found in survey().items():
+    for library, found in survey(*libraries).items():
         if not isinstance(found, Exception):
             backends += found
         elif not isinstance(found, ImportError):

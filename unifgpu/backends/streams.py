@@ -5,7 +5,7 @@ from __future__ import annotations
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -25,6 +25,11 @@ class Seed:
     entropy: int | None
     path: tuple[Any, ...] = ()
     key: Any = field(default=None, compare=False)
+    replicates: range | None = None  # Those of a block, where the generator counts them.
+
+    @property
+    def first(self) -> int:
+        return self.replicates.start if self.replicates else 0
 
     def child(self, *labels: Any) -> Seed:
         """An independent seed for a purpose (a string) or a block (an index)."""
@@ -34,7 +39,9 @@ class Seed:
     def sequence(self) -> np.random.SeedSequence:
         if self.entropy is None:
             raise ValueError("A traced JAX key can only drive JAX arrays. Convert the sample with jax.numpy.asarray.")
-        return np.random.SeedSequence(self.entropy, spawn_key=self.path)
+        return np.random.SeedSequence(
+            self.entropy, spawn_key=self.path + ((self.replicates.start,) if self.replicates else ())
+        )
 
     def integer(self) -> int:
         """63 bits, for generators that are seeded by one number."""
@@ -47,6 +54,8 @@ class Stream:
     This default draws on the host; each library's backend overrides `normal` and `uniform` to draw on its
     device.
     """
+
+    _counts: ClassVar[bool] = False  # Whether a draw is a function of its place, so that it is cheapest made directly.
 
     def __init__(self, backend: Backend, seed: Seed, dtype: Any) -> None:
         self.backend = backend
@@ -93,6 +102,17 @@ class Stream:
         # The rounds drew Gamma(a + 1), for which they are valid at every a > 0.
         return draws * xp.exp(-self.exponential(shape) / a)
 
+    def _mapped(self, sampler: Callable[[Stream, Shape], Array], shape: Shape) -> Array:
+        """`sampler(stream, shape)`, as one loop over the points where the backend can do that."""
+        return sampler(self, shape)
+
+    def _accepted(self, shape: Shape, propose: Callable[[Stream, Shape], tuple[Array, Array]]) -> Array:
+        """Of a stream that counts: each point's first accepted proposal (..., f).
+
+        `propose` gives the log chance too.
+        """
+        raise NotImplementedError
+
     def _permutations(self, count: int, n: int) -> Array:
         return self.backend.argsort(self.uniform((count, n)))
 
@@ -100,14 +120,19 @@ class Stream:
         return np.float32 if self.dtype == self.xp.float32 else np.float64
 
 
+def gamma_proposal(stream: Stream, shape: Shape, centre: Array) -> tuple[Array, Array]:
+    """For the concentration `centre` + 1/3, with the log of its chance to be accepted."""
+    xp, z = stream.xp, stream.normal(shape)
+    cube = stream.backend.clip(1 + z / xp.sqrt(9 * centre), 1e-10, None) ** 3
+    return centre * cube, z * z / 2 + centre * (1 - cube + xp.log(cube))
+
+
 def _gamma_rounds(rounds: Stream, shape: Shape, centre: Array) -> Array:
     xp, backend = rounds.xp, rounds.backend
 
     def one_round(index: Any, draws: Array) -> Array:
         stream = rounds.child(index)
-        z = stream.normal(shape)
-        cube = backend.clip(1 + z / xp.sqrt(9 * centre), 1e-10, None) ** 3
-        accepted = -stream.exponential(shape) < z * z / 2 + centre * (1 - cube + xp.log(cube))
-        return xp.where(accepted, centre * cube, draws)
+        proposed, log_chance = gamma_proposal(stream, shape, centre)
+        return xp.where(-stream.exponential(shape) < log_chance, proposed, draws)
 
     return backend.repeat(one_round, xp.broadcast_to(centre, shape), _GAMMA_ROUNDS)

@@ -36,10 +36,10 @@ class Tail(NamedTuple):
         x = backend.clip(self.shape + backend.xp.sqrt(self.shape) * (rows - self.mean) / self.sd, 0.0, 1e4)
         return backend.special("gammaincc", backend.xp.broadcast_to(self.shape, x.shape), x)
 
-    def pvalues(self, backend: Backend, values: Array) -> Array:
+    def pvalues(self, backend: Backend, values: Array, eps: float | None = None) -> Array:
         xp = backend.xp
         rows, total = backend.transposed(values), self.ordered.shape[-1]
-        margin = backend.eps(rows.dtype) ** TIE_EXPONENT * xp.abs(rows)
+        margin = (eps or backend.eps(rows.dtype)) ** TIE_EXPONENT * xp.abs(rows)
         below, not_above = (backend.searchsorted(self.ordered, rows + sign * margin) for sign in (-1, 1))
         upper, lower = (xp.take_along_axis(self.at_ordered, below + step, axis=-1) for step in (0, 1))
         inside = (upper > lower) & (not_above == below)
@@ -59,8 +59,8 @@ def fit_tail(backend: Backend, _: None, reference: Array) -> Tail:
     return Tail.of(backend, reference)
 
 
-def tail_pvalues(backend: Backend, _: None, tail: Tail, values: Array) -> Array:
-    return tail.pvalues(backend, values)
+def tail_pvalues(backend: Backend, eps: float, tail: Tail, values: Array) -> Array:
+    return tail.pvalues(backend, values, eps)
 
 
 def fit_tail_of_sums(backend: Backend, _: None, pvalues: Array) -> Tail:

@@ -1,5 +1,7 @@
 """The largest of a few parts, each standardised over the observed sample and the simulated ones together."""
 
+import numpy as np
+
 from ..backends import Array, Backend
 from .pvalues import Calibration, Replicates, exceedance, ordered
 
@@ -49,6 +51,9 @@ class LargestScore(Calibration):
     def judge(self, columns: Array) -> tuple[Array, Array]:
         both = self._backend.call(_judged, self._tolerance, self._replicates.columns, columns)
         return both[:, 0], both[:, 1]
+
+    def rejections(self, columns: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        return np.searchsorted(np.sort(np.asarray(self.judge(columns)[1], float)), levels, side="right")
 
     def null_beside(self, columns: Array) -> Array:
         return _scores(self._backend, self._replicates.columns, columns)[0, 1:] if columns.shape[0] == 1 else self.null

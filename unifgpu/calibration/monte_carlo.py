@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..backends import Array, Backend, Seed, Stream
+from ..backends.base import Simulator
 from ..progress import Progress
 
 # A block of samples with n² pairs each holds at most this many pairs for each number that it may draw.
@@ -43,12 +44,21 @@ def simulate(
     seed: Seed,
     dtype: Any,
     quiet: bool = False,
+    simulator: Simulator | None = None,
 ) -> Array:
-    """The rows that `replicate(stream, size)` gives, over all blocks."""
-    with Progress(blocks.total, "Simulating", quiet=quiet) as progress:
+    """The rows that `replicate(stream, size)` gives, over all blocks.
+
+    A `simulator` gives the same, in its own blocks.
+    """
+    if simulator:
+        count = math.ceil(blocks.total / simulator.size)
+        size = math.ceil(blocks.total / (count + count % 2) / simulator.lanes) * simulator.lanes
+        blocks = Blocks(blocks.total, math.ceil(blocks.total / size), size)
+    with Progress(blocks.total, "Simulating", quiet=quiet, backend=backend.name) as progress:
 
         def block(index: Any) -> Array:
-            values = run_block(backend, replicate, blocks.size, seed.child(index), dtype)
+            own = backend._seed_of_block(seed, index, blocks.size)
+            values = simulator.run(own) if simulator else run_block(backend, replicate, blocks.size, own, dtype)
             progress.advance(blocks.size)
             return values
 

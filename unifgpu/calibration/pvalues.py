@@ -1,5 +1,7 @@
 """Monte Carlo p-values, on the device and without a host sync."""
 
+import numpy as np
+
 from ..backends import Array, Backend, mT
 from ..messages import Argument, ArgumentError
 from ..numerics.lazy import lazy
@@ -13,13 +15,18 @@ def ordered(backend: Backend, sign: int, null: Array) -> Array:
     return backend.sort(backend.transposed(backend.xp.where(backend.xp.isnan(null), backend.xp.inf, sign * null)))
 
 
+def _less_tolerance(backend: Backend, tolerance: float, rows: Array, values: Array) -> Array:
+    # A value near 0 may be a difference of large ones, so the null's spread sets the scale of rounding too.
+    xp, total = backend.xp, rows.shape[1]
+    spread = rows[:, 3 * total // 4][:, None] - rows[:, total // 4][:, None]
+    scale = xp.maximum(xp.abs(values), xp.where(xp.isfinite(spread), spread, 0.0))
+    return values - tolerance * xp.where(xp.isfinite(scale), scale, 0.0)
+
+
 def exceedance(backend: Backend, tolerance: float, rows: Array, observed: Array) -> Array:
     """(1 + #{T* ≥ T})/(B + 1) for `ordered` rows (c, B) and `observed` (batch, c). An observed NaN gets NaN."""
     xp, total, values = backend.xp, rows.shape[1], backend.transposed(observed)
-    # A value near 0 may be a difference of large ones, so the null's spread sets the scale of rounding too.
-    spread = rows[:, 3 * total // 4][:, None] - rows[:, total // 4][:, None]
-    scale = xp.maximum(xp.abs(values), xp.where(xp.isfinite(spread), spread, 0.0))
-    below = backend.searchsorted(rows, values - tolerance * xp.where(xp.isfinite(scale), scale, 0.0))
+    below = backend.searchsorted(rows, _less_tolerance(backend, tolerance, rows, values))
     pvalues = xp.astype(1 + total - below, observed.dtype) / (total + 1)
     return mT(xp.where(xp.isnan(values), xp.nan, pvalues))
 
@@ -30,8 +37,9 @@ class Replicates:
     The first half defines a combined statistic. The second half and the observed sample then meet it as equals.
     """
 
-    def __init__(self, backend: Backend, columns: Array) -> None:
+    def __init__(self, backend: Backend, columns: Array, eps: float | None = None) -> None:
         self.backend, self.columns, self.half = backend, columns, (columns.shape[0] + 1) // 2
+        self.eps = eps or backend.eps(columns.dtype)  # Of the precision in which they were computed.
 
     @lazy
     def _tail(self) -> Tail:
@@ -45,7 +53,7 @@ class Replicates:
 
     def interpolated(self, columns: Array) -> Array:
         """The p-value of each column against the first half."""
-        return self.backend.call(tail_pvalues, None, self._tail, columns)
+        return self.backend.call(tail_pvalues, self.eps, self._tail, columns)
 
     @lazy
     def second_half(self) -> Array:
@@ -68,7 +76,7 @@ class Calibration:
     ) -> None:
         self._replicates, self._backend, self._rule = replicates, replicates.backend, combination
         self._sign = -1 if small_rejects else 1
-        self._tolerance = self._backend.eps(replicates.columns.dtype) ** tie_exponent
+        self._tolerance = replicates.eps**tie_exponent
         self._tail_of_sums = None
         if combination == "min_of_two_sums":
             first_half = replicates.interpolated(replicates.columns[: replicates.half, :])
@@ -86,6 +94,17 @@ class Calibration:
         """The statistic and its p-value."""
         value = self._combined(self._replicates.interpolated(columns)) if self._rule else columns[:, 0]
         return value, self._backend.call(exceedance, self._tolerance, self._ordered, self._sign * value[:, None])[:, 0]
+
+    def rejections(self, columns: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        """How many of these samples have a p-value of at most each level. Critical values spare them all a search."""
+        value = self._combined(self._replicates.interpolated(columns)) if self._rule else columns[:, 0]
+        (null,) = np.asarray(self._ordered)
+        lowered = np.asarray(
+            _less_tolerance(self._backend, self._tolerance, null[None, :], self._sign * value[None, :])
+        )
+        below = 1 + null.size - np.floor(levels * (null.size + 1)).astype(int)  # So many must lie below a value.
+        critical = np.r_[null, np.inf][(below - 1).clip(0, null.size)]
+        return np.reshape([np.count_nonzero(lowered > each) for each in critical.flat], levels.shape)
 
     def null_beside(self, columns: Array) -> Array:
         """The simulated statistics that these observed columns were judged by."""

@@ -154,9 +154,9 @@ def draw_from(law: Any, stream: Stream, shape: Shape) -> Array:
     """Points from a `Distribution`, an object with `sample(shape, rng=)`, or a function `(shape, rng)`."""
     stream = stream.fork()
     if isinstance(law, Family):
-        return stream.call(_draw, (type(law), shape), _arrays(law, stream.backend))
+        return stream._mapped(lambda own, sizes: own.call(_draw, (type(law), sizes), _arrays(law, own.backend)), shape)
     if isinstance(law, Distribution):
-        return law.draw(stream, shape)
+        return stream._mapped(law.draw, shape)
     return from_sampler(law, stream, shape)[0]
 
 

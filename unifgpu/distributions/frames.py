@@ -13,7 +13,7 @@ from . import parameters
 from .base import Distribution, Shape
 from .euclidean import IndependentColumns
 from .rejection import MAX_ROUNDS, until_accepted, wood_proposal
-from .von_mises_fisher import log_scaled_normaliser
+from .von_mises_fisher import draw_drops, log_scaled_normaliser
 
 
 class OrthonormalisedEntries(Distribution):
@@ -83,6 +83,8 @@ def _next_column(stream: Stream, columns: list[Array], mode: Array, kappa: float
 
 def _drops(stream: Stream, size: Shape, kappa: Array, dim: int) -> Array:
     """As `draw_drops`, for a κ that differs from point to point."""
+    if stream._counts:
+        return draw_drops(stream, size, kappa, dim)[..., 0]
     xp, rounds = stream.xp, stream.fork()
 
     def one_round(index: Any, state: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """The uniform law of any space, and mixtures of any laws."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -32,7 +33,9 @@ class Mixture(Distribution):
         self.weights = weights / weights.sum()
 
     def draw(self, stream: Stream, shape: Shape) -> Array:
-        points, *others = (draw_from(law, stream.child(k), shape) for k, law in enumerate(self.components))
+        # Each point takes one component, so all may use the same numbers, which a compiled loop then makes once.
+        sources = (stream.child(0 if stream._counts else k) for k in range(len(self.components)))
+        points, *others = map(draw_from, self.components, sources, itertools.repeat(shape))
         choice = stream.xp.reshape(stream.uniform(shape), (*shape, *[1] * (points.ndim - len(shape))))
         for other, edge in zip(others, np.cumsum(self.weights).tolist(), strict=False):
             if other.shape != points.shape:

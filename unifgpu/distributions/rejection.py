@@ -21,6 +21,8 @@ def until_accepted(stream: Stream, shape: Shape, propose: Callable[[Stream, Shap
     Outside JAX the host reads one flag per round, and a few rounds are the rule. A point that is still
     missing after the last round is NaN.
     """
+    if stream._counts:
+        return stream._accepted(shape, propose)
     backend, xp, rounds = stream.backend, stream.xp, stream.fork()
     n = shape[-1]
     wider = (*shape[:-1], n + n // 2 + 4)
@@ -49,7 +51,11 @@ def wood_proposal(stream: Stream, shape: Shape, kappa: Array, dim: int) -> tuple
         drop = -xp.log1p(stream.uniform(shape) * xp.expm1(-2 * rate)) / rate
         return drop, xp.zeros_like(drop)
     b = half / (kappa + xp.sqrt(kappa * kappa + half * half))
-    first, second = (stream.backend.clip(stream.gamma(half, shape), 1e-30, None) for _ in range(2))
+    if stream._counts and dim == 2:  # Only their ratio matters, and it is that of a squared sine and cosine.
+        u = stream.uniform(shape)
+        first, second = (xp.square(xp.sin(math.pi / 2 * share)) for share in (u, 1 - u))
+    else:
+        first, second = (stream.backend.clip(stream.gamma(half, shape), 1e-30, None) for _ in range(2))
     mixed = second + b * first
     drop = 2 * b * first / mixed
     return drop, kappa * (2 * b / (1 + b) - drop) + 2 * half * xp.log((1 + b) * (first + second) / (2 * mixed))

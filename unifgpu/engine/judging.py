@@ -11,6 +11,7 @@ from ..calibration.pvalues import Calibration, Replicates
 from ..numerics.arrays import moved
 from ..progress import Progress
 from ..statistics import Statistic
+from .nulls import Fixed
 from .problem import Problem
 
 
@@ -23,6 +24,7 @@ class Outcome:
     part_pvalues: Array | None = None
     null: Array | None = None
     resamples: int | None = None
+    narrowed: bool = False
 
 
 def judge_by_law(backend: Backend, statistic: Statistic, columns: Array) -> Outcome:
@@ -43,25 +45,30 @@ def simulate_null(
     return {name: values[:, columns] for name, columns in problem.battery.columns.items()}
 
 
-def _stored_null(problem: Problem, backend: Backend, dtype: Any, null: Any) -> dict[str, Array]:
+def _stored_null(problem: Problem, backend: Backend, null: Any) -> dict[str, Array]:
     statistics = problem.battery.statistics
     if len(statistics) > 1 and hasattr(null, "ndim"):
         raise ValueError("One array cannot be the null of several tests. Pass what null_distribution returns.")
     return {
-        name: moved(stored_columns(null, problem.setting, name, s.output), backend, dtype)
-        for name, s in statistics.items()
+        name: moved(stored_columns(null, problem.setting, name, s.output), backend) for name, s in statistics.items()
     }
 
 
-def calibrations(problem: Problem, backend: Backend, nulls: dict[str, Array]) -> dict[str, Calibration]:
+def calibrations(problem: Problem, backend: Backend, nulls: dict[str, Array], dtype: Any) -> dict[str, Calibration]:
+    """For observed columns of `dtype`. Ties are those of the narrower precision."""
     shared: dict[Any, Replicates] = {}
     made = {}
     for name, columns in nulls.items():
         statistic = problem.battery.statistics[name]
         replicates = shared.setdefault(
-            statistic.compute if statistic.output.combination else name, Replicates(backend, columns)
+            statistic.compute if statistic.output.combination else name,
+            Replicates(backend, moved(columns, backend, dtype), max(map(backend.eps, (dtype, columns.dtype)))),
         )
-        made[name] = calibration_of(replicates, statistic.output, problem.tie_exponent)
+        # Rearranged data often tie with the observed ones, which a replicate in float32 misses by up to its error.
+        wide = columns.dtype != dtype and backend._counts and not isinstance(problem.null, Fixed)
+        made[name] = calibration_of(
+            replicates, statistic.output, min(problem.tie_exponent, 0.5) if wide else problem.tie_exponent
+        )
     return made
 
 
@@ -76,10 +83,10 @@ def judge_by_simulation(
 ) -> dict[str, Outcome]:
     def judge(sample: Array | None, rows: slice) -> dict[str, Outcome]:
         if null is None:
-            nulls = simulate_null(problem, backend, n_resamples, seed, given.dtype, sample)
+            nulls = simulate_null(problem, backend, n_resamples, seed, None if backend._counts else given.dtype, sample)
         else:
-            nulls = _stored_null(problem, backend, given.dtype, null)
-        each = calibrations(problem, backend, nulls).items()
+            nulls = _stored_null(problem, backend, null)
+        each = calibrations(problem, backend, nulls, given.dtype).items()
         return {name: _judge(problem, name, ready, nulls[name], observed[name][rows, :]) for name, ready in each}
 
     own = problem.null._depends_on(backend, given)
@@ -108,7 +115,13 @@ def _judge(problem: Problem, name: str, calibration: Calibration, simulated: Arr
     output = problem.battery.statistics[name].output
     has_parts = output.parts and simulated.shape[1] == output.width
     parts = calibration.part_pvalues(columns, output.part_columns) if has_parts else None
-    return Outcome(*calibration.judge(columns), parts, calibration.null_beside(columns), simulated.shape[0])
+    return Outcome(
+        *calibration.judge(columns),
+        parts,
+        calibration.null_beside(columns),
+        simulated.shape[0],
+        simulated.dtype != columns.dtype,
+    )
 
 
 def _joined(backend: Backend, outcomes: list[Outcome]) -> Outcome:

@@ -29,6 +29,7 @@ class Pool(Problem):
 
         battery, clusters, turns = cast(TruncatedBattery, self.battery), self.recording.clusters, planner.TURNS_IN_POOL
         assert given is not None
+        dtype = given.dtype
         assert clusters is not None
         members = np.split(np.argsort(clusters, kind="stable"), np.cumsum(np.bincount(clusters))[:-1])
 

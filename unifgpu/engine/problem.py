@@ -1,11 +1,12 @@
 """A question with its tests, sizes and recording: all that one replicate needs, from `make` to `reduce`."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from .. import planner
 from ..backends import Array, Backend, Seed, Stream
+from ..backends.base import Simulator
 from ..calibration.combining import TIE_EXPONENT
 from ..calibration.monte_carlo import Blocks, simulate
 from ..numerics.arrays import moved
@@ -19,8 +20,11 @@ from ..statistics.registry import JOINED_ALL_LATER
 from ..statistics.sample import Reordered
 from .grid import Grid
 from .nulls import Bootstrap, Fixed, Null, Rearranged
+from .precision import narrowest
 from .question import Question
 from .recording import Recording, repeated_points
+
+Replicator = Callable[[Stream, int], Array]
 
 
 @dataclass(frozen=True)
@@ -122,18 +126,57 @@ class Problem:
         return self._call(stream, _replicate, (self, count), given, {} if shared is None else shared)
 
     def null_values(self, backend: Backend, total: int, seed: Seed, dtype: Any, given: Array | None) -> Array:
+        """Without a `dtype`, in the narrowest that is good enough."""
         blocks, grid, shared = self.blocks(backend, total), self.bins, dict[Any, Any]()
         if grid and self._by_counts_alone and self._traceable and planner.counts_can_wait(grid.cells, total):
             # A block of large samples holds one or a few, so the statistics wait for the counts of all.
             drawing = backend if planner.threads_pay(blocks.size * self.n) else replace(backend, threads=1)
             counts = simulate(
-                drawing, lambda stream, size: stream.call(_counts, (self, size), given), blocks, seed, dtype
+                drawing,
+                lambda stream, size: stream.call(_counts, (self, size), given),
+                blocks,
+                seed,
+                dtype or backend.default_dtype,
             )
             return backend.call(of_counts, (self.battery, grid.offset), counts)
-        with compiling(self.compiles(total)):
-            return simulate(
-                backend, lambda stream, size: self.simulate(stream, size, given, shared), blocks, seed, dtype
+
+        def replicate(stream: Stream, size: int) -> Array:
+            own = None if given is None else moved(given, stream.backend, stream.dtype)
+            return self.simulate(stream, size, own, shared.setdefault(stream.dtype, {}))
+
+        return self.repeated(backend, replicate, blocks, seed, dtype, "null" if given is None else None)
+
+    def repeated(
+        self,
+        backend: Backend,
+        replicate: Replicator,
+        blocks: Blocks,
+        seed: Seed,
+        dtype: Any,
+        label: Hashable,
+        quiet: bool = False,
+    ) -> Array:
+        """The columns of many replicates. With the problem, a `label` stands for how they are made, if anything can."""
+        with compiling(self.compiles(blocks.total)):
+            dtype, simulator = self.way(backend, replicate, blocks.total, dtype, label)
+            return simulate(backend, replicate, blocks, seed, dtype, quiet, simulator)
+
+    def way(
+        self, backend: Backend, replicate: Replicator, total: int, dtype: Any, label: Hashable
+    ) -> tuple[Any, Simulator | None]:
+        """The precision of a simulation, and its one kernel if it has one."""
+        statistics, cost = self.battery.statistics.values(), max(map(self.battery.cost, self.battery.statistics))
+        key = (self, label) if backend._counts and label is not None and self._traceable else None
+        if dtype is None:
+            # Singular kernels and rounded values depend on rare near-ties, which no trial would meet.
+            smooth = not self.recording.grid and not any(
+                s.ties == "break" or (s.of_cube and not s.traceable) for s in statistics
             )
+            tried = backend._counts and smooth and self.space.traceable and planner.narrowing_pays(total, cost)
+            dtype = narrowest(backend, replicate, key) if tried else backend.default_dtype
+        return dtype, backend._simulator(replicate, self.n, dtype, key) if key and planner.fusing_pays(
+            total, cost
+        ) else None
 
     @property
     def _by_counts_alone(self) -> bool:
@@ -153,7 +196,7 @@ class Problem:
 
     def _made(self, stream: Stream, count: int, given: Array | None, shared: Any) -> Any:
         null, shape = self.null, (count, self.n)
-        made = null.make(stream, shape) if isinstance(null, Fixed) else null.make(stream, shape, given)
+        made = stream._mapped(null.make, shape) if isinstance(null, Fixed) else null.make(stream, shape, given)
         if isinstance(made, Reordered):
             shared.update(made.shared)
             return made._replace(shared=shared)

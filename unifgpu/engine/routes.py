@@ -98,14 +98,22 @@ class Route:
     simulated: Problem
     approximation: str | None = None
 
-    def words(self, name: str, backend: Backend, x: Array, n_resamples: int | None) -> str:
+    def words(self, name: str, backend: Backend, x: Array, n_resamples: int | None, narrowed: bool) -> str:
         """Without resamples, the p-value comes from a law."""
         problem = self.simulated if n_resamples else self.observed
         compiled = problem.compiles(n_resamples or x.shape[0]) and not isinstance(launcher_for(backend, x), str)
         pairs = problem.null._pairs or ("compiled pairs" if compiled else "tiled pairs")
         sums = " and ".join(pairs if way == "pairs" else way for way in problem.sums(name))
         plain = "the points" if problem.battery.statistics[name].ties == "harmless" else "a sort"
-        return f"{problem.null._words if n_resamples else 'limit law'}, by {sums or plain}"
+        words = f"{problem.null._words if n_resamples else 'limit law'}, by {sums or plain}"
+        if n_resamples and backend._counts and isinstance(problem.null, Fixed):
+            _, simulator = problem.way(
+                backend, problem.simulate, n_resamples, np.float32 if narrowed else np.float64, "null"
+            )
+            words = (
+                f"{words.replace('tiled ', '').replace('compiled ', '')}, in {simulator.words}" if simulator else words
+            )
+        return words + ", in float32" * narrowed
 
 
 def _by_pool(problem: Problem, clusters: int) -> Iterator[Route]:

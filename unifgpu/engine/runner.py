@@ -117,7 +117,7 @@ def _run(
 ) -> dict[str, Result]:
     by_law = {name for name in problem.battery.statistics if uses_law(problem, name, method, n_resamples)}
     held, results = data, {}
-    if isinstance(problem, Table):
+    if isinstance(problem, Table) or backend._counts:  # The data's own statistic is then always in float64.
         backend = backend if "float64" in str(backend.default_dtype) else get_backend("numpy")
         held = replace(data, backend=backend, x=moved(data.x, backend, backend.default_dtype))
     with held.backend.computing():  # The data are prepared in their own library and precision.
@@ -138,7 +138,9 @@ def _run(
                 basis = given if simulated.n == problem.n else simulated.null._thinned(backend, given, simulated.n)
                 outcomes |= judge_by_simulation(simulated, backend, basis, observed, n_resamples, seed, null)
             for name, columns in observed.items():
-                remarks = details | {"route": route.words(name, backend, x, outcomes[name].resamples)}
+                remarks = details | {
+                    "route": route.words(name, backend, x, outcomes[name].resamples, outcomes[name].narrowed)
+                }
                 remarks |= {"approximation": route.approximation} if route.approximation else {}
                 results[name] = result_of(problem, data, backend, name, columns, outcomes[name], remarks)
     return results

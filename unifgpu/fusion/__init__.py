@@ -1,4 +1,5 @@
-"""The compiler of pair formulas: one more Array API namespace, whose arrays are LLVM values.
+"""The compiler. For pair formulas it is one more Array API namespace, whose arrays are LLVM values; whole replicates
+are first recorded by `traced` arrays.
 
 It writes LLVM's assembly as text, which every release of llvmlite reads. Only the targets load LLVM itself.
 """

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from . import llvm
-from .rows import Grid, arguments
+from .rows import arguments_of
 
 _ENTRY = """
 define void @kernel({arguments}) nounwind {{
@@ -24,7 +24,6 @@ done:
   ret void
 }}
 """
-SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, *[ctypes.c_int64] * len(Grid._fields))
 
 
 @dataclass(frozen=True)
@@ -38,15 +37,15 @@ class Cpu:
     def register_bits(self) -> int:
         return {"AVX-512": 512, "AVX2": 256, "NEON": 128}[self.instructions]
 
-    def assembly(self, source: str, scalar: str) -> str:
+    def assembly(self, source: str) -> str:
         with llvm.lock:
             machine = llvm.machine(self.triple, self.model, self.features)
-            return machine.emit_assembly(llvm.module(_with_entry(source, scalar), machine))
+            return machine.emit_assembly(llvm.module(_with_entry(source), machine))
 
-    def kernel(self, source: str, scalar: str) -> Callable[..., None]:
-        """`kernel(data, constants, totals, *grid)`, on addresses. Calling it releases the GIL."""
+    def kernel(self, source: str) -> Callable[..., None]:
+        """It takes the arguments of `@row`, with addresses for arrays. Calling it releases the GIL."""
         with llvm.lock:
-            return _kernel(self, source, scalar)
+            return _kernel(self, source)
 
     def function(self, source: str, signature: Any) -> Callable[..., None]:
         """The function `@kernel` of a whole module."""
@@ -59,13 +58,15 @@ class Cpu:
         return function
 
 
-def _with_entry(source: str, scalar: str) -> str:
-    return source + _ENTRY.format(arguments=arguments(scalar))
+def _with_entry(source: str) -> str:
+    return source + _ENTRY.format(arguments=arguments_of(source))
 
 
 @functools.lru_cache(maxsize=256)
-def _kernel(cpu: Cpu, source: str, scalar: str) -> Callable[..., None]:
-    return cpu.function(_with_entry(source, scalar), SIGNATURE)
+def _kernel(cpu: Cpu, source: str) -> Callable[..., None]:
+    return cpu.function(
+        _with_entry(source), ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * len(arguments_of(source).split(",")))
+    )
 
 
 def avx2(triple: str) -> Cpu:

@@ -3,7 +3,7 @@
 import functools
 
 from . import llvm
-from .rows import arguments, header
+from .rows import arguments_of, header
 
 BLOCK = 128  # Threads in a block. So few may each have the most registers that CUDA allows.
 
@@ -24,15 +24,15 @@ place:
 br label %entry"""
 
 
-def kernel_source(source: str, scalar: str) -> str:
+def kernel_source(source: str) -> str:
     """The row function as a kernel. It is not called from one, since LLVM would then lose track of global memory."""
-    return source.replace(header(scalar), _ENTRY.format(arguments=arguments(scalar)))
+    return source.replace(header(arguments_of(source)), _ENTRY.format(arguments=arguments_of(source)))
 
 
 @functools.lru_cache(maxsize=256)
-def ptx(source: str, scalar: str) -> str:
+def ptx(source: str) -> str:
     with llvm.lock:
         machine = llvm.machine("nvptx64-nvidia-cuda", _OLDEST_DEVICE)
-        code = machine.emit_assembly(llvm.module(kernel_source(source, scalar), machine))
+        code = machine.emit_assembly(llvm.module(kernel_source(source), machine))
     # Unless it is told that one block may have a multiprocessor to itself, ptxas spills a little to fit in more.
     return code.replace("\n{\n", f"\n.maxntid {BLOCK}, 1, 1\n.minnctapersm 1\n{{\n", 1)

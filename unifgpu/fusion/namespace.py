@@ -77,6 +77,12 @@ def pow(base: Any, exponent: Any, /) -> Value:
 power = pow
 
 
+def atan2(y: Value, x: Value, /) -> Value:
+    length = sqrt(x * x + y * y)
+    scale = 1 / where(length > 0, length, 1)
+    return y.body.call("copysign", elementary.angle_of(where(length > 0, x * scale, 1), builtins.abs(y) * scale), y)
+
+
 def where(condition: Value, a: Any, b: Any, /) -> Value:
     return condition.body.select(condition, a, b)
 

@@ -29,14 +29,19 @@ class Grid(NamedTuple):
     rows_of_last_step: int  # For even n, only half of the rows meet a new partner in the last step.
 
 
-def arguments(scalar: str) -> str:
+def _arguments(scalar: str) -> str:
     """What a target's entry point takes, and hands to `@row` with the number of a thread."""
     pointers = [f"{scalar}* noalias %data", f"{scalar}* noalias %constants", "double* noalias %totals"]
     return ", ".join([*pointers, *(f"i64 %{name}" for name in Grid._fields)])
 
 
-def header(scalar: str) -> str:
-    return f"define internal void @row({arguments(scalar)}, i64 %thread) nounwind {{"
+def arguments_of(source: str) -> str:
+    """The same of any function `@row`."""
+    return source.partition("void @row(")[2].partition(", i64 %thread)")[0]
+
+
+def header(arguments: str) -> str:
+    return f"define internal void @row({arguments}, i64 %thread) nounwind {{"
 
 
 def row_function(
@@ -48,7 +53,7 @@ def row_function(
     step = body.instructions
     results = [fold.result() for fold in folds]
     lines = [
-        header(body.scalar),
+        header(_arguments(body.scalar)),
         "entry:",
         "%busy = icmp ult i64 %thread, %threads",
         "br i1 %busy, label %start, label %done",

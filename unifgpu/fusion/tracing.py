@@ -19,7 +19,6 @@ class Program:
     """A row function. Formulas that differ only in their floats have the same `source`, and other `constants`."""
 
     source: str
-    scalar: str
     lanes: int
     constants: np.ndarray
     largest: tuple[bool, ...]
@@ -27,7 +26,7 @@ class Program:
     inputs: tuple[Callable[[Pair], Any], ...]  # If it was traced for tiles: how to get each feature from a tile.
 
 
-class _OfPoints:
+class OfPoints:
     """The `Pair` of a row and its partner, whose features are the coordinates of the points."""
 
     xp = namespace
@@ -62,7 +61,7 @@ class _OfPoints:
         return self.body.gather(self.body.stored(table.ravel().tolist()), position)
 
 
-class _OfTile(_OfPoints):
+class _OfTile(OfPoints):
     """A `Pair` that reads each answer from a feature, which the array library has computed for a whole tile."""
 
     def _input(self, *question: Any) -> Value:
@@ -87,7 +86,7 @@ class _OfTile(_OfPoints):
 def trace(formula: Formula, bits: int, lanes: int, features: int | None) -> Program | None:
     """The program for points of so many `features`, or else for tiles. None if the formula cannot be traced."""
     body = Body(bits, lanes, namespace)
-    pair = _OfPoints(body) if features else _OfTile(body)
+    pair = OfPoints(body) if features else _OfTile(body)
     try:
         outputs = [body.number(value) for value in formula(pair)]
     except Exception:  # Users' kernels may do anything. If one is faulty, the tiles will show its error.
@@ -96,4 +95,4 @@ def trace(formula: Formula, bits: int, lanes: int, features: int | None) -> Prog
     with np.errstate(over="ignore"):
         constants = np.array([*body.constants, 0], body.dtype)  # Never empty, so that it has an address.
     inputs = tuple(operator.methodcaller(*question) for question in pair.inputs)
-    return Program(source, body.scalar, lanes, constants, formula.largest, len(body.instructions), inputs)
+    return Program(source, lanes, constants, formula.largest, len(body.instructions), inputs)

@@ -67,11 +67,30 @@ def mean_vector(backend: Backend, x: Array, weights: np.ndarray | None, axial: b
 
 
 def uniform_vectors(stream: Stream, shape: tuple[int, ...], dim: int) -> Array:
+    if stream._counts and 2 <= dim <= 4:
+        return _from_angles(stream, shape, dim)
     backend, draws = stream.backend, stream.normal((*shape, dim))
     if dim > 4:  # Quicker than `unit`, which has to round equal rows of data alike.
         return draws / stream.xp.sqrt(backend.row_dots(draws, draws))[..., None]
     # In float32 a draw is exactly 0 about once in 1e7, which so few coordinates can all be.
     return unit(backend, draws if dim > 2 else draws + 1e-15)
+
+
+def _from_angles(stream: Stream, shape: tuple[int, ...], dim: int) -> Array:
+    """A uniform angle in each plane, and a uniform height or share of the length: nothing is divided."""
+    xp = stream.xp
+
+    def circle(radius: Array | float) -> list[Array]:
+        angle = 2 * math.pi * stream.uniform(shape)
+        return [radius * xp.cos(angle), radius * xp.sin(angle)]
+
+    if dim == 2:
+        return xp.stack(circle(1.0), axis=-1)
+    u = stream.uniform(shape)
+    columns = (
+        [*circle(2 * xp.sqrt(u * (1 - u))), 2 * u - 1] if dim == 3 else [*circle(xp.sqrt(u)), *circle(xp.sqrt(1 - u))]
+    )
+    return xp.stack(columns, axis=-1)
 
 
 def wrap(backend: Backend, angles: Array) -> Array:

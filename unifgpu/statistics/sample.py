@@ -4,7 +4,10 @@ import math
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from ..backends import Array, Backend
+from ..fusion.traced import Traced
 from ..numerics.harmonics.low_degrees import sphere_spectrum
 from ..numerics.harmonics.quadrature import at_zero
 from ..numerics.lazy import lazy
@@ -77,7 +80,7 @@ class Sample:
         means = {term: 0.0 if term.largest else space.mean(term) for term in self._terms}
         sums = {}
         if space.is_circle and self.weights is None:
-            for term in prefix_sums.worth_sorting(means, self.n):
+            for term in prefix_sums.worth_sorting(means, self.n, isinstance(self.x, Traced)):
                 diagonal = self.n * (at_zero(2, term) - means.pop(term))
                 sums[term] = (prefix_sums.centred_sum(self._sorted, term) - diagonal) / 2
         if means:
@@ -130,14 +133,15 @@ class Sample:
         xp, backend, turns = self.xp, self.backend, self._sorted.turns
         # The arc is open at its far end, also when rounding has put a point just inside.
         ends = turns + (share - 8 * backend.eps(turns.dtype))
-        before_end = backend.searchsorted(xp.concat([turns, turns + 1], axis=-1), ends)
+        before_end = backend.searchsorted(turns, ends) + backend.searchsorted(turns + 1, ends)
         return xp.astype(xp.max(before_end - backend.arange(self.n, before_end.dtype), axis=-1), turns.dtype)
 
     @lazy
     def gaps(self) -> Array:
         """The n circular gaps, which sum to 1."""
         turns = self._sorted.turns
-        return self.xp.concat([turns[:, 1:] - turns[:, :-1], 1 - turns[:, -1:] + turns[:, :1]], axis=-1)
+        last = self.backend.constant(np.eye(1, self.n, self.n - 1)[0], turns.dtype)
+        return (last - turns) + self.xp.roll(turns, -1, axis=-1)
 
     @lazy
     def positive_gaps(self) -> Array:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..backends import Array, Backend, BackendLike, Seed, Stream, get_backend, requested_dtype
 from ..backends.portable import Portable
-from ..calibration.monte_carlo import Blocks, simulate
+from ..calibration.monte_carlo import Blocks
 from ..calibration.pvalues import SMALLEST_FOR_COMBINATION
 from ..calls import problem_of
 from ..distributions.base import Distribution, fingerprint
@@ -22,7 +22,6 @@ from ..engine.question import Question
 from ..engine.routes import uses_law
 from ..messages import blaming, quoted
 from ..names import unknown, whole_number
-from ..numerics.pairs.sums import compiling
 from ..questions import question_of
 from ..questions.association import Association
 from ..questions.homogeneity import Homogeneity
@@ -83,8 +82,10 @@ class Task:
     cell: Cell
     of_null: bool
     count: int
-    seed: Seed
+    seed: Seed  # Of all the cell's tasks, which have `size` samples each but for the last.
     dtype: str | None
+    size: int
+    index: int = 0
 
 
 # Each task unpickles a user's kernel as a new function, which would be compiled again. So the first copy is kept.
@@ -125,8 +126,12 @@ def _simulated(task: Task, chosen: Backend) -> Array:
 
     blocks = Blocks.of(chosen, task.count, problem.n, problem.space.point_shape)
     blocks = problem.blocks(chosen, task.count) if task.of_null and not cell.bootstrapped else blocks
-    with compiling(problem.compiles(task.count)):
-        return simulate(chosen, replicate, blocks, task.seed, requested_dtype(chosen, task.dtype), quiet=True)
+    seed = chosen._seed_of_block(task.seed, task.index, task.size)
+    dtype = task.dtype and requested_dtype(chosen, task.dtype)
+    label = "null" if task.of_null else (task.subject, cell.label)
+    return problem.repeated(
+        chosen, replicate, blocks, seed, dtype, None if cell.bootstrapped and task.of_null else label, True
+    )
 
 
 class Plan:
@@ -229,9 +234,9 @@ class Plan:
         width = sum(statistic.output.width for statistic in battery.statistics.values())
         largest = max(2, int(min(max(_WORK_PER_TASK / work, total / _TASKS_PER_CELL), _VALUES_PER_TASK / width)))
         size = math.ceil(total / math.ceil(total / largest))
-        task = Task(self.subject, cell, of_null, size, seed, self.dtype)
+        task = Task(self.subject, cell, of_null, size, seed, self.dtype, size)
         for first in range(start, total, size):
-            yield replace(task, count=min(size, total - first), seed=seed.child(first // size))
+            yield replace(task, count=min(size, total - first), index=first // size)
 
 
 def listed(value: Any) -> list[Any]:

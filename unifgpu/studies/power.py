@@ -5,13 +5,14 @@ import contextlib
 import itertools
 import time
 from collections.abc import Generator, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..backends import BackendLike, seed_of
 from ..backends.portable import Portable
-from ..backends.registry import given_backend
+from ..backends.registry import AUTO_WITHOUT_NATIVE, given_backend
 from ..calibration.archive import PathLike
 from ..engine.runner import single
 from ..messages import quoted
@@ -83,11 +84,18 @@ def power(
 def run_plan(plan: Plan, rng: Any, backend: BackendLike, executor: Any, checkpoint: PathLike | None) -> PowerTable:
     choice = Portable.of(backend, plan.dtype == "float64")
     tally = Tally(plan, rng, choice.name, checkpoint)
+    if choice.name == "auto" and tally.auto_takes == "numpy":
+        choice, backend = replace(choice, name=AUTO_WITHOUT_NATIVE), AUTO_WITHOUT_NATIVE
     tasks = plan.tasks(tally.seed, list(tally.done))
     here = ((task, run_task(task, choice, given_backend(backend))) for task in tasks)
     finished = _in_order(executor, tasks, choice) if executor else here
     saved = 0.0
-    with Progress(plan.n_samples * len(plan.cells), "Power", sum(tally.done)) as progress, contextlib.closing(finished):
+    with (
+        Progress(
+            plan.n_samples * len(plan.cells), "Power", sum(tally.done), backend=choice.name or "numpy"
+        ) as progress,
+        contextlib.closing(finished),
+    ):
         for task, values in finished:
             tally.add(task, values)
             if not task.of_null:

@@ -33,6 +33,8 @@ class Tally:
         self._null_parts: list[np.ndarray] = []
         self._calibrations: dict[str, Any] = {}
         self._study = {**plan.description(), "backend": (backend_name or "numpy").partition(":")[0]}
+        # A checkpoint that does not say what "auto" falls back on was begun on NumPy.
+        self.auto_takes = stored[0].get("auto_takes", "numpy") if stored else "native"
         self.seed = Seed(seed_of(rng).entropy)
         self.done = [0] * len(plan.cells)
         self._counts = np.zeros((len(plan.cells), max(map(len, self._tests)), len(plan.levels), 3), dtype=np.int64)
@@ -53,7 +55,7 @@ class Tally:
 
     def save(self) -> None:
         if self._path is not None:
-            header = {"study": self._study, "seed": str(self.seed.entropy)}
+            header = {"study": self._study, "seed": str(self.seed.entropy), "auto_takes": self.auto_takes}
             write_archive(self._path, _KIND, _VERSION, header, {"done": np.array(self.done), "counts": self._counts})
 
     def add(self, task: Task, values: np.ndarray) -> None:
@@ -69,7 +71,9 @@ class Tally:
         with host.computing():
             if self._null_parts:
                 null, self._null_parts = np.concatenate(self._null_parts), []
-                self._calibrations = calibrations(problem, host, {name: null[:, at] for name, at in columns.items()})
+                self._calibrations = calibrations(
+                    problem, host, {name: null[:, at] for name, at in columns.items()}, values.dtype
+                )
             counts = [self._rejections(problem, name, values[:, part]) for name, part in columns.items()]
         cell = self._index[task.cell.label, task.cell.n]
         self._counts[cell, : len(counts)] += counts
@@ -80,13 +84,10 @@ class Tally:
         if self._plan.method == "asymptotic":
             return np.repeat([[_rejected_by_law(statistic, columns[:, 0], level)] for level in levels[:, 0]], 3, axis=1)
         calibration = self._calibrations[name]
-        # Sorted values find their places in a large null several times sooner.
-        pvalues = np.sort(calibration.judge(columns[np.argsort(columns[:, 0])])[1].astype(float)).clip(
-            problem.null._smallest_pvalue
-        )
         # The true level of a simulated critical value is uncertain by this much.
         doubt = _Z * np.sqrt(levels * (1 - levels) / (calibration.null.size + 1))
-        return np.searchsorted(pvalues, (levels + doubt * [0, -1, 1]) * (1 + 1e-6), side="right")
+        bounds = (levels + doubt * [0, -1, 1]) * (1 + 1e-6)
+        return calibration.rejections(columns, bounds) * (bounds >= problem.null._smallest_pvalue)
 
     def table(self) -> PowerTable:
         plan, rows, calibration = self._plan, [], {}

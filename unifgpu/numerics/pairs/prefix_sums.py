@@ -71,8 +71,9 @@ _SUMS: dict[Callable[..., Array], Callable[..., Array]] = {
 _BY_SORTING_ALONE = {ANGLE.function, ANGLE_SQUARED.function, arc_overlap}
 
 
-def worth_sorting(terms: Collection[Term], n: int) -> list[Term]:
-    """The terms to sum here."""
+def worth_sorting(terms: Collection[Term], n: int, traced: bool = False) -> list[Term]:
+    """The terms to sum here. A traced sample cannot be joined to the far ends of its arcs."""
+    terms = [term for term in terms if not (traced and term.function is arc_overlap)]
     alone = all(term.function in _BY_SORTING_ALONE for term in terms)
     return [term for term in terms if term.function in _SUMS] if prefix_sums_pay(n, alone) else []
 

@@ -11,6 +11,7 @@ import numpy as np
 from ...backends import Array, Backend
 from ...backends.launcher import Launcher, compiling_is_off
 from ...fusion import Formula, Pair, trace
+from ...fusion.traced import Traced
 from ...planner import compiling_pays
 from .first_launch import passes_first_launch
 from .tiles import Combine, Diagonal, Tile, reduce_pairs
@@ -80,6 +81,8 @@ def tiled_sums(backend: Backend, formula: Formula, points: Array) -> Array:
 
 def compiled_sums(backend: Backend, formula: Formula, points: Array) -> Array | None:
     """None where there is no compiled loop for these points or this formula, or too little work to repay one."""
+    if isinstance(points, Traced):
+        return points.pair_sums(formula)
     batch, n, features = points.shape
     if not (compiling_pays(batch, n, formula.width) if _compiles.get() is None else _compiles.get()):
         return None

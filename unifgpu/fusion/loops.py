@@ -1,0 +1,135 @@
+"""A body with loops, memory and whole numbers. Each loop runs at least once, so every value can be used after it."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
+from . import namespace
+from .values import Body, Value
+
+
+class Whole:
+    """Integers of 64 bits: one for the thread, or one for each lane."""
+
+    def __init__(self, value: Value) -> None:
+        self.value = value
+
+    def _with(self, operation: str, other: Any, kind: str | None = None) -> Value:
+        body, own = self.value.body, self.value.kind
+        name = (
+            other.value.name
+            if isinstance(other, Whole)
+            else str(other)
+            if own == "i64"
+            else body.repeated(f"i64 {other}")
+        )
+        return body.emit(f"{operation} {self.value.typed}, {name}", kind or own)
+
+    def __lt__(self, other: Any) -> Value:
+        return self._with("icmp ult", other, "i1")
+
+    def __add__(self, other: Any) -> "Whole":
+        return Whole(self._with("add", other))
+
+    def __mul__(self, other: Any) -> "Whole":
+        return Whole(self._with("mul", other))
+
+    def __floordiv__(self, other: Any) -> "Whole":
+        return Whole(self._with("udiv", other))
+
+    def __mod__(self, other: Any) -> "Whole":
+        return Whole(self._with("urem", other))
+
+    def __and__(self, other: Any) -> "Whole":
+        return Whole(self._with("and", other))
+
+    def __xor__(self, other: Any) -> "Whole":
+        return Whole(self._with("xor", other))
+
+    def __lshift__(self, other: Any) -> "Whole":
+        return Whole(self._with("shl", other))
+
+    def __rshift__(self, other: Any) -> "Whole":
+        return Whole(self._with("lshr", other))
+
+
+class Loop:
+    """`index` counts its rounds. It goes on until its end, and while `goes_on`, if that is set."""
+
+    def __init__(self, code: "Code", label: str) -> None:
+        self.index, self._code, self._label = Whole(Value(code, f"%{label}.index", "i64")), code, label
+        self.carried: list[tuple[Value, str, Value]] = []  # Each variable, its start, and its value after a round.
+        self.goes_on: Value | None = None
+        self._variables = 0
+
+    def variable(self, kind: str | None = None) -> Value:
+        self._variables += 1
+        return Value(self._code, f"%{self._label}.{self._variables}", kind or self._code.real)
+
+
+class Code(Body):
+    def __init__(self, bits: int, lanes: int) -> None:
+        super().__init__(bits, lanes, namespace)
+        self.lines: list[str] = []
+        self.words = f"<{lanes} x i64>"
+        self._block, self._names = "start", 0
+
+    def emit(self, text: str, kind: str | None = None) -> Value:
+        if text not in self._values:
+            self.lines.append(f"{super().emit(text, kind).name} = {text}")
+        return self._values[text]
+
+    def name(self, stem: str) -> str:
+        self._names += 1
+        return f"{stem}{self._names}"
+
+    def whole(self, name: str) -> Whole:
+        return Whole(Value(self, name, "i64"))
+
+    def spread(self, x: Value) -> Value:
+        vector = f"<{self.lanes} x {x.kind}>"
+        first = self.emit(f"insertelement {vector} undef, {x.typed}, i32 0", vector)
+        return self.emit(f"shufflevector {first.typed}, {vector} undef, <{self.lanes} x i32> zeroinitializer", vector)
+
+    def in_lanes(self, x: Whole, counting: bool = False) -> Whole:
+        """The same in each lane, or one more from lane to lane."""
+        same, steps = Whole(self.spread(x.value)), f"<{', '.join(f'i64 {k}' for k in range(self.lanes))}>"
+        return same + Whole(Value(self, steps, self.words)) if counting else same
+
+    def _address(self, array: str, scalar: str, index: Whole, kind: str) -> Value:
+        entry = self.emit(f"getelementptr {scalar}, {scalar}* {array}, {index.value.typed}", f"{scalar}*")
+        return entry if kind == scalar else self.emit(f"bitcast {entry.typed} to {kind}*", f"{kind}*")
+
+    def load(self, array: str, index: Whole, kind: str | None = None) -> Value:
+        """A vector of floats, or one number of this kind. Memory changes, so equal loads are not merged."""
+        value = Value(self, self.name("%loaded"), kind or self.real)
+        address = self._address(array, kind or self.scalar, index, value.kind)
+        self.lines.append(
+            f"{value.name} = load {value.kind}, {address.typed}, align {4 if kind == 'i32' else self.bits // 8}"
+        )
+        return value
+
+    def store(self, array: str, index: Whole, value: Value) -> None:
+        self.lines.append(
+            f"store {value.typed}, {self._address(array, self.scalar, index, self.real).typed}, align {self.bits // 8}"
+        )
+
+    def any(self, flags: Value) -> Value:
+        bits = self.emit(f"bitcast {flags.typed} to i{self.lanes}", f"i{self.lanes}")
+        return self.emit(f"icmp ne {bits.typed}, 0", "i1")
+
+    @contextlib.contextmanager
+    def loop(self, end: Whole | int, start: int = 0) -> Iterator[Loop]:
+        label, before = self.name("loop"), self._block
+        self.lines += [f"br label %{label}", f"{label}:"]
+        loop, head, self._block = Loop(self, label), len(self.lines), label
+        yield loop
+        following = loop.index + 1
+        again = following < end
+        again = again if loop.goes_on is None else self.emit(f"and {again.typed}, {loop.goes_on.name}", "i1")
+        self.lines[head:head] = [
+            f"{variable.name} = phi {variable.kind} [{first}, %{before}], [{after.name}, %{self._block}]"
+            for variable, first, after in (*loop.carried, (loop.index.value, str(start), following.value))
+        ]
+        self.lines += [f"br {again.typed}, label %{label}, label %{label}.done", f"{label}.done:"]
+        self._block = f"{label}.done"

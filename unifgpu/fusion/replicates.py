@@ -1,0 +1,308 @@
+"""From a traced graph to the function that every target runs.
+
+A whole replicate takes one lane, or one GPU thread, and keeps what it needs again of its points in a scratch tile. So
+nothing crosses lanes. A mere map over points takes one lane for each point instead.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import namespace, philox
+from .folds import fold_of
+from .graph import BARRIERS, Node, Untraceable, needed
+from .loops import Code, Loop, Whole
+from .rows import header
+from .tracing import OfPoints
+from .values import Value
+
+_LITERALS = (0, 0.5, 1, -1, 2, -2)
+
+
+class Launch(NamedTuple):
+    """The sizes of one launch, whose results are (outputs, threads · lanes)."""
+
+    threads: int
+    key0: int
+    key1: int
+    first: int  # The number of the first replicate.
+    n: int
+    exchanges: int  # Of the sorting network.
+    interleaved: int  # 1 if all threads work at once, and each has a column of the scratch; 0 if they take turns.
+
+
+@dataclass(frozen=True, eq=False)
+class Replicate:
+    source: str
+    constants: np.ndarray
+    lanes: int
+    outputs: int
+    slots: int  # How many numbers it keeps for each point.
+    sorts: bool
+    work: float  # Instructions of one thread.
+
+
+@functools.lru_cache(maxsize=16)
+def sorting_network(n: int) -> np.ndarray:
+    """The pairs that Batcher's merge exchange compares, in order."""
+    rounds, places, top = [], np.arange(n), 1 << max(0, (n - 1).bit_length() - 1)
+    for p in (top >> k for k in range(top.bit_length())):
+        steps = [(p, 0), *(((top >> k) - p, p) for k in range((top // p).bit_length() - 1))]
+        rounds += [places[(places & p == bit) & (places + d < n), None] + [0, d] for d, bit in steps]
+    return np.concatenate(rounds).astype(np.int32)
+
+
+class _Pair(OfPoints):
+    def __init__(self, code: Code, own: list[Value], partner: list[Value]) -> None:
+        super().__init__(code)
+        self.first, self.second = own.__getitem__, partner.__getitem__  # type: ignore[method-assign, assignment]
+
+
+def _is_at_hand(made: set[Node], node: Node) -> bool:
+    return node in made or not node.of_points
+
+
+class _Writer:
+    def __init__(self, bits: int, lanes: int, n: int) -> None:
+        self.code = code = Code(bits, lanes)
+        self.thread, self.n, self.size = code.whole("%thread"), code.whole("%n"), n
+        self.keys = philox.round_keys(*(code.in_lanes(code.whole(f"%key{k}")) for k in (0, 1)))
+        self.values: dict[Node, Any] = {}
+        self.slots: dict[tuple[Node, bool], int] = {}
+        self.indices: dict[str, Whole] = {}  # The replicate or the point, whichever all lanes share.
+        self.counters: dict[str, Whole] = {}  # Both, for each lane.
+        self.work, self._rounds, self._counted = 0.0, 1.0, 0
+        self._loop: Loop | None = None
+        self._words = functools.cache(
+            lambda purpose, row, point, *attempts: philox.words(self.keys, purpose, row, point, attempts)
+        )
+        self._purpose = functools.cache(lambda number: code.in_lanes(code.whole(str(number))))
+
+    def map(self, outputs: Sequence[Node]) -> None:
+        code, groups = self.code, (self.n + (self.code.lanes - 1)) // self.code.lanes
+        self.indices = {"replicate": self.thread // groups}
+        replicate = code.in_lanes(code.whole("%first") + self.thread // groups)
+        self.counters = {
+            "replicate": replicate,
+            "point": code.in_lanes(self.thread % groups * code.lanes, counting=True),
+        }
+        self._write(outputs)
+        self._results(outputs)
+
+    def whole(self, outputs: Sequence[Node]) -> None:
+        code, every = self.code, needed(outputs, lambda node: False)
+        self.counters = {"replicate": code.in_lanes(code.whole("%first") + self.thread * code.lanes, counting=True)}
+        interleaved = code.whole("%interleaved")
+        self._stride = (code.whole("%threads") + -1) * interleaved * code.lanes + code.lanes
+        self._column = self.thread * interleaved * code.lanes
+        barriers = [node for node in every if node.operation in BARRIERS]
+        passes = [[node for node in barriers if node.stage == stage] for stage in sorted({b.stage for b in barriers})]
+        # What a later pass needs of an earlier one is kept, unless it is as quickly made again.
+        made: set[Node] = set()
+        for each in passes:
+            new = needed([node.operands[0] for node in each], functools.partial(_is_at_hand, made))
+            for node in (x for user in (*new, *each) for x in user.operands if x in made):
+                self._slot(node)
+            made |= {
+                x for x in new if not (x.is_flag or x.attempts or x.operation in ("point", "table", "load", "accepted"))
+            }
+        for each in passes:
+            self._pass(each)
+        self._write(outputs)
+        self._results(outputs)
+
+    def _slot(self, node: Node, is_sorted: bool = False) -> int:
+        return self.slots.setdefault((node, is_sorted), len(self.slots))
+
+    def _at(self, slot: int, point: Whole) -> Whole:
+        return point * self._stride + (self.n * slot * self._stride + self._column)
+
+    def _count(self, rounds: float) -> None:
+        """What is written from here on runs so many times."""
+        self.work += self._rounds * (len(self.code.lines) - self._counted)
+        self._rounds, self._counted = rounds, len(self.code.lines)
+
+    def _results(self, outputs: Sequence[Node]) -> None:
+        code = self.code
+        for k, node in enumerate(outputs):
+            code.store(
+                "%results", (code.whole("%threads") * k + self.thread) * code.lanes, code.number(self.values[node])
+            )
+        self._count(1)
+
+    def _pass(self, barriers: list[Node]) -> None:
+        """One loop over the points, and then its sorts."""
+        code, roots = self.code, [node.operands[0] for node in barriers]
+        earlier = {
+            node: slot for (node, is_sorted), slot in self.slots.items() if node in self.values and not is_sorted
+        }
+        self.values = {node: value for node, value in self.values.items() if not (node.of_points or node.attempts)}
+        inside = needed(roots, lambda node: node in self.values or node in earlier)
+        self._write([node for node in inside if not (node.of_points or node.attempts)])
+        self._count(self.size)
+        with code.loop(self.n) as loop:
+            self._loop, self.indices["point"], self.counters["point"] = loop, loop.index, code.in_lanes(loop.index)
+            for node in dict.fromkeys(
+                x for user in (*inside, *barriers) for x in user.operands if x in earlier and x.of_points
+            ):
+                self.values[node] = code.load("%scratch", self._at(earlier[node], loop.index))
+            self._write(roots)
+            for node, root in zip(barriers, roots, strict=True):
+                if node.operation == "kept":
+                    self.values[node] = self._slot(root, node.detail == "sorted")
+                else:
+                    self.values[node] = self._folded(loop, self.values[root], node.operation == "max")()
+            mine = {(node.operands[0], True) for node in barriers if node.detail == "sorted"}
+            for (node, is_sorted), slot in self.slots.items():
+                if (node, True) in mine if is_sorted else node in self.values and node not in earlier:
+                    code.store("%scratch", self._at(slot, loop.index), code.number(self.values[node]))
+        self._count(len(sorting_network(self.size)) if mine else 1)
+        for node in (node for node in barriers if node.detail == "sorted"):
+            self._sort(self.values[node])
+        self._count(1)
+        self.values |= dict.fromkeys(earlier.keys() - self.values.keys())  # They stay in the scratch.
+
+    def _folded(self, loop: Loop, value: Any, largest: bool, plain: bool = True) -> Any:
+        value = self.code.number(value)
+        fold = fold_of(Value(self.code, value.name, value.kind) if plain else value, largest, self.code.name("%fold"))
+        loop.carried += [(variable, start.name, after) for variable, start, after in fold.carried]
+        return fold.result
+
+    def _sort(self, slot: int) -> None:
+        code = self.code
+        with code.loop(code.whole("%exchanges")) as loop:
+            ends = (code.load("%network", loop.index * 2 + k, "i32") for k in (0, 1))
+            low, high = (self._at(slot, Whole(code.emit(f"zext {end.typed} to i64", "i64"))) for end in ends)
+            a, b = code.load("%scratch", low), code.load("%scratch", high)
+            code.store("%scratch", low, code.select(a < b, a, b))
+            code.store("%scratch", high, code.select(a < b, b, a))
+
+    def _write(self, roots: Sequence[Node], inside: frozenset[Node] = frozenset()) -> None:
+        """What lies in a rejection that is not yet open waits for it."""
+        for node in needed(roots, self.values.__contains__):
+            if node.attempts <= inside and node not in self.values:
+                special = getattr(self, f"_{node.operation}_of", None)
+                self.values[node] = (
+                    self._accepted(node, inside)
+                    if node.operation == "accepted"
+                    else (
+                        special(node.detail, *map(self.values.get, node.operands))
+                        if special
+                        else getattr(namespace, node.operation)(*map(self.values.get, node.operands))
+                    )
+                )
+
+    def _accepted(self, node: Node, inside: frozenset[Node]) -> list[Value]:
+        """Proposals repeat until every lane has accepted one. A lane that never does gets NaN."""
+        code, (attempt, rejected, *proposed) = self.code, node.operands
+        with code.loop(philox.MOST_ATTEMPTS[attempt.detail[0]]) as loop:
+            self.values[attempt] = code.in_lanes(loop.index)
+            self._write([rejected, *proposed], inside | {attempt})
+            waiting, kept = loop.variable(code.flag), [loop.variable() for _ in proposed]
+            taken, still = waiting & ~self.values[rejected], waiting & self.values[rejected]
+            results = [code.select(taken, self.values[new], old) for new, old in zip(proposed, kept, strict=True)]
+            loop.carried += [(old, code.literal(math.nan).name, new) for old, new in zip(kept, results, strict=True)]
+            loop.carried.append((waiting, code.repeated("i1 true"), still))
+            loop.goes_on = code.any(still)
+        return results
+
+    # One method for each operation that is not in the namespace.
+
+    def _number_of(self, number: float) -> Value:
+        return self.code.literal(number) if number in _LITERALS else self.code.number(number)
+
+    def _pow_of(self, exponent: float, x: Value) -> Value:
+        return x**exponent
+
+    def _part_of(self, k: int, parts: list[Value]) -> Value:
+        return parts[k]
+
+    def _point_of(self, _: None) -> str:
+        return "point"
+
+    def _replicate_of(self, _: None) -> str:
+        return "replicate"
+
+    def _table_of(self, table: tuple[float, ...], axis: str) -> Value:
+        if axis not in self.indices:
+            raise Untraceable("A table must be the same in all lanes.")
+        return self.code.spread(
+            self.code.load("%constants", self.indices[axis] + self.code.stored(table), self.code.scalar)
+        )
+
+    def _look_up_of(self, table: tuple[float, ...], position: Value) -> Value:
+        return OfPoints(self.code).look_up(np.column_stack([table, table]), position)[0]
+
+    def _word_of(self, detail: tuple[int, int], point: Any, *attempts: Whole) -> Value:
+        """The point is "point", or else its fixed number."""
+        code, (purpose, place), short = self.code, detail, f"<{self.code.lanes} x i32>"
+        index = self.counters["point"] if isinstance(point, str) else self._purpose(point)
+        word = self._words(self._purpose(purpose), self.counters["replicate"], index, *attempts)[place]
+        return code.emit(f"uitofp {code.emit(f'trunc {word.value.typed} to {short}', short).typed} to {code.real}")
+
+    def _fixed_of(self, point: int) -> int:
+        return point
+
+    def _load_of(self, shift: int, slot: int) -> Value:
+        code, point = self.code, self.indices["point"]
+        if shift:
+            point = Whole(code.emit(f"select {(point + 1 < self.n).typed}, {(point + 1).value.typed}, i64 0", "i64"))
+        return code.load("%scratch", self._at(slot, point))
+
+    def _running_of(self, _: None, x: Value) -> Value:
+        assert self._loop
+        return self._folded(self._loop, x, False)()
+
+    def _below_of(self, _: None, slot: int, x: Value) -> Value:
+        self._count(self.size**2)
+        with self.code.loop(self.n) as loop:
+            count = self._folded(loop, self.code.load("%scratch", self._at(slot, loop.index)) < x, False)()
+        self._count(self.size)
+        return count
+
+    def _pairs_of(self, formula: Any, *slots: int) -> list[Value]:
+        """Each row is summed on its own first, which keeps float32 accurate."""
+        code = self.code
+        self._count(self.size**2 / 2)
+        with code.loop(self.n, start=1) as rows:
+            own = [code.load("%scratch", self._at(slot, rows.index)) for slot in slots]
+            with code.loop(rows.index) as steps:
+                pair = _Pair(code, own, [code.load("%scratch", self._at(slot, steps.index)) for slot in slots])
+                results = [
+                    self._folded(steps, *each, plain=False) for each in zip(formula(pair), formula.largest, strict=True)
+                ]
+            totals = [self._folded(rows, result(), top)() for result, top in zip(results, formula.largest, strict=True)]
+        self._count(1)
+        return totals
+
+
+def written(outputs: Sequence[Node], bits: int, lanes: int, n: int, by_point: bool) -> Replicate:
+    if by_point and any(node.stage for node in outputs):
+        raise Untraceable("A map over points sums nothing.")
+    writer = _Writer(bits, lanes, n)
+    (writer.map if by_point else writer.whole)(outputs)
+    code, scalar, body = writer.code, writer.code.scalar, writer.code.lines
+    code.lines = []
+    for k in code.parameters:
+        number = code.spread(code.load("%constants", code.whole(str(k)), scalar))
+        code.lines.append(f"%parameter{k} = bitcast {number.typed} to {code.real}")
+    arrays = [*(f"{scalar}* noalias %{name}" for name in ("results", "constants", "scratch")), "i32* noalias %network"]
+    lines = [
+        *code.declarations,
+        header(", ".join([*arrays, *(f"i64 %{name}" for name in Launch._fields)])),
+        "entry:",
+        "%busy = icmp ult i64 %thread, %threads",
+        "br i1 %busy, label %start, label %done",
+        "start:",
+        *code.lines,
+        *body,
+        "br label %done\ndone:\nret void\n}",
+    ]
+    with np.errstate(over="ignore"):
+        constants = np.array([*code.constants, 0], code.dtype)
+    sorts = any(is_sorted for _, is_sorted in writer.slots)
+    return Replicate("\n".join(lines), constants, lanes, len(outputs), len(writer.slots), sorts, writer.work)
