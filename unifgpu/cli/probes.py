@@ -53,6 +53,8 @@ def of(backend: Backend, dtype: Any) -> Iterator[tuple[str, Callable[[], str]]]:
     for law in _FAMILIES:
         yield type(law).__name__, family(type(law), law.point_shape, ["gine", "omnibus"], law)
     yield "groups and pairs", functools.partial(_permutations, backend, dtype)
+    if backend._counts:
+        yield "whole replicates", functools.partial(_replicates, backend, dtype)
     yield "random streams", functools.partial(_streams, backend, dtype)
 
 
@@ -101,6 +103,21 @@ def _permutations(backend: Backend, dtype: Any) -> str:
     errors = np.abs(numbers(backend, backend.asarray(x, dtype)) - numbers(get_backend("numpy"), x)).max(axis=0)
     finding = f"{errors[0]:.0e} from NumPy; p-values {errors[1]:.2f} apart"
     if not (errors[0] <= 1e-3 and errors[1] <= _P_VALUES_APART):
+        raise Finding(finding)
+    return finding
+
+
+def _replicates(backend: Backend, dtype: Any) -> str:
+    """Kernels that draw, sort and sum, against the same draws on arrays."""
+    errors = []
+    for space, dim, tests in (("circle", None, ["kuiper", "omnibus"]), ("sphere", 3, ["rayleigh", "gine_f"])):
+        problem, seed = problem_of(space, dim, _N, tests), backend._seed_of_block(Seed(0), 0, _SAMPLES)
+        if (simulator := backend._simulator(problem.simulate, _N, dtype, (problem, "null"))) is None:
+            return "on arrays, since nothing is compiled here"
+        expected = np.asarray(problem.simulate(backend.stream(seed, dtype), _SAMPLES))
+        errors.append(np.max(np.abs(simulator.run(seed) - expected) / expected.std(axis=0)))
+    finding = f"in null sd, {np.max(errors):.0e} from arrays"
+    if not np.max(errors) <= _TOLERANCE[expected.itemsize]:
         raise Finding(finding)
     return finding
 
