@@ -1,11 +1,12 @@
 """A question's statistic, p-value or null distribution alone. The first two read no values, and so can be traced."""
 
-import functools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .backends import Array, BackendLike, Seed, call_untraced, choose_backend, on_own_device, requested_dtype, seed_of
+from .backends.across import across_of
 from .calibration.null_distribution import NullDistribution
 from .calibration.result import unwrapped
 from .engine.grid import grid_of
@@ -18,28 +19,37 @@ from .names import whole_number
 from .questions import question_of
 from .questions.association import Association
 from .questions.homogeneity import Homogeneity
+from .questions.normality import StandardNormality
 from .spaces.checks import Data, unchecked
+from .statistics import Battery
 
 
-def statistic(x: Any, space: Any, test: Any, *, normalize: bool = False, rng: Any = 0) -> Any:
+def statistic(x: Any, space: Any, test: Any, *, normalize: bool = False, rng: Any = 0, across: Any = None) -> Any:
     """The statistic of each sample in `x`, an array of the batch's shape in the library of `x`.
 
     `space` is a space, a hypothesis such as "normality", a law or a family, or a question such as `Homogeneity`.
     It is pure, and works under `jax.jit`, `vmap` and `grad`, torch autograd, `torch.vmap` and `torch.compile`.
     Half precision is accumulated in float32. `normalize` projects the points onto the space, differentiably.
     Without it, NumPy input that is far from the space gets a warning.
-    `rng` matters only to tests that draw random directions.
+    `rng`, a step number or a key, matters only to tests that draw random directions.
+    `across`, a `torch.distributed` group or the name of a JAX axis, gives the statistic of the points of all devices.
 
     >>> import unifgpu as ug
     >>> print(ug.statistic([[0, 0, 1], [0, 0, 1]], "sphere", "rayleigh"))
     6.0
     """
-    return call_untraced(_statistic, x, space, test, normalize, rng)
+    return call_untraced(_statistic, x, rng, space, test, normalize, across)
 
 
 @on_own_device
-def _statistic(x: Any, space: Any, test: Any, normalize: bool, rng: Any) -> Array:
-    problem, data = _posed(x, space, test, normalize)
+def _statistic(x: Any, rng: Any, space: Any, test: Any, normalize: bool, across: Any) -> Array:
+    if across is not None and (halves := _in_halves(x, space, test, normalize)):
+        problem, data, finish = halves
+        devices = across_of(data.backend, across)
+        with data.backend.computing():
+            sums = _columns(problem, data, data.x, devices.first_seed(seed_of(rng), data.x))
+            return _batched(data, finish(data.backend, devices.summed(sums)))
+    problem, data = _posed(x, space, test, normalize, across)
     ((name, chosen),) = problem.battery.statistics.items()
     if chosen.output.combination:
         raise ValueError(
@@ -47,7 +57,9 @@ def _statistic(x: Any, space: Any, test: Any, normalize: bool, rng: Any) -> Arra
             "Use unifgpu.pvalue, or name another test."
         )
     with data.backend.computing():
-        values = _columns(problem, data, problem.prepared(data.backend, data.x), seed_of(rng))[:, 0]
+        seed = seed_of(rng) if chosen.work.noise else None
+        seed = across_of(data.backend, across).first_seed(seed, data.x) if seed and across is not None else seed
+        values = _columns(problem, data, problem.prepared(data.backend, data.x), seed)[:, 0]
         return _batched(data, data.backend.xp.exp(values) if chosen.output.logarithmic else values)
 
 
@@ -83,18 +95,34 @@ def pvalue(
         return _batched(data, outcomes[name].pvalue)
 
 
-def _posed(x: Any, space: Any, test: Any, normalize: bool) -> tuple[Problem, Data]:
+def _posed(x: Any, space: Any, test: Any, normalize: bool, across: Any = None) -> tuple[Problem, Data]:
+    def read(x: Any, space: Any, smallest_n: int) -> Data:
+        data = unchecked(x, space, smallest_n if across is None else 1, normalize)
+        return data if across is None else replace(data, x=across_of(data.backend, across).gathered(data.x))
+
     question = question_of(space)
-    data = question._read(x, functools.partial(unchecked, normalize=normalize))
+    data = question._read(x, read)
     return Problem(question, question._battery(data.space, data.n, single(test))), data
 
 
-def _columns(problem: Problem, data: Data, prepared: Any, seed: Seed) -> Array:
+def _in_halves(x: Any, space: Any, test: Any, normalize: bool) -> tuple[Problem, Data, Any] | None:
+    """Of a function of sums over unprepared points: the problem of those sums, and that function."""
+    if not isinstance(question := question_of(space), StandardNormality):
+        return None
+    data = unchecked(x, question.space, 1, normalize)
+    ((name, chosen),) = question._battery(data.space, 2, single(test)).statistics.items()
+    if chosen.halves is None:
+        return None
+    return Problem(question, Battery(data.space, data.n, {name: chosen.halves[0]})), data, chosen.halves[1]
+
+
+def _columns(problem: Problem, data: Data, prepared: Any, seed: Seed | None) -> Array:
     xp, x = data.backend.xp, data.x
-    columns = problem.observe(data.backend.stream(seed.child("data"), x.dtype), prepared)
+    stream = data.backend.stream((seed or Seed(0)).child("data"), x.dtype)
+    columns = problem.observe(stream, prepared)
     # Counts, sorts and clipped cosines could otherwise turn a NaN or an infinity into a number.
-    valid = xp.all(xp.isfinite(xp.reshape(x, (x.shape[0], -1))), axis=-1, keepdims=True)
-    return xp.where(valid, columns, xp.nan)
+    flat = xp.reshape(data.backend._without_gradient(x), (x.shape[0], -1))
+    return xp.where(xp.isfinite(xp.sum(flat * 2.0**-40, axis=-1, keepdims=True)), columns, xp.nan)
 
 
 def _batched(data: Data, values: Array) -> Array:

@@ -143,3 +143,16 @@ def scratch_fits(slots: int, n: int) -> bool:
 
 def narrowing_pays(samples: int, cost: float) -> bool:
     return samples >= 16 * REPLICATES_IN_TRIAL and fusing_pays(samples, cost)
+
+
+# Losses
+
+LONGEST_BY_DIFFERENCES = 16  # Distances in more coordinates come from a matmul.
+
+
+def differentiating_pays(n: int) -> bool:
+    return n >= 64  # A gradient is asked for again and again, so even a small one repays its compilation.
+
+
+def sweeping_pays(terms: int) -> bool:
+    return terms >= 2**18  # Sums over projections are repeated too, in a training loop or a null.

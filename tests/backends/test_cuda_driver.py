@@ -22,9 +22,7 @@ def test_torch_starts_ptx_in_its_own_context_and_stream(monkeypatch, programs, d
     ok, contexts, streams = driver.CUresult.CUDA_SUCCESS, [], []
 
     def launch(function, blocks, y, z, size, size_y, size_z, shared, stream, parameters, extra):
-        (program,) = {
-            p.source: p for p in programs if cuda.ptx(p.source, p.scalar).encode() + b"\0" == function
-        }.values()
+        (program,) = {p.source: p for p in programs if cuda.ptx(p.source).encode() + b"\0" == function}.values()
         pointers = ctypes.cast(parameters, ctypes.POINTER(ctypes.POINTER(ctypes.c_uint64)))
         emulated(program.source)([pointers[k][0] for k in range(3 + len(Grid._fields))], 0, blocks, size)
         streams.append((*contexts, int(stream), y, z, size_y, size_z, shared, extra))

@@ -25,7 +25,7 @@ OTHERS = [
     laws.Mixture([laws.VonMisesFisher(mean, 4) for mean in np.eye(3)], [0.2, 0.3, 0.5]),
     laws.AngularCentralGaussian(np.diag([1.0, 2, 9])),
     laws.MatrixVonMisesFisher(2 * np.eye(4)[:, :2]),
-    laws.MultivariateT(np.zeros(3), df=3.3),
+    laws.MultivariateT(df=3.3, dim=3),
     laws.ClaytonCopula(1.5, dim=3),
     laws.GumbelCopula(1.5, dim=3),
 ]

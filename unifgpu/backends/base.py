@@ -7,7 +7,7 @@ import functools
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -35,6 +35,20 @@ class Simulator(NamedTuple):
     size: int
     lanes: int
     words: str
+
+
+class Rule(Protocol):
+    """A function of a batch, with a compiled gradient. `forward` gives its value, and what `backward` needs."""
+
+    def fits(self, bits: int) -> bool: ...
+
+    def shapes(self, shape: tuple[int, ...]) -> tuple[tuple[int, ...], tuple[int, ...]]: ...
+
+    def plain(self, backend: Backend, x: Array) -> Array: ...
+
+    def forward(self, backend: Backend, launcher: Launcher, x: Array) -> tuple[Array, Array]: ...
+
+    def backward(self, backend: Backend, launcher: Launcher, x: Array, kept: Array, cotangent: Array) -> Array: ...
 
 
 @dataclass(frozen=True)
@@ -240,6 +254,13 @@ class Backend(RetiredMembers):
     ) -> Simulator | None:
         """`key` stands for `replicate`."""
         return None
+
+    def _differentiated(self, rule: Rule, x: Array) -> Array | None:
+        """The rule's value with its compiled gradient, if a gradient is wanted and the library can take one."""
+        return None
+
+    def _without_gradient(self, x: Array) -> Array:
+        return x
 
     def launcher(self, points: Array) -> Launcher | str:
         """What runs compiled pair formulas on `points`, or else why they run on tiles."""

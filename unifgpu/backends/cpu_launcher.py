@@ -1,6 +1,7 @@
 """Compiled kernels on NumPy's memory, which PyTorch's CPU tensors share."""
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..fusion import Grid, Program, cpu, llvm
+from ..fusion.sweeps import Sizes, Sweep
 from .launcher import Launcher
 from .threads import stop_if_cancelled, thread_map
 
@@ -57,6 +59,14 @@ class CpuLauncher(Launcher):
         stop_if_cancelled()
         kernel = self.target.kernel(program.source)
         kernel(data.ctypes.data, program.constants.ctypes.data, totals.ctypes.data, *grid)
+
+    def start_sweep(self, sweep: Sweep, arrays: list[Any], sizes: Sizes) -> None:
+        held = [*map(np.ascontiguousarray, arrays[:3]), sweep.constants, *arrays[3:]]
+        kernel, addresses = self.target.kernel(sweep.source), [x.ctypes.data for x in held]
+        # Starting a thread takes as long as a sweep of some 100,000 entries.
+        parts = max(1, min(self.threads, sizes.threads, sizes.batch * sizes.rows * sizes.columns >> 19))
+        edges = itertools.pairwise(k * sizes.threads // parts for k in range(parts + 1))
+        self.run(lambda ends: kernel(*addresses, ends[1] - ends[0], ends[0], *sizes[2:]), list(edges))
 
     def threads_of_tile(self, size: int) -> int:
         return 1

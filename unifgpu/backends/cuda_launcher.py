@@ -5,7 +5,11 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
-from ..fusion import Grid, Program, cuda, llvm
+import numpy as np
+
+from ..fusion import Grid, Program, cpu, cuda, llvm
+from ..fusion.sweeps import Sizes, Sweep
+from ..messages import first_line, warn
 from .base import Array, Backend
 from .launcher import Launcher
 
@@ -13,6 +17,7 @@ _MOST_BLOCKS = 2**31 - 1
 _PAIRS_PER_THREAD_OF_TILE = 64
 
 failures: dict[str, str] = {}  # Devices on which a kernel has failed its first use, and how.
+_passed: set[tuple[str, str]] = set()
 
 
 class CudaLauncher(Launcher):
@@ -51,6 +56,33 @@ class CudaLauncher(Launcher):
         blocks = math.ceil(grid.threads / cuda.BLOCK)
         assert blocks <= _MOST_BLOCKS, "every thread has a total in memory, which bounds their number"
         self.start(cuda.ptx(program.source), blocks, [*map(self.address, arrays), *grid])
+
+    def start_sweep(self, sweep: Sweep, arrays: list[Any], sizes: Sizes) -> None:
+        """At its first use, the same function runs on the CPU too. Its results stand if the two differ."""
+        backend, cause = self.backend, None
+        held = [*map(self._contiguous, arrays[:3]), backend.constant(sweep.constants, arrays[0].dtype), *arrays[3:]]
+        launch = cuda.ptx(sweep.source), math.ceil(sizes.threads / cuda.BLOCK), [*map(self.address, held), *sizes]
+        if (backend.name, sweep.source) in _passed:
+            return self.start(*launch)
+        on_host = [np.array(backend.to_numpy(x), order="C") for x in held]
+        cpu.host().kernel(sweep.source)(*(x.ctypes.data for x in on_host), *sizes)
+        try:
+            self.start(*launch)
+            for found, expected in zip(map(backend.to_numpy, held[4:]), on_host[4:], strict=True):
+                if not np.allclose(found, expected, 1e-3, 1e-3 * np.abs(np.nan_to_num(expected)).max(initial=0), True):
+                    cause = "a kernel disagrees with the CPU"
+        except Exception as error:  # Drivers and their bindings fail in many ways.
+            cause = f"a kernel failed to load or start ({first_line(error)})"
+        if cause is None:
+            return _passed.add((backend.name, sweep.source))
+        self.distrust(cause)
+        warn(f"On {backend.name}, {cause}. Array operations take over. Please report the output of `unifgpu check`.")
+        for target, expected in zip(held[4:], on_host[4:], strict=True):
+            target[...] = backend.asarray(expected, target.dtype)
+        return None
+
+    def _contiguous(self, x: Any) -> Array:
+        return x.contiguous() if hasattr(x, "contiguous") else self.xp.ascontiguousarray(x)
 
     @abstractmethod
     def address(self, x: Array) -> int: ...

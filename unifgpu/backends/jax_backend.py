@@ -167,6 +167,9 @@ class JaxBackend(Backend):
         with contextlib.nullcontext() if self.device is None else jax.default_device(self.device):
             yield
 
+    def _without_gradient(self, x: jax.Array) -> jax.Array:
+        return jax.lax.stop_gradient(x)
+
     def launcher(self, points: jax.Array) -> str:
         return "fused by XLA"
 
@@ -238,7 +241,17 @@ def _default_place() -> tuple[str, int]:
     return device.platform, device.id
 
 
+def _words_of_step(step: Any) -> np.ndarray:
+    return np.random.SeedSequence(Seed.of(int(step)).entropy).generate_state(2)
+
+
 def seed_from_key(key: jax.Array) -> Seed:
+    if key.ndim == 0 and jnp.issubdtype(key.dtype, jnp.integer):
+        if not isinstance(key, jax.core.Tracer):
+            return Seed.of(int(key))
+        # The host makes the key, so that a step draws the same with and without `jit`.
+        words = jax.pure_callback(_words_of_step, jax.ShapeDtypeStruct((2,), jnp.uint32), key, vmap_method="sequential")
+        key = jax.random.wrap_key_data(words, impl="threefry2x32")
     if not jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
         key = jax.random.wrap_key_data(key)
     if isinstance(key, jax.core.Tracer):

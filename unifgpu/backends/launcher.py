@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 from ..fusion import Grid, Program
+from ..fusion.sweeps import RUN, Sizes, Sweep
 from ..progress import Progress
 
 # The groups fix the order of summation, whatever the number of threads.
@@ -58,6 +59,25 @@ class Launcher(ABC):
 
     def run(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         return [function(item) for item in items]
+
+    def sweep_lanes(self, bits: int, columns: int, outputs: int) -> int:
+        return min(self.lanes(bits, outputs), 1 << columns.bit_length() - 1)
+
+    @abstractmethod
+    def start_sweep(self, sweep: Sweep, arrays: list[Any], sizes: Sizes) -> None:
+        """`arrays` are the three that it reads and the two that it writes."""
+
+    def sweep(self, sweep: Sweep, matrices: Sequence[Any], of_rows: Any, of_columns: Any) -> tuple[Any, Any]:
+        """Its sums (count, batch, columns), and what it writes (count, batch, rows, columns)."""
+        xp, (_, batch, rows), columns = self.xp, of_rows.shape, of_columns.shape[-1]
+        whole = [self.taken(x) for x in matrices or [of_rows]]
+        read = [whole[0] if len(whole) == 1 else xp.stack(whole), self.taken(of_rows), self.taken(of_columns)]
+        runs, dtype = math.ceil(rows / RUN), read[0].dtype
+        sums = self.empty((sweep.sums, batch, runs, columns), dtype)
+        written = self.empty((sweep.written, batch, rows, columns), dtype)
+        sizes = Sizes(batch * runs * math.ceil(columns / sweep.lanes), 0, batch, rows, columns)
+        self.start_sweep(sweep, [*read, sums, written], sizes)
+        return self.returned(xp.sum(sums, axis=2)), self.returned(written)
 
     def over_pairs(self, program: Program, points: Any) -> Any:
         """The program's outputs over all pairs of each sample in `points` (batch, n, features)."""

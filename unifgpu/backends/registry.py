@@ -123,13 +123,14 @@ def requested_dtype(backend: Backend, dtype: Any) -> Any:
     return given
 
 
-def call_untraced(function: Callable[..., Array], x: Any, *options: Any) -> Array:
-    """`function(x, *options)`, shielded from compilers that trace Python itself."""
-    if "torch" in sys.modules and isinstance(x, sys.modules["torch"].Tensor):
+def call_untraced(function: Callable[..., Array], x: Any, rng: Any, *options: Any) -> Array:
+    """`function(x, rng, *options)`, shielded from compilers that trace Python itself."""
+    arrays = x if isinstance(x, list | tuple) and x else [x]
+    if "torch" in sys.modules and all(isinstance(each, sys.modules["torch"].Tensor) for each in arrays):
         from . import torch_backend
 
-        return torch_backend.call_untraced(function, x, *options)
-    return function(x, *options)
+        return torch_backend.call_untraced(function, x, rng, *options)
+    return function(x, rng, *options)
 
 
 def seed_of(rng: Any) -> Seed:
@@ -142,12 +143,11 @@ def seed_of(rng: Any) -> Seed:
     if library == "torch":
         return _module("torch").seed_from_generator(rng)
     try:
-        generator = np.random.default_rng(rng)
+        return Seed.of(rng)
     except (TypeError, ValueError):
         raise ValueError(
             f"rng={quoted(rng)} is no seed. Pass a non-negative integer, a NumPy or PyTorch generator, or a JAX key."
         ) from None
-    return Seed(int.from_bytes(generator.bytes(16), "little"))
 
 
 def _holder(x: Any) -> Backend:

@@ -27,6 +27,10 @@ class Seed:
     key: Any = field(default=None, compare=False)
     replicates: range | None = None  # Those of a block, where the generator counts them.
 
+    @classmethod
+    def of(cls, rng: Any) -> Seed:
+        return cls(int.from_bytes(np.random.default_rng(rng).bytes(16), "little"))
+
     @property
     def first(self) -> int:
         return self.replicates.start if self.replicates else 0

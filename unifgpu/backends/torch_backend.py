@@ -12,7 +12,7 @@ import numpy as np
 import torch
 
 from ..messages import quoted
-from .base import Backend, budget_from_free_memory
+from .base import Backend, Rule, budget_from_free_memory
 from .cpu_launcher import CpuLauncher, host_cpu
 from .cuda_launcher import CudaLauncher
 from .launcher import Launcher
@@ -26,6 +26,8 @@ vars(xp).update(vars(array_api_compat.torch), unstack=lambda x, axis=0: torch.un
 
 
 class TorchStream(Stream):
+    _draws = -1
+
     def make_generator(self) -> Any:
         if self.backend.device.type == "meta" or _is_traced():
             return None
@@ -38,12 +40,28 @@ class TorchStream(Stream):
         return self._draw(torch.rand, shape)
 
     def _draw(self, sampler: Callable[..., torch.Tensor], shape: Shape) -> torch.Tensor:
+        if self.seed.key is not None:  # The step of a compiled loss.
+            self._draws += 1
+            path = [*self.seed.path, *[self._draws] * (self._draws > 0)]
+            like = torch.empty(0, dtype=self.dtype, device=self.backend.device)
+            return _drawn_at_step(self.seed.key, like, path, list(shape), sampler is torch.randn)
         if _is_traced():
             # A compiled graph cannot hold a generator and vmap forbids one, so the draws become constants.
             host = np.random.default_rng(self.fork().seed.sequence())
             draws = host.standard_normal(shape) if sampler is torch.randn else host.random(shape)
             return self.backend.asarray(draws, self.dtype)
         return sampler(shape, generator=self.generator, dtype=self.dtype, device=self.backend.device)
+
+
+@torch.library.custom_op("unifgpu::draws", mutates_args=())
+def _drawn_at_step(
+    step: torch.Tensor, like: torch.Tensor, path: list[int], shape: list[int], normal: bool
+) -> torch.Tensor:
+    generator = torch.Generator(like.device).manual_seed(Seed.of(int(step)).child(*path).integer())
+    return (torch.randn if normal else torch.rand)(shape, generator=generator, dtype=like.dtype, device=like.device)
+
+
+_drawn_at_step.register_fake(lambda step, like, path, shape, normal: like.new_empty(shape))
 
 
 class _CpuLauncher(CpuLauncher):
@@ -165,16 +183,28 @@ class TorchBackend(Backend):
 
     def tile_elements(self, dtype: Any) -> int:
         # The compiler fuses a tile's arithmetic but unrolls the loop over tiles, so it wants few.
-        if _is_compiling() and self.memory_budget is None:
+        if is_compiling() and self.memory_budget is None:
             return 2**24
         return super().tile_elements(dtype)
 
     def is_out_of_memory(self, error: Exception) -> bool:
         return isinstance(error, MemoryError | torch.cuda.OutOfMemoryError)
 
+    def _without_gradient(self, x: torch.Tensor) -> torch.Tensor:
+        return x.detach()
+
+    def _differentiated(self, rule: Rule, x: torch.Tensor) -> torch.Tensor | None:
+        from . import torch_rules
+
+        fused = torch_rules.applies(x) and not isinstance(self._launcher(x), str) and rule.fits(8 * x.element_size())
+        return torch_rules.applied(rule, x) if fused else None
+
     def launcher(self, points: torch.Tensor) -> Launcher | str:
-        if _is_watched(points):
-            return "PyTorch is differentiating or tracing"
+        return "PyTorch is differentiating or tracing" if _is_watched(points) else self._launcher(points)
+
+    def _launcher(self, points: torch.Tensor, even_if_failed: bool = False) -> Launcher | str:
+        if even_if_failed and self.device.type == "cuda":  # A graph may hold the operation by then.
+            return _CudaLauncher(self, points)
         if self.device.type == "cuda" and not torch.version.hip:
             if _cuda_driver() is None:
                 return f'run: pip install "cuda-bindings=={str(torch.version.cuda).partition(".")[0]}.*"'
@@ -239,10 +269,10 @@ class _Recomputed(torch.autograd.Function):
 
 
 def _is_traced() -> bool:
-    return _is_compiling() or torch._C._are_functorch_transforms_active()
+    return is_compiling() or torch._C._are_functorch_transforms_active()
 
 
-def _is_compiling() -> bool:
+def is_compiling() -> bool:
     # Older releases do not say so while they run our code on fake tensors.
     return torch.compiler.is_compiling() or torch._guards.TracingContext.try_get() is not None
 
@@ -256,31 +286,39 @@ def _is_watched(x: torch.Tensor) -> bool:
     return torch.autograd.forward_ad.unpack_dual(x).tangent is not None
 
 
-_untraced_calls: list[Callable[[torch.Tensor], torch.Tensor]] = []
+_untraced_calls: list[Callable[..., torch.Tensor]] = []
 
 
 @torch.compiler.assume_constant_result
-def _register_call(function: Callable[..., torch.Tensor], *options: Any) -> int:
-    _untraced_calls.append(lambda x: function(x, *options))
+def _register_call(function: Callable[..., torch.Tensor], single: bool, rng: Any, *options: Any) -> int:
+    _untraced_calls.append(lambda step, *x: function(x[0] if single else x, rng if step is None else step, *options))
     return len(_untraced_calls) - 1
 
 
 @torch.compiler.allow_in_graph
-def _make_call(handle: int, x: torch.Tensor) -> torch.Tensor:
-    return _untraced_calls[handle](x)
+def _make_call(handle: int, step: torch.Tensor | None, *x: torch.Tensor) -> torch.Tensor:
+    return _untraced_calls[handle](step, *x)
 
 
-def call_untraced(function: Callable[..., torch.Tensor], x: torch.Tensor, *options: Any) -> torch.Tensor:
+def call_untraced(function: Callable[..., torch.Tensor], x: Any, rng: Any, *options: Any) -> torch.Tensor:
     """Keep `torch.compile` out of the Python that builds host tables; it still sees every tensor operation."""
     if not torch.compiler.is_dynamo_compiling():
-        return function(x, *options)
-    torch._dynamo.mark_static(x)
-    return _make_call(_register_call(function, *options), x)
+        return function(x, rng, *options)
+    single = isinstance(x, torch.Tensor)
+    tensors = [x] if single else list(x)
+    for tensor in tensors:
+        torch._dynamo.mark_static(tensor)
+    # A step becomes an input of the graph, so that the next needs no new one.
+    step = torch.scalar_tensor(rng, dtype=torch.int64) if isinstance(rng, int) and 0 <= rng < 2**63 else rng
+    step, rng = (step, None) if isinstance(step, torch.Tensor) else (None, rng)
+    return _make_call(_register_call(function, single, rng, *options), step, *tensors)
 
 
 def seed_from_generator(generator: Any) -> Seed:
     if not isinstance(generator, torch.Generator):
-        raise ValueError("rng takes a torch.Generator, not a tensor.")
+        if generator.ndim or generator.is_floating_point():
+            raise ValueError("rng takes a torch.Generator, or a step as one whole number, not a tensor of draws.")
+        return Seed(None, key=generator) if is_compiling() else Seed.of(int(generator))
     return Seed(int(torch.randint(2**62, (), generator=generator, device=generator.device)))
 
 

@@ -1,10 +1,13 @@
 """A body with loops, memory and whole numbers. Each loop runs at least once, so every value can be used after it."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from . import namespace
+from .rows import header
 from .values import Body, Value
 
 
@@ -133,3 +136,21 @@ class Code(Body):
         ]
         self.lines += [f"br {again.typed}, label %{label}, label %{label}.done", f"{label}.done:"]
         self._block = f"{label}.done"
+
+    def function(self, arrays: dict[str, str], sizes: Sequence[str]) -> tuple[str, np.ndarray]:
+        """All that was written, as a function of `arrays` of these kinds and of whole `sizes`; and its constants."""
+        body, self.lines = self.lines, []
+        for k in self.parameters:
+            number = self.spread(self.load("%constants", self.whole(str(k)), self.scalar))
+            self.lines.append(f"%parameter{k} = bitcast {number.typed} to {self.real}")
+        arguments = [*(f"{kind}* noalias %{name}" for name, kind in arrays.items()), *(f"i64 %{x}" for x in sizes)]
+        lines = [
+            *self.declarations,
+            header(", ".join(arguments)),
+            "entry:\n%busy = icmp ult i64 %thread, %threads\nbr i1 %busy, label %start, label %done\nstart:",
+            *self.lines,
+            *body,
+            "br label %done\ndone:\nret void\n}",
+        ]
+        with np.errstate(over="ignore"):
+            return "\n".join(lines), np.array([*self.constants, 0], self.dtype)

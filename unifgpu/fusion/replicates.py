@@ -16,7 +16,6 @@ from . import namespace, philox
 from .folds import fold_of
 from .graph import BARRIERS, Node, Untraceable, needed
 from .loops import Code, Loop, Whole
-from .rows import header
 from .tracing import OfPoints
 from .values import Value
 
@@ -285,24 +284,7 @@ def written(outputs: Sequence[Node], bits: int, lanes: int, n: int, by_point: bo
         raise Untraceable("A map over points sums nothing.")
     writer = _Writer(bits, lanes, n)
     (writer.map if by_point else writer.whole)(outputs)
-    code, scalar, body = writer.code, writer.code.scalar, writer.code.lines
-    code.lines = []
-    for k in code.parameters:
-        number = code.spread(code.load("%constants", code.whole(str(k)), scalar))
-        code.lines.append(f"%parameter{k} = bitcast {number.typed} to {code.real}")
-    arrays = [*(f"{scalar}* noalias %{name}" for name in ("results", "constants", "scratch")), "i32* noalias %network"]
-    lines = [
-        *code.declarations,
-        header(", ".join([*arrays, *(f"i64 %{name}" for name in Launch._fields)])),
-        "entry:",
-        "%busy = icmp ult i64 %thread, %threads",
-        "br i1 %busy, label %start, label %done",
-        "start:",
-        *code.lines,
-        *body,
-        "br label %done\ndone:\nret void\n}",
-    ]
-    with np.errstate(over="ignore"):
-        constants = np.array([*code.constants, 0], code.dtype)
+    arrays = {**dict.fromkeys(("results", "constants", "scratch"), writer.code.scalar), "network": "i32"}
+    source, constants = writer.code.function(arrays, Launch._fields)
     sorts = any(is_sorted for _, is_sorted in writer.slots)
-    return Replicate("\n".join(lines), constants, lanes, len(outputs), len(writer.slots), sorts, writer.work)
+    return Replicate(source, constants, lanes, len(outputs), len(writer.slots), sorts, writer.work)

@@ -61,12 +61,15 @@ class Body:
         return Value(self, f"%parameter{self.parameters[-1]}", self.real)
 
     def arithmetic(self, operation: str, a: Any, b: Any) -> Value:
+        if hasattr(b, "slopes"):  # A value with derivatives answers for itself.
+            return NotImplemented
         if not any(isinstance(x, int | float | np.number) or getattr(x, "kind", None) == self.real for x in (a, b)):
             raise TypeError("Libraries disagree on arithmetic between truth values.")
         # `contract` allows fused multiply-adds. Nothing else is relaxed, so NaN and infinity behave as in NumPy.
         return self.emit(f"{operation} contract {self.number(a).typed}, {self.number(b).name}")
 
     def compare(self, relation: str, a: Any, b: Any) -> Value:
+        b = getattr(b, "value", b)
         return self.emit(f"fcmp {relation} {self.number(a).typed}, {self.number(b).name}", self.flag)
 
     def logic(self, operation: str, a: Value, b: Value) -> Value:

@@ -9,12 +9,13 @@ from ..names import unknown
 from ..spaces import SPACES, Space
 from .goodness_of_fit import GoodnessOfFit, space_of_family
 from .independence import Independence
-from .normality import Normality
+from .normality import Normality, StandardNormality
 from .symmetry import Symmetry
 from .uniformity import Uniformity
 
 NAMED: dict[str, Question] = {
     "normality": Normality(),
+    "standard_normal": StandardNormality(),
     "spherical_symmetry": Symmetry(elliptical=False, center=0),
     "elliptical_symmetry": Symmetry(elliptical=True, center="estimate"),
     "independence": Independence(),

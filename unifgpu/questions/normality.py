@@ -14,11 +14,14 @@ from ..engine.problem import Problem
 from ..engine.question import Question
 from ..engine.recording import rounded_and_counted
 from ..engine.runner import run_test
+from ..messages import warn
 from ..numerics.linalg import matrix_function
 from ..spaces import Coordinates, KnownSpace
 from ..spaces.checks import Data, checked
 from ..spaces.columns import correlation, of_unit_scale, refuse_constant_columns, refuse_singular, whitened
 from ..statistics import Battery, battery_for
+from ..statistics.battery import listed_tests
+from ..statistics.columns.subsets import MAX_SUBSETS
 
 
 @dataclass(frozen=True)
@@ -50,14 +53,47 @@ class Normality(Question):
         return Fixed(lambda stream, shape: stream.normal((*shape, *problem.space.point_shape)))
 
     def _battery(self, space: KnownSpace, n: int, tests: Any) -> Battery:
-        return battery_for(Coordinates(space.cube_dim, "normality"), n, tests)
+        if n <= space.cube_dim:
+            raise ValueError(
+                f"{n} rows cannot give the covariance of {space.cube_dim} columns. Use more rows than columns, or test "
+                "N(0, I) itself with standard=True. If the variables are in the rows, transpose the data."
+            )
+        wide = 2**space.cube_dim - 1 > MAX_SUBSETS or n == space.cube_dim + 1
+        return battery_for(Coordinates(space.cube_dim, "normality"), n, _with_default(tests, wide and "sigreg"))
 
     def _doubt_rounding(self, problem: Problem, data: Data) -> None:
         warn_of_grid(data, 2, 2.5)
 
     def _check(self, problem: Problem, data: Data) -> None:
         refuse_constant_columns(data)
-        refuse_singular(data, data.x - data.backend.xp.mean(data.x, axis=1, keepdims=True), spare_points=2)
+        spare = 1 if list(problem.battery.statistics) == ["sigreg"] else 2
+        refuse_singular(data, data.x - data.backend.xp.mean(data.x, axis=1, keepdims=True), spare_points=spare)
+        if data.n == data.space.cube_dim + 1:
+            warn("With one row more than columns, every sample whitens to the same shape, so no test has power.")
+
+
+@dataclass(frozen=True)
+class StandardNormality(Question):
+    """N(0, I) itself. Nothing is estimated, so there may be more columns than rows."""
+
+    traceable = True
+    _takes = ("resolution",)
+
+    def null(self, problem: Problem) -> Null:
+        return Fixed(lambda stream, shape: stream.normal((*shape, *problem.space.point_shape)))
+
+    def _battery(self, space: KnownSpace, n: int, tests: Any) -> Battery:
+        return battery_for(Coordinates(space.cube_dim, "standard_normal"), n, _with_default(tests, "sigreg"))
+
+    def _doubt_rounding(self, problem: Problem, data: Data) -> None:
+        warn_of_grid(data, 2, 2.5)
+
+
+def _with_default(tests: Any, default: Any) -> list[Any]:
+    """Where "omnibus" has too many subsets, its name stands for another test."""
+    return [
+        default if default and isinstance(test, str) and test == "omnibus" else test for test in listed_tests(tests)
+    ]
 
 
 @on_own_device
@@ -72,6 +108,7 @@ def normality_test(
     null: Any = None,
     nan_policy: str = "raise",
     resolution: Any = None,
+    standard: bool = False,
 ) -> Result:
     """Test whether `x` (..., n, d) is normal, with unknown mean and covariance.
 
@@ -86,5 +123,13 @@ def normality_test(
     """
     data = checked(x, "euclidean", nan_policy)
     return run_test(
-        Normality(), data, test, method, n_resamples, rng, backend, null, rounded_and_counted(data, resolution)
+        StandardNormality() if standard else Normality(),
+        data,
+        test,
+        method,
+        n_resamples,
+        rng,
+        backend,
+        null,
+        rounded_and_counted(data, resolution),
     )

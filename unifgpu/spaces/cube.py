@@ -8,6 +8,7 @@ from ..backends import Array, Backend, Stream
 from ..numerics.linalg import squared_norms
 from ..numerics.pairs.angles import Duplicates
 from ..numerics.pairs.distances import chord_kernels
+from ..numerics.pairs.tiles import root
 from .base import KnownSpace
 
 
@@ -47,7 +48,7 @@ class Euclidean(KnownSpace):
         return xp.concat([2 * z, 1 - squared_norms(backend, z)], axis=-1) / (1 + squared_norms(backend, z))
 
     def distance_kernels(self, pair: Any, columns: range, split: bool) -> list[Array]:
-        return chord_kernels(pair, columns, split) if split else [-pair.xp.sqrt(pair.squared_distance(columns, -1))]
+        return chord_kernels(pair, columns, split) if split else [-root(pair, pair.squared_distance(columns, -1))]
 
 
 @dataclass(frozen=True)

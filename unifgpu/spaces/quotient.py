@@ -11,6 +11,7 @@ from ..backends import get_backend
 from ..numerics.harmonics.quadrature import Expansion, Terms, sphere_expansion, values_at
 from ..numerics.pairs.angles import SINE, Duplicates, Pairs, Term
 from ..numerics.pairs.point_groups import cosines_under, multiplicity, quaternions, squared_sines_under
+from ..numerics.pairs.tiles import root
 from .so3 import SO3, matrices_of
 from .view import View
 
@@ -43,7 +44,7 @@ class Quotient(SO3):
     def distance_kernels(self, pair: Any, columns: range, split: bool) -> list[Any]:
         images = [Pairs.at(pair, 4, c, Duplicates.POSSIBLE) for c in cosines_under(self.group, pair, columns.start)]
         share, weights = self.distance_scale / len(images), self.expand(((SINE, -1.0),)).weights
-        whole = -share * sum(map(pair.xp.sqrt, squared_sines_under(self.group, pair, columns.start)))
+        whole = -share * sum(root(pair, x) for x in squared_sines_under(self.group, pair, columns.start))
         if not split:
             return [whole]
         first, second = (

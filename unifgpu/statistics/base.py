@@ -77,6 +77,7 @@ class Statistic:
     output: Output = Output()  # noqa: RUF009
     pivotal: Callable[..., Array] | None = None  # `compute` for any n, in a form whose null law hardly depends on n.
     scaled: Callable[..., Array] | None = None  # `compute` over its mean under the sample's own null, for pooling.
+    halves: "tuple[Statistic, Callable[..., Array]] | None" = None  # Sums over points, and `finish(backend, sums)`.
 
     # What it asks of the samples
     invariant: bool = True  # Under isometries.

@@ -18,7 +18,9 @@ FIT, HOMOGENEITY, ASSOCIATION = QUESTIONS = ("goodness_of_fit", "homogeneity", "
 ROUND = ("circle", "sphere")
 SPECTRAL = ("circle", "sphere", "projective", "so3", "so3/G", "grassmann", "torus", "custom")
 # Tests that nulls and checkpoints of format 1 may lack, though they were made for "all".
-JOINED_ALL_LATER = frozenset(("henze_zirkler", "energy", "dehu", "banerjee_ghosh", "multivariance", "harmonics"))
+JOINED_ALL_LATER = frozenset(
+    ("henze_zirkler", "energy", "dehu", "banerjee_ghosh", "multivariance", "harmonics", "koleo", "sigreg")
+)
 
 
 @dataclass(frozen=True)

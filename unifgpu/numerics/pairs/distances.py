@@ -14,6 +14,7 @@ from ...fusion import Pair
 from ..harmonics.quadrature import sphere_expansion, values_at
 from ..polynomials import harmonic_dimension
 from .angles import CHORD_OVER_ROOT_2, SINE, gegenbauer_term
+from .tiles import resolved_distance, root
 
 _LONGEST_BY_DIFFERENCES = 16
 
@@ -24,11 +25,11 @@ def chord_kernels(pair: Pair, columns: range, split: bool, step: int = 1, scale:
     def squared_distance(sign: int) -> Array:
         if len(columns) <= _LONGEST_BY_DIFFERENCES:
             return pair.squared_distance(columns, sign)
-        return pair.clip(2 + 2 * sign * pair.dot(columns, columns), 0.0, None)
+        return resolved_distance(pair, 2, sign * pair.dot(columns, columns))
 
     squared = squared_distance(-1) * squared_distance(1) / 4 if step == 2 else squared_distance(-1)
     low = [scale * squared * (a + b * squared) for a, b in _low_degrees(len(columns), step)] if split else []
-    return [*low, -scale * pair.xp.sqrt(squared)]
+    return [*low, -scale * root(pair, squared)]
 
 
 @functools.cache

@@ -6,15 +6,14 @@ from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any
 
-import numpy as np
-
 from ...backends import Array, Backend
 from ...backends.launcher import Launcher, compiling_is_off
 from ...fusion import Formula, Pair, trace
 from ...fusion.traced import Traced
-from ...planner import compiling_pays
+from ...planner import compiling_pays, differentiating_pays
 from .first_launch import passes_first_launch
-from .tiles import Combine, Diagonal, Tile, reduce_pairs
+from .gradients import PairGradient
+from .tiles import Diagonal, Tile, combination, reduce_pairs, tiled_sums
 
 _compiles: ContextVar[bool | None] = ContextVar("unifgpu_compiles", default=None)
 
@@ -27,6 +26,11 @@ def compiling(pays: bool) -> Iterator[None]:
         yield
     finally:
         _compiles.reset(token)
+
+
+def may_compile(pays: bool) -> bool:
+    """For work that the choice made further out knows nothing of, such as a gradient."""
+    return (pays or bool(_compiles.get())) and not compiling_is_off()
 
 
 def launcher_for(backend: Backend, points: Array) -> Launcher | str:
@@ -72,18 +76,16 @@ def double_sums(
     return own + 2 * single_sums(backend, points, function, *arguments, outputs=outputs)
 
 
-def tiled_sums(backend: Backend, formula: Formula, points: Array) -> Array:
-    def columns(tile: Tile) -> Array:
-        return backend.reduce_rows(formula(tile), formula.largest)
-
-    return reduce_pairs(backend, points, columns, width=formula.width, combine=_combine(backend, formula))
-
-
 def compiled_sums(backend: Backend, formula: Formula, points: Array) -> Array | None:
     """None where there is no compiled loop for these points or this formula, or too little work to repay one."""
     if isinstance(points, Traced):
         return points.pair_sums(formula)
     batch, n, features = points.shape
+    if (
+        may_compile(differentiating_pays(n))
+        and (fused := backend._differentiated(PairGradient(formula), points)) is not None
+    ):
+        return fused
     if not (compiling_pays(batch, n, formula.width) if _compiles.get() is None else _compiles.get()):
         return None
     launcher = launcher_for(backend, points)
@@ -102,7 +104,7 @@ def compiled_sums(backend: Backend, formula: Formula, points: Array) -> Array | 
         if of_points:
             return backend.xp.astype(launcher.over_pairs(program, x), x.dtype)
         totals = reduce_pairs(
-            backend, x, columns, width=1 + len(program.inputs) // 4, combine=_combine(backend, formula)
+            backend, x, columns, width=1 + len(program.inputs) // 4, combine=combination(backend, formula)
         )
         return backend.xp.astype(totals, x.dtype)
 
@@ -110,10 +112,3 @@ def compiled_sums(backend: Backend, formula: Formula, points: Array) -> Array | 
     if launcher.checks_first_launch and not passes_first_launch(backend, launcher, program, points, compiled, tiled):
         return None
     return compiled(points)
-
-
-def _combine(backend: Backend, formula: Formula) -> Combine:
-    xp = backend.xp
-    if not any(formula.largest):
-        return xp.add
-    return lambda a, b: xp.where(backend.constant(np.array(formula.largest), xp.bool), xp.maximum(a, b), a + b)

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from ...backends import Array, Backend
+from ...fusion import Formula
+from ...planner import LONGEST_BY_DIFFERENCES
 from ...progress import Progress
 from ..polynomials import look_up
 
@@ -53,6 +55,10 @@ class Tile:
         flat = backend.xp.reshape(matrix, (*matrix.shape[:-2], rows * columns))
         if self.right is not None:
             return flat
+        if rows % 2 == 0:
+            # Read with one column more, the diagonals become columns, of which the first half holds each pair once.
+            skewed = backend.xp.reshape(flat[..., 1:], (*flat.shape[:-1], rows - 1, rows + 1))
+            return backend.xp.reshape(skewed[..., : rows // 2], (*flat.shape[:-1], self.size))
         return backend.gather(flat, backend.constant(_upper_triangle(rows), backend.index_dtype))
 
     def dot(self, of_x: range, of_y: range) -> Array:
@@ -61,6 +67,12 @@ class Tile:
         return self.flatten(self.backend.inner_products(left, right))
 
     def squared_distance(self, columns: range, sign: int) -> Array:
+        if len(columns) > LONGEST_BY_DIFFERENCES:
+            left, right = (self.backend.row_dots(*[x[..., columns.start : columns.stop]] * 2) for x in self.sides())
+            norms = type(self)(self.backend, left[..., None], None if self.right is None else right[..., None])
+            return resolved_distance(
+                self, self.flatten(operator.add(*norms.ends(0))), sign * self.dot(columns, columns)
+            )
         join = operator.add if sign > 0 else operator.sub
         return self.flatten(functools.reduce(operator.add, (self.xp.square(join(*self.ends(j))) for j in columns)))
 
@@ -85,6 +97,17 @@ class Tile:
         """A coordinate of the two sides, as (batch, a, 1) and (batch, 1, b)."""
         left, right = self.sides()
         return left[..., column][:, :, None], right[..., column][:, None, :]
+
+
+def resolved_distance(pair: Any, norms: Any, product: Any) -> Any:
+    """`norms` + 2 `product`, or 0 where that is mere rounding. The points should be centred."""
+    squared = norms + 2 * product
+    return pair.xp.where(squared < 8 * pair.eps * norms, 0.0, squared)
+
+
+def root(pair: Any, squared: Any) -> Any:
+    """A distance from its square, whose gradient is 0 between equal points."""
+    return pair.xp.sqrt(squared + pair.eps**5)
 
 
 class Diagonal(Tile):
@@ -205,3 +228,17 @@ def _split(backend: Backend, sample: Array, side: int, smallest_rest: int) -> tu
 @functools.lru_cache(maxsize=16)
 def _upper_triangle(side: int) -> np.ndarray:
     return np.flatnonzero(~np.tri(side, dtype=bool))
+
+
+def tiled_sums(backend: Backend, formula: Formula, points: Array) -> Array:
+    def columns(tile: Tile) -> Array:
+        return backend.reduce_rows(formula(tile), formula.largest)
+
+    return reduce_pairs(backend, points, columns, width=formula.width, combine=combination(backend, formula))
+
+
+def combination(backend: Backend, formula: Formula) -> Combine:
+    xp = backend.xp
+    if not any(formula.largest):
+        return xp.add
+    return lambda a, b: xp.where(backend.constant(np.array(formula.largest), xp.bool), xp.maximum(a, b), a + b)

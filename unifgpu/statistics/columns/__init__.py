@@ -1,3 +1,3 @@
 """Tests on the cube and in R^d."""
 
-from . import subsets, whole_points
+from . import sliced, subsets, whole_points

@@ -15,6 +15,7 @@ from ...backends import Array, mT
 from ...fusion import Pair
 from ...numerics.linalg import squared_norms, unit
 from ...numerics.pairs.sums import double_sums, single_sums
+from ...numerics.pairs.tiles import root
 from ...numerics.polynomials import chebyshev
 from ...numerics.ranks import mean_distances, mid_ranks
 from ...spaces import Coordinates, Sphere
@@ -31,11 +32,11 @@ def _gaussian(pair: Pair, dim: int, rate: float) -> Iterator[Array]:
     yield pair.xp.exp(-rate * pair.squared_distance(range(dim), -1))
 
 
-@register("normality")
+@register("normality", "standard_normal")
 def henze_zirkler(space: Coordinates, n: int, beta: float | None = None) -> Statistic:
     """(1/n) Σ e^(−β²Δ²/2) − 2 (1 + β²)^(−d/2) Σ e^(−β²r/(2 + 2β²)) + n (1 + 2β²)^(−d/2). beta=1 is the BHEP test.
 
-    Detects: every departure. Misses: none, but light tails need a large n.
+    Detects: every departure. Misses: none, but light tails need a large n, and many columns a beta near 1/√d.
     Cost: O(n²). Source: Henze and Zirkler (1990).
     """
     d = space.dim
@@ -50,17 +51,19 @@ def henze_zirkler(space: Coordinates, n: int, beta: float | None = None) -> Stat
 
 
 def distances(pair: Pair, dim: int) -> Iterator[Array]:
-    yield pair.xp.sqrt(pair.squared_distance(range(dim), -1))
+    yield root(pair, pair.squared_distance(range(dim), -1))
 
 
 @functools.cache
 def _mean_distance_series(dim: int) -> list[float]:
     """E‖y − Z‖/√(r + d) for normal Z, as a Chebyshev series in (r − 4d)/(r + 4d)."""
-    from scipy.special import hyp1f1
 
     def ratio(u: np.ndarray) -> Any:
-        r = 4 * dim * (1 + u) / (1 - u)
-        return math.sqrt(2) * _gamma_ratio(dim) * hyp1f1(-0.5, dim / 2, -r / 2) / np.sqrt(r + dim)
+        # E√Q = ∫ (1 − E e^(−tQ)) t^(−3/2) dt/(2√π), here in log t. SciPy's hyp1f1 fails in many dimensions.
+        r, s = 4 * dim * (1 + u) / (1 - u), np.exp(np.arange(-80, 80, 0.2))[:, None]
+        t = s / (r + dim)
+        terms = -np.expm1(-r * t / (1 + 2 * t) - dim / 2 * np.log1p(2 * t)) / np.sqrt(s)
+        return 0.1 / math.sqrt(math.pi) * terms.sum(axis=0)
 
     return np.polynomial.chebyshev.chebinterpolate(ratio, 40).tolist()
 
@@ -69,16 +72,16 @@ def _gamma_ratio(dim: int) -> float:
     return math.exp(math.lgamma((dim + 1) / 2) - math.lgamma(dim / 2))
 
 
-@register("normality")
+@register("normality", "standard_normal")
 def energy(space: Coordinates, n: int) -> Statistic:
-    """2 Σ E‖Y_i − Z‖ − n E‖Z − Z′‖ − (1/n) Σ Δ, for normal Z. Here the covariance has the divisor n − 1.
+    """2 Σ E‖Y_i − Z‖ − n E‖Z − Z′‖ − (1/n) Σ Δ, for normal Z. An estimated covariance has the divisor n − 1.
 
     Detects: every departure, heavy tails well. Misses: none. Cost: O(n²). Source: Székely and Rizzo (2005).
     """
     d = space.dim
 
     def compute(sample: Sample) -> Array:
-        n, shrink = sample.n, 1 - 1 / sample.n
+        n, shrink = sample.n, 1 - (space.name == "normality") / sample.n
         r = shrink * _radii_squared(sample)
         singles = sample.total(sample.xp.sqrt(r + d) * chebyshev((r - 4 * d) / (r + 4 * d), _mean_distance_series(d)))
         pairs = math.sqrt(shrink) * double_sums(sample.backend, sample.x, distances, d)[:, 0]

@@ -12,7 +12,7 @@ from ...spaces import KnownSpace, Sides, is_zonal
 from ..base import Statistic
 from ..registry import ASSOCIATION, register
 from ..sample import Sample
-from .gram import Gram, Metric, statistic_of, summed
+from .gram import Gram, Metric, gaussian, statistic_of, summed
 
 
 def _rows(backend: Backend, metric: Metric, x: Array) -> Array:
@@ -74,3 +74,15 @@ def energy_of_pairs(sides: Sides, n: int) -> Statistic:
     Cost: O(n²). Source: Székely, Rizzo and Bakirov (2007).
     """
     return _of_metrics(sides, *(Metric(space, split=False) for space in sides.spaces))
+
+
+@register(ASSOCIATION)
+def hsic(sides: Sides, n: int, bandwidth: float | None = None) -> Statistic:
+    """T for the kernel exp(−‖x − y‖²/2h²) on both sides, which is n times the Hilbert-Schmidt independence criterion.
+
+    By default 2h² is each side's mean squared distance.
+
+    Detects: every dependence, best on the scale of h. Misses: none, but outliers widen the default h.
+    Cost: O(n²). Source: Gretton and co-authors (2005).
+    """
+    return _of_metrics(sides, *(gaussian(space, bandwidth) for space in sides.spaces))

@@ -1,6 +1,8 @@
 """The kernels of groups and pairs, and their matrices."""
 
+import functools
 import math
+import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -13,10 +15,10 @@ from ...fusion import Pair
 from ...numerics.lazy import lazy
 from ...numerics.pairs.angles import Duplicates, Pairs, Term
 from ...numerics.pairs.point_groups import cosines_under
-from ...numerics.pairs.sums import double_sums
+from ...numerics.pairs.sums import double_sums, single_sums
 from ...numerics.pairs.tiles import Tile
 from ...spaces import KnownSpace
-from ..base import NotApplicable, Output, Statistic, Work
+from ..base import NotApplicable, Output, Statistic, Work, number
 from ..sample import Sample
 
 PARTS = ("degree 1", "degree 2", "rest")
@@ -27,11 +29,16 @@ Sums = Callable[[Sample], Array]
 
 @dataclass(frozen=True)
 class Metric:
-    """Minus the distance, whole or `split` into its first two eigenspaces and the rest; or else a user's `term`."""
+    """Minus the distance, whole or `split` into its first two eigenspaces and the rest; or else a user's `term`.
+
+    A `gaussian` one is exp(−distance²/2h²). Its bandwidth h is by default such that 2h² is the mean squared distance.
+    """
 
     space: KnownSpace
     split: bool = False
     term: Term | None = None
+    gaussian: bool = False
+    bandwidth: float | None = None
 
     def __post_init__(self) -> None:
         if not (self.split or self.space.traceable):
@@ -39,23 +46,42 @@ class Metric:
 
     @property
     def dim(self) -> int:
-        return self.space.feature_count(self.split)
+        return self.space.feature_count(self.split) + self.gaussian
 
     @property
     def count(self) -> int:
         return 3 if self.split else 1
 
     def features(self, backend: Backend, x: Array) -> Array:
-        return self.space.features(backend, x, self.split)
+        xp, features = backend.xp, self.space.features(backend, x, self.split)
+        if not self.gaussian:
+            return features
+        twice_squared: Any = self.bandwidth and 2 * self.bandwidth**2
+        if twice_squared is None:
+            sums = single_sums(backend, backend._without_gradient(features), _squared_distance, Metric(self.space))
+            mean = sums[..., None] / math.comb(x.shape[1], 2)
+            twice_squared = xp.where(mean > 4 * backend.eps(x.dtype) ** 5, mean, 1.0)  # Equal points have no scale.
+        return xp.concat([features, xp.ones_like(features[..., :1]) / twice_squared], axis=-1)
 
     def kernels(self, pair: Pair, start: int = 0) -> list[Array]:
         """The features begin at column `start`."""
         columns, group = range(start, start + self.dim), self.space.group
+        if self.gaussian:
+            (distance,) = self.space.distance_kernels(pair, columns[:-1], False)
+            return [pair.xp.exp(-pair.first(columns[-1]) * distance * distance)]
         if self.term is None:
             return self.space.distance_kernels(pair, columns, self.split)
         cosines = list(cosines_under(group, pair, start)) if group else [pair.dot(columns, columns)]
         values = [self.term(Pairs.at(pair, self.dim, cosine, Duplicates.POSSIBLE)) for cosine in cosines]
         return [sum(values[1:], values[0]) / len(values)]
+
+
+def _squared_distance(pair: Pair, metric: Metric) -> list[Array]:
+    return [pair.xp.square(kernel) for kernel in metric.kernels(pair)]
+
+
+def gaussian(space: KnownSpace, bandwidth: Any) -> Metric:
+    return Metric(space, gaussian=True, bandwidth=None if bandwidth is None else number("bandwidth", bandwidth, 0))
 
 
 def statistic_of(totals: Sums, means: Sums, split: bool, takes_weights: bool = False) -> Statistic:
@@ -123,8 +149,13 @@ class Gram:
     def row_means(self) -> Array:
         """(batch, n, kernels)."""
         xp, (batch, n, _) = self._backend.xp, self._features.shape
+
+        def of_rows(rows: slice, features: Array) -> Array:
+            gram = Gram(self._backend, self._metric, features)
+            return functools.reduce(operator.add, (xp.sum(gram.block(rows, b), axis=-1) for b in self.slices))
+
         sums = self._backend.run(
-            lambda rows: sum(xp.sum(self.block(rows, b), axis=-1) for b in self.slices), self.slices
+            lambda rows: self._backend.recomputed(functools.partial(of_rows, rows), self._features), self.slices
         )
         return xp.permute_dims(xp.reshape(xp.concat(sums, axis=-1), (-1, batch, n)), (1, 2, 0)) / n
 

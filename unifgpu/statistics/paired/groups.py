@@ -16,7 +16,7 @@ from ...spaces import Groups, KnownSpace
 from ..base import NotApplicable, Statistic
 from ..registry import HOMOGENEITY, register
 from ..sample import Sample
-from .gram import Gram, Metric, between_clusters, statistic_of, summed
+from .gram import Gram, Metric, between_clusters, gaussian, statistic_of, summed
 
 
 def _contrasts(sample: Sample, groups: Groups) -> Array:
@@ -101,6 +101,18 @@ def energy_of_groups(groups: Groups, n: int) -> Statistic:
     Detects: every difference, one of place best. Misses: none. Cost: O(n²). Source: Székely and Rizzo (2004).
     """
     return _of_metric(groups, Metric(groups.space))
+
+
+@register(HOMOGENEITY)
+def mmd(groups: Groups, n: int, bandwidth: float | None = None) -> Statistic:
+    """T for the kernel exp(−‖x − y‖²/2h²). For two groups it is the squared maximum mean discrepancy times n₁n₂/n.
+
+    By default 2h² is the mean squared distance in the pooled sample.
+
+    Detects: every difference, best on the scale of h. Misses: none, but outliers widen the default h.
+    Cost: O(n²). Source: Gretton and co-authors (2012).
+    """
+    return _of_metric(groups, gaussian(groups.space, bandwidth))
 
 
 @register(HOMOGENEITY, name="watson")

@@ -1,0 +1,131 @@
+"""Sums over pairs with their gradient, from one sweep of the differentiated formula over blocks of columns.
+
+A formula is symmetric, so a point's gradient is the sum, over all other points, of the derivative by the second point.
+"""
+
+import functools
+import math
+import operator
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ... import planner
+from ...backends import Array, Backend, mT
+from ...backends.launcher import Launcher
+from ...fusion import Formula, dual
+from ...fusion.sweeps import Cell, sweep_of
+from ...fusion.tracing import OfPoints
+from ..linalg import squared_norms
+from .tiles import resolved_distance, tiled_sums
+
+_MOST_MATRICES, _MOST_SUMS = 8, 96  # Beyond these, a sweep stores more than the library would.
+
+
+class _DualPair:
+    """Its `fields` are columns of the points, or the squared norms of ranges of them. Field 0 numbers the points."""
+
+    xp, clip, acos = dual.xp, staticmethod(dual.xp.clip), staticmethod(dual.xp.acos)
+
+    def __init__(self, cell: Cell) -> None:
+        self.cell, self.eps = cell, float(np.finfo(cell.code.dtype).eps)
+        self.fields: list[Hashable] = [None]
+        self.products: list[Hashable] = []
+
+    def first(self, column: Any) -> Any:
+        return self.cell.of_row(_place(self.fields, column))
+
+    def second(self, column: Any) -> Any:
+        return dual.Dual(self.cell.of_column(_place(self.fields, column)), {column: 1})
+
+    def dot(self, of_x: range, of_y: range) -> Any:
+        if len(of_x) <= 2:
+            return functools.reduce(operator.add, map(operator.mul, map(self.first, of_x), map(self.second, of_y)))
+        return dual.Dual(self.cell.matrix(_place(self.products, (of_x, of_y))), {(of_x, of_y): 1})
+
+    def squared_distance(self, columns: range, sign: int) -> Any:
+        if len(columns) > planner.LONGEST_BY_DIFFERENCES:
+            return resolved_distance(
+                self, self.first(columns) + self.second(columns), sign * self.dot(columns, columns)
+            )
+        return functools.reduce(operator.add, (self.xp.square(self.second(j) + sign * self.first(j)) for j in columns))
+
+    def look_up(self, table: np.ndarray, position: Any) -> tuple[Any, Any]:
+        return OfPoints(self.cell.code).look_up(table, dual.plain(position))
+
+
+def _place(known: list[Hashable], key: Hashable) -> int:
+    if key not in known:
+        known.append(key)
+    return known.index(key)
+
+
+def _differentiated(cell: Cell, formula: Formula) -> tuple[list[Any], list[Any], Any]:
+    pair = _DualPair(cell)
+    outputs = [dual.xp.where(cell.of_row(0) != cell.of_column(0), value, 0) for value in formula(pair)]
+    slopes = {(k, key): slope for k, output in enumerate(outputs) for key, slope in output.slopes.items()}
+    by_product = [name for name in slopes if name[1] in pair.products]
+    by_field = [name for name in slopes if name not in by_product]
+    sums = [output.value for output in outputs] + [slopes[name] for name in by_field]
+    return sums, [slopes[name] for name in by_product], (pair.fields, pair.products, by_field, by_product)
+
+
+@dataclass(frozen=True)
+class PairGradient:
+    """A `Rule` whose forward pass keeps the Jacobian, (batch, outputs, n, features)."""
+
+    formula: Formula
+
+    def fits(self, bits: int) -> bool:
+        sweep = None if any(self.formula.largest) else sweep_of(_differentiated, self.formula, bits, 1)
+        return sweep is not None and sweep.written <= _MOST_MATRICES and sweep.sums <= _MOST_SUMS
+
+    def shapes(self, shape: tuple[int, ...]) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        return (shape[0], len(self.formula.largest)), (shape[0], len(self.formula.largest), *shape[1:])
+
+    def plain(self, backend: Backend, x: Array) -> Array:
+        return tiled_sums(backend, self.formula, x)
+
+    def forward(self, backend: Backend, launcher: Launcher, x: Any) -> tuple[Array, Array]:
+        xp, (batch, n, _), outputs = backend.xp, x.shape, len(self.formula.largest)
+        capacity = 4 * backend.tile_elements(x.dtype)
+        if batch > 1 and batch * n * n > capacity:
+            size = max(1, capacity // n**2)
+            parts = [self.forward(backend, launcher, x[k : k + size]) for k in range(0, batch, size)]
+            return xp.concat([part[0] for part in parts]), xp.concat([part[1] for part in parts])
+        blocks, bits = math.ceil(n / max(128, capacity // n)), xp.finfo(x.dtype).bits
+        sweep: Any = sweep_of(_differentiated, self.formula, bits, launcher.sweep_lanes(bits, n // blocks, 1))
+        fields, products, by_field, by_product = sweep.legend
+
+        def field(key: Any) -> Array:
+            if key is None:
+                return xp.broadcast_to(backend.arange(n, x.dtype), (batch, n))
+            return x[..., key] if isinstance(key, int) else squared_norms(backend, x[..., _cut(key)])[..., 0]
+
+        of_points, jacobian, totals = (
+            xp.stack(list(map(field, fields))),
+            xp.zeros_like(xp.stack([x] * outputs, axis=1)),
+            0,
+        )
+        for block in (slice(k * n // blocks, (k + 1) * n // blocks) for k in range(blocks)):
+            matrices = [backend.matmul(x[..., _cut(a)], mT(x[:, block, _cut(b)])) for a, b in products]
+            sums, written = launcher.sweep(sweep, matrices, of_points, of_points[..., block])
+            totals = totals + xp.sum(sums[:outputs], axis=-1)
+            for (k, (a, b)), weights in zip(by_product, written, strict=True):
+                jacobian[:, k, block, _cut(b)] += backend.matmul(mT(weights), x[..., _cut(a)])
+            for (k, key), slope in zip(by_field, sums[outputs:], strict=True):
+                if isinstance(key, int):
+                    jacobian[:, k, block, key] += slope
+                else:
+                    jacobian[:, k, block, _cut(key)] += 2 * slope[..., None] * x[:, block, _cut(key)]
+        return mT(totals) / 2, jacobian
+
+    def backward(self, backend: Backend, launcher: Launcher, x: Array, kept: Array, cotangent: Array) -> Array:
+        weighted = cotangent[..., None, None] * kept
+        return weighted[:, 0] if kept.shape[1] == 1 else backend.xp.sum(weighted, axis=1)
+
+
+def _cut(columns: range) -> slice:
+    return slice(columns.start, columns.stop)
