@@ -61,6 +61,13 @@ def test_command_examples(page, command):
         assert doctest.OutputChecker().check_output(shown or "...", output, doctest.ELLIPSIS), output
 
 
+@pytest.mark.parametrize("library", ["torch", "jax"])
+def test_the_encoders_learn_normal_embeddings(library):
+    found = runpy.run_path(f"examples/sigreg_{library}.py")
+    before, after = (float(getattr(found[name], "pvalue", found[name])) for name in ("before", "after"))
+    assert before < 0.01 < 0.05 < after
+
+
 def test_the_training_loops_spread_their_points():
     in_torch, in_jax = (runpy.run_path(f"examples/spread_{library}.py") for library in ("torch", "jax"))
     assert in_torch["before"].pvalue < 0.01 < 0.5 < in_torch["after"].pvalue

@@ -5,7 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from .backends import Array, BackendLike, Seed, call_untraced, choose_backend, on_own_device, requested_dtype, seed_of
+from .backends import (
+    Array,
+    BackendLike,
+    Seed,
+    Stream,
+    call_untraced,
+    choose_backend,
+    on_own_device,
+    requested_dtype,
+    seed_of,
+)
 from .backends.across import across_of
 from .calibration.null_distribution import NullDistribution
 from .calibration.result import unwrapped
@@ -116,9 +126,16 @@ def _in_halves(x: Any, space: Any, test: Any, normalize: bool) -> tuple[Problem,
     return Problem(question, Battery(data.space, data.n, {name: chosen.halves[0]})), data, chosen.halves[1]
 
 
+class _Silent(Stream):
+    """For a statistic that draws nothing. Seeding a generator takes a tenth of a small loss."""
+
+    def make_generator(self) -> None:
+        return None
+
+
 def _columns(problem: Problem, data: Data, prepared: Any, seed: Seed | None) -> Array:
     xp, x = data.backend.xp, data.x
-    stream = data.backend.stream((seed or Seed(0)).child("data"), x.dtype)
+    stream = data.backend.stream(seed.child("data"), x.dtype) if seed else _Silent(data.backend, Seed(None), x.dtype)
     columns = problem.observe(stream, prepared)
     # Counts, sorts and clipped cosines could otherwise turn a NaN or an infinity into a number.
     flat = xp.reshape(data.backend._without_gradient(x), (x.shape[0], -1))

@@ -40,6 +40,8 @@ class Simulator(NamedTuple):
 class Rule(Protocol):
     """A function of a batch, with a compiled gradient. `forward` gives its value, and what `backward` needs."""
 
+    def __hash__(self) -> int: ...
+
     def fits(self, bits: int) -> bool: ...
 
     def shapes(self, shape: tuple[int, ...]) -> tuple[tuple[int, ...], tuple[int, ...]]: ...
@@ -154,6 +156,9 @@ class Backend(RetiredMembers):
         """The sum, or else the maximum, along the last axis of each array, stacked along a new last axis."""
         each = zip(arrays, largest, strict=True)
         return self.xp.stack([self.row_maxima(x) if top else self.xp.sum(x, axis=-1) for x, top in each], axis=-1)
+
+    def _row_sums_of(self, elementwise: Callable[[Array], Iterable[Array]], x: Array) -> Array:
+        return self.xp.stack([self.xp.sum(y, axis=-1) for y in elementwise(x)], axis=-1)
 
     def clip(self, x: Array, low: float | None, high: float | None) -> Array:
         return self.xp.clip(x, low, high)

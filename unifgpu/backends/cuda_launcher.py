@@ -60,7 +60,11 @@ class CudaLauncher(Launcher):
     def start_sweep(self, sweep: Sweep, arrays: list[Any], sizes: Sizes) -> None:
         """At its first use, the same function runs on the CPU too. Its results stand if the two differ."""
         backend, cause = self.backend, None
-        held = [*map(self._contiguous, arrays[:3]), backend.constant(sweep.constants, arrays[0].dtype), *arrays[3:]]
+        held: list[Any] = [
+            *map(self._contiguous, arrays[:3]),
+            backend.constant(sweep.constants, arrays[0].dtype),
+            *arrays[3:],
+        ]
         launch = cuda.ptx(sweep.source), math.ceil(sizes.threads / cuda.BLOCK), [*map(self.address, held), *sizes]
         if (backend.name, sweep.source) in _passed:
             return self.start(*launch)

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..messages import quoted
 from .base import Backend, T, budget_from_free_memory
-from .jax_operations import fused_sums, polynomial_acos, row_maxima, sorting_network
+from .jax_operations import fused_sums, polynomial_acos, row_maxima, row_sums_of, sorting_network
 from .streams import Seed, Shape, Stream
 
 _LONGEST_FUSED_DOT = 8
@@ -127,6 +127,9 @@ class JaxBackend(Backend):
 
     def reduce_rows(self, arrays: Iterable[jax.Array], largest: Sequence[bool]) -> jax.Array:
         return fused_sums(tuple(largest), tuple(arrays))
+
+    def _row_sums_of(self, elementwise: Callable[[jax.Array], Iterable[jax.Array]], x: jax.Array) -> jax.Array:
+        return row_sums_of(lambda y: tuple(elementwise(y)), x)
 
     # JAX differentiates max and clip by asking which input equals the result. XLA may compute that input twice,
     # rounded differently, and then none does.

@@ -63,6 +63,19 @@ def _fused_sums_jvp(largest: tuple[bool, ...], primals: Any, tangents: Any) -> t
     return fused_sums(largest, *primals), jnp.stack(changes, axis=-1)
 
 
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def row_sums_of(elementwise: Any, x: jax.Array) -> jax.Array:
+    """Differentiated forwards, entry by entry, which XLA fuses. Backwards it would store each step."""
+    values = elementwise(x)
+    return fused_sums((False,) * len(values), values)
+
+
+@row_sums_of.defjvp
+def _row_sums_of_jvp(elementwise: Any, primals: Any, tangents: Any) -> tuple[jax.Array, jax.Array]:
+    slopes = jax.jvp(elementwise, primals, (jnp.ones_like(primals[0]),))[1]
+    return row_sums_of(elementwise, *primals), jnp.stack([jnp.sum(s * tangents[0], axis=-1) for s in slopes], axis=-1)
+
+
 def _powers(low: int, high: int) -> list[int]:
     return [1 << k for k in range(low.bit_length() - 1, high.bit_length())]
 

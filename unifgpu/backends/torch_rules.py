@@ -1,6 +1,7 @@
 """Compiled gradients as operations of PyTorch, which its autograd, `vmap` and compiler know."""
 
 import functools
+import inspect
 from typing import Any
 
 import torch
@@ -87,6 +88,10 @@ class _Differentiated(torch.autograd.Function):
     def vmap(info: Any, axes: tuple[int, None], x: torch.Tensor, handle: int) -> Any:
         x = x.movedim(axes[0], 0)
         return tuple(y.unflatten(0, x.shape[:2]) for y in _Differentiated.apply(x.flatten(0, 1), handle)), (0, 0)
+
+
+# `apply` would work this out at every call.
+_Differentiated.forward.__signature__ = inspect.signature(_Differentiated.forward)  # type: ignore[attr-defined]
 
 
 class SumOverProcesses(torch.autograd.Function):

@@ -42,7 +42,7 @@ class EntrySums:
         return (shape[0], self.count, shape[2]), (shape[0], 0)
 
     def plain(self, backend: Backend, x: Array) -> Array:
-        return mT(backend.reduce_rows(self.function(backend.xp, mT(x), *self.arguments), (False,) * self.count))
+        return mT(backend._row_sums_of(lambda y: self.function(backend.xp, y, *self.arguments), mT(x)))
 
     def forward(self, backend: Backend, launcher: Launcher, x: Array) -> tuple[Array, Array]:
         sums, _ = self._swept(_values, backend, launcher, x, x[None, :, 0, :])

@@ -113,8 +113,9 @@ def normality_test(
     """Test whether `x` (..., n, d) is normal, with unknown mean and covariance.
 
     `test` is "omnibus", or "m" or "s" with `transform='shape'` (their default) or `'tails'`; or "henze_zirkler",
-    "energy" or "dehu". `resolution` is the step to which the columns were rounded, or one for each. Other arguments are
-    as in `uniformity_test`.
+    "energy", "dehu" or "sigreg", which stands in for "omnibus" from 14 columns. With `standard`, the law is N(0, I)
+    itself, in any number of columns, and `test` is "sigreg" (the default), "energy" or "henze_zirkler". `resolution` is
+    the step to which the columns were rounded, or one for each. Other arguments are as in `uniformity_test`.
 
     >>> import unifgpu as ug
     >>> x = ug.distributions.MultivariateT(df=2, dim=3).sample(100, rng=0)

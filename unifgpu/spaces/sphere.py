@@ -59,7 +59,7 @@ class Sphere(ZonalSpace):
 
     def project(self, backend: Backend, x: Array) -> Array:
         # Scaled first, so that the squares of very long or very short rows stay in range.
-        return unit(backend, x / backend.row_maxima(backend.xp.abs(x))[..., None])
+        return unit(backend, x / backend.row_maxima(backend.xp.abs(backend._without_gradient(x)))[..., None])
 
     def recorded(self, backend: Backend, x: Array) -> Array:
         """Latitude and longitude; of an axis, those of its northern end."""

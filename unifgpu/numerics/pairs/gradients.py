@@ -106,7 +106,7 @@ class PairGradient:
 
         of_points, jacobian, totals = (
             xp.stack(list(map(field, fields))),
-            xp.zeros_like(xp.stack([x] * outputs, axis=1)),
+            xp.zeros((batch, outputs, *x.shape[1:]), dtype=x.dtype, device=backend.device),
             0,
         )
         for block in (slice(k * n // blocks, (k + 1) * n // blocks) for k in range(blocks)):
