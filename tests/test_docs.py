@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import inspect
 import pkgutil
 import re
 import runpy
@@ -58,7 +59,8 @@ def test_command_examples(page, command):
         line, _, shown = example.partition("\n")
         status, output, error = command(*shlex.split(line))
         assert status == 0, error
-        assert doctest.OutputChecker().check_output(shown or "...", output, doctest.ELLIPSIS), output
+        assert shown.replace("...", "").strip(), f"show some of the output of {line}:\n{output}"
+        assert doctest.OutputChecker().check_output(shown, output, doctest.ELLIPSIS), output
 
 
 @pytest.mark.parametrize("library", ["torch", "jax"])
@@ -88,3 +90,14 @@ def test_links_lead_somewhere_and_no_example_escapes(page):
     targets = re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
     assert not blocks(page, "python")
+
+
+@pytest.mark.parametrize("module", [ug, ug.convert], ids=lambda module: module.__name__)
+def test_public_functions_document_their_parameters_and_result_with_an_example(module):
+    for function in filter(inspect.isfunction, (getattr(module, name) for name in module.__all__)):
+        parts = re.split(r"^(\w+)\n-+\n", inspect.getdoc(function), flags=re.M)
+        sections = dict(zip(parts[1::2], parts[2::2], strict=True))
+        named = re.findall(r"\w+", " ".join(re.findall(r"^\S.*", sections.get("Parameters", ""), re.M)))
+        assert sorted(named) == sorted(inspect.signature(function).parameters), function.__name__
+        assert sections["Returns"].strip()
+        assert ">>>" in sections["Examples"]

@@ -35,15 +35,33 @@ from .statistics import Battery
 
 
 def statistic(x: Any, space: Any, test: Any, *, normalize: bool = False, rng: Any = 0, across: Any = None) -> Any:
-    """The statistic of each sample in `x`, an array of the batch's shape in the library of `x`.
+    """The statistic alone.
 
-    `space` is a space, a hypothesis such as "normality", a law or a family, or a question such as `Homogeneity`.
     It is pure, and works under `jax.jit`, `vmap` and `grad`, torch autograd, `torch.vmap` and `torch.compile`.
-    Half precision is accumulated in float32. `normalize` projects the points onto the space, differentiably.
-    Without it, NumPy input that is far from the space gets a warning.
-    `rng`, a step number or a key, matters only to tests that draw random directions.
-    `across`, a `torch.distributed` group or the name of a JAX axis, gives the statistic of the points of all devices.
 
+    Parameters
+    ----------
+    x
+        A sample or a batch; for groups or pairs, a list of them. Half precision is accumulated in float32.
+    space
+        A space; a hypothesis such as "normality" or "standard_normal"; a law or a family; or a question such as
+        `Homogeneity`.
+    test
+        As in `uniformity_test`, but none that combines simulated p-values.
+    normalize
+        Project the points onto the space, differentiably. Without it, NumPy input far from the space gets a warning.
+    rng
+        A step number or a key. It matters only to tests that draw random directions.
+    across
+        A `torch.distributed` group or the name of a JAX axis, for the statistic of the points of all devices.
+
+    Returns
+    -------
+    array
+        Of the batch's shape, in the library of `x`.
+
+    Examples
+    --------
     >>> import unifgpu as ug
     >>> print(ug.statistic([[0, 0, 1], [0, 0, 1]], "sphere", "rayleigh"))
     6.0
@@ -67,8 +85,8 @@ def _statistic(x: Any, rng: Any, space: Any, test: Any, normalize: bool, across:
             "Use unifgpu.pvalue, or name another test."
         )
     with data.backend.computing():
-        seed = seed_of(rng) if chosen.work.noise else None
-        seed = across_of(data.backend, across).first_seed(seed, data.x) if seed and across is not None else seed
+        seed = seed_of(rng)
+        seed = across_of(data.backend, across).first_seed(seed, data.x) if across is not None else seed
         values = _columns(problem, data, problem.prepared(data.backend, data.x), seed)[:, 0]
         return _batched(data, data.backend.xp.exp(values) if chosen.output.logarithmic else values)
 
@@ -84,11 +102,28 @@ def pvalue(
     n_resamples: int = 9999,
     normalize: bool = False,
 ) -> Any:
-    """The Monte Carlo p-value of each sample in `x`, computable inside `jax.jit`.
+    """The Monte Carlo p-value alone, computable inside `jax.jit`. It checks no values: a NaN gives a NaN.
 
-    Give a stored `null` (from `null_distribution`, or one test's array of it), or a key as `rng` to simulate.
-    Like `statistic` it checks no values: a NaN in a sample gives a NaN p-value.
+    Parameters
+    ----------
+    x, space, normalize
+        As in `statistic`.
+    test
+        As in `uniformity_test`.
+    null
+        A result of `null_distribution`, or one test's array of it.
+    rng
+        Without `null`, the seed or key from which to simulate.
+    n_resamples
+        As in `uniformity_test`.
 
+    Returns
+    -------
+    array
+        Of the batch's shape, in the library of `x`.
+
+    Examples
+    --------
     >>> import unifgpu as ug
     >>> null = ug.null_distribution("circle", ["kuiper"], n=4, n_resamples=999, rng=0)
     >>> print(ug.pvalue([1.0, 1.001, 1.002, 1.003], "circle", "kuiper", null=null))
@@ -126,16 +161,17 @@ def _in_halves(x: Any, space: Any, test: Any, normalize: bool) -> tuple[Problem,
     return Problem(question, Battery(data.space, data.n, {name: chosen.halves[0]})), data, chosen.halves[1]
 
 
-class _Silent(Stream):
-    """For a statistic that draws nothing. Seeding a generator takes a tenth of a small loss."""
+class _Parent(Stream):
+    """Only its children draw, if any. Seeding a generator takes a tenth of a small loss."""
 
     def make_generator(self) -> None:
         return None
 
 
-def _columns(problem: Problem, data: Data, prepared: Any, seed: Seed | None) -> Array:
+def _columns(problem: Problem, data: Data, prepared: Any, seed: Seed) -> Array:
     xp, x = data.backend.xp, data.x
-    stream = data.backend.stream(seed.child("data"), x.dtype) if seed else _Silent(data.backend, Seed(None), x.dtype)
+    kind = data.backend.stream_type if data.backend.stream_type.call is not Stream.call else _Parent
+    stream = kind(data.backend, seed.child("data"), x.dtype)
     columns = problem.observe(stream, prepared)
     # Counts, sorts and clipped cosines could otherwise turn a NaN or an infinity into a number.
     flat = xp.reshape(data.backend._without_gradient(x), (x.shape[0], -1))
@@ -170,12 +206,31 @@ def null_distribution(
     dtype: Any = None,
     resolution: Any = None,
 ) -> NullDistribution:
-    """Simulate `tests` on null samples of size `n`: a mapping from names to arrays, to pass back as `null=`.
+    """Simulate `tests` on null samples, once for many calls.
 
-    `dim` is d, or (p, r) for "stiefel". `space` may also be "normality", "spherical_symmetry" (about a known centre),
-    "independence" (without ties) or a fully specified law. `dtype` is "float32" or, by default where it exists,
-    "float64".
+    Parameters
+    ----------
+    space
+        A space, "normality", "standard_normal", "spherical_symmetry" (about a known centre), "independence" (without
+        ties) or a fully specified law.
+    tests
+        A list of tests, or "all".
+    n
+        The size of each sample.
+    dim
+        d, or (p, r) for "stiefel" and "grassmann".
+    dtype
+        "float32" or "float64". The default is float64 where it exists, and "native" chooses for itself.
+    n_resamples, rng, backend, resolution
+        As in `uniformity_test`.
 
+    Returns
+    -------
+    NullDistribution
+        A mapping from the tests' names to arrays, to pass back as `null=`.
+
+    Examples
+    --------
     >>> import unifgpu as ug
     >>> ug.null_distribution("sphere", ["gine_f"], n=20, dim=3, n_resamples=999, rng=0)["gine_f"].shape
     (999,)

@@ -34,55 +34,224 @@ __all__ = [
 
 @on_own_device
 def from_degrees(angles: Any) -> Any:
-    """Degrees to radians, for "circle" and "torus"."""
+    """Degrees to radians, for "circle" and "torus".
+
+    Parameters
+    ----------
+    angles
+        Of any shape.
+
+    Returns
+    -------
+    array
+        Radians, in the same shape.
+
+    Examples
+    --------
+    >>> import unifgpu as ug
+    >>> ug.convert.from_degrees([90, 180]).round(4)
+    array([1.5708, 3.1416])
+    """
     return as_floats(angles)[1] * (math.pi / 180)
 
 
 @on_own_device
 def from_hours(hours: Any) -> Any:
-    """Times of day, or hour angles, to radians."""
+    """Times of day, or hour angles, to radians.
+
+    Parameters
+    ----------
+    hours
+        Of any shape; 24 make a turn.
+
+    Returns
+    -------
+    array
+        Radians, in the same shape.
+
+    Examples
+    --------
+    >>> import unifgpu as ug
+    >>> ug.convert.from_hours([6, 12]).round(4)
+    array([1.5708, 3.1416])
+    """
     return as_floats(hours)[1] * (math.pi / 12)
 
 
 @on_own_device
 def from_axial(angles: Any, *, degrees: bool = True) -> Any:
-    """Orientations in the plane, for which θ and θ + 180° are the same, to doubled angles for "circle"."""
+    """Orientations in the plane, for which θ and θ + 180° are the same, to doubled angles for "circle".
+
+    Parameters
+    ----------
+    angles
+        Of any shape.
+    degrees
+        False for radians.
+
+    Returns
+    -------
+    array
+        Radians, in the same shape.
+
+    Examples
+    --------
+    >>> import unifgpu as ug
+    >>> ug.convert.from_axial([45, 225]).round(4)
+    array([1.5708, 1.5708])
+    """
     return 2 * _radians(angles, degrees)[1]
 
 
 @on_own_device
 def from_latlon(latitude: Any, longitude: Any, *, degrees: bool = True) -> Any:
-    """Latitude and longitude (or declination and right ascension) to unit vectors, (..., 3)."""
+    """Latitude and longitude (or declination and right ascension) to unit vectors.
+
+    Parameters
+    ----------
+    latitude, longitude
+        North and east are positive.
+    degrees
+        False for radians.
+
+    Returns
+    -------
+    array
+        Unit vectors, (..., 3).
+
+    Examples
+    --------
+    >>> import unifgpu as ug
+    >>> ug.convert.from_latlon(30, 90).round(3)
+    array([0.   , 0.866, 0.5  ])
+    """
     return _direction(latitude, longitude, degrees, "latitude")
 
 
 @on_own_device
 def from_declination_inclination(declination: Any, inclination: Any, *, degrees: bool = True) -> Any:
-    """Declination and inclination (or trend and plunge) to unit vectors: north, east and down."""
+    """Declination and inclination (or trend and plunge) to unit vectors: north, east and down.
+
+    Parameters
+    ----------
+    declination, inclination
+        Clockwise from north, and downward.
+    degrees
+        False for radians.
+
+    Returns
+    -------
+    array
+        Unit vectors, (..., 3).
+
+    Examples
+    --------
+    >>> import unifgpu as ug
+    >>> ug.convert.from_declination_inclination(90, 30).round(3)
+    array([0.   , 0.866, 0.5  ])
+    """
     return _direction(inclination, declination, degrees, "inclination")
 
 
 @on_own_device
 def from_polar(colatitude: Any, azimuth: Any, *, degrees: bool = True) -> Any:
-    """The angle from the z axis, and the azimuth about it from the x axis, to unit vectors."""
+    """Polar angles to unit vectors.
+
+    Parameters
+    ----------
+    colatitude, azimuth
+        The angle from the z axis, and that about it from the x axis.
+    degrees
+        False for radians.
+
+    Returns
+    -------
+    array
+        Unit vectors, (..., 3).
+
+    Examples
+    --------
+    >>> import unifgpu as ug
+    >>> ug.convert.from_polar(60, 90).round(3)
+    array([0.   , 0.866, 0.5  ])
+    """
     return _from_zenith(colatitude, _radians(azimuth, degrees)[1], degrees, "colatitude", 180)
 
 
 @on_own_device
 def from_dip_direction(dip_direction: Any, dip: Any, *, degrees: bool = True) -> Any:
-    """Planes to their downward poles: north, east and down. Poles are axes, for "projective"."""
+    """Planes to their downward poles: north, east and down. Poles are axes, for "projective".
+
+    Parameters
+    ----------
+    dip_direction, dip
+        Clockwise from north, and down from the horizontal.
+    degrees
+        False for radians.
+
+    Returns
+    -------
+    array
+        Unit vectors, (..., 3).
+
+    Examples
+    --------
+    >>> import unifgpu as ug
+    >>> ug.convert.from_dip_direction(225, 30).round(3)
+    array([0.354, 0.354, 0.866])
+    """
     return _from_zenith(dip, _radians(dip_direction, degrees)[1] + math.pi, degrees, "dip", 90)
 
 
 @on_own_device
 def from_strike_dip(strike: Any, dip: Any, *, degrees: bool = True) -> Any:
-    """The same for planes that dip to the right of their strike."""
+    """Planes that dip to the right of their strike to their downward poles: north, east and down.
+
+    Parameters
+    ----------
+    strike, dip
+        Clockwise from north, and down from the horizontal.
+    degrees
+        False for radians.
+
+    Returns
+    -------
+    array
+        Unit vectors, (..., 3).
+
+    Examples
+    --------
+    >>> import unifgpu as ug
+    >>> ug.convert.from_strike_dip(135, 30).round(3)
+    array([0.354, 0.354, 0.866])
+    """
     return from_dip_direction(as_floats(strike)[1] + (90 if degrees else math.pi / 2), dip, degrees=degrees)
 
 
 @on_own_device
 def from_quaternions(quaternions: Any, *, scalar_first: bool, normalize: bool = False) -> Any:
-    """Unit quaternions (..., 4), in the order w, x, y, z or else x, y, z, w, to rotation matrices."""
+    """Unit quaternions to rotation matrices.
+
+    Parameters
+    ----------
+    quaternions
+        (..., 4).
+    scalar_first
+        True for the order w, x, y, z, and False for x, y, z, w.
+    normalize
+        Take quaternions of any length.
+
+    Returns
+    -------
+    array
+        Rotation matrices, (..., 3, 3).
+
+    Examples
+    --------
+    >>> import unifgpu as ug
+    >>> ug.convert.from_quaternions([0, 1, 0, 0], scalar_first=True).diagonal()
+    array([ 1., -1., -1.])
+    """
     backend, q = as_floats(quaternions)
     xp = backend.xp
     if q.ndim == 0 or q.shape[-1] != 4:
@@ -100,9 +269,27 @@ def from_quaternions(quaternions: Any, *, scalar_first: bool, normalize: bool = 
 
 @on_own_device
 def from_euler(angles: Any, sequence: str, *, degrees: bool = True) -> Any:
-    """Euler angles (..., 3) to rotation matrices.
+    """Euler angles to rotation matrices.
 
-    As in SciPy, "ZXZ" in capitals turns about the moving axes and "zxz" about the fixed ones.
+    Parameters
+    ----------
+    angles
+        (..., 3).
+    sequence
+        As in SciPy, "ZXZ" in capitals turns about the moving axes and "zxz" about the fixed ones.
+    degrees
+        False for radians.
+
+    Returns
+    -------
+    array
+        Rotation matrices, (..., 3, 3).
+
+    Examples
+    --------
+    >>> import unifgpu as ug
+    >>> ug.convert.from_euler([30, 0, 0], "ZXZ")[:2, 0].round(3)
+    array([0.866, 0.5  ])
     """
     backend, radians = _radians(angles, degrees)
     xp, axes = backend.xp, sequence.lower()
@@ -123,7 +310,24 @@ def from_euler(angles: Any, sequence: str, *, degrees: bool = True) -> Any:
 
 
 def from_rotation(rotation: Any) -> Any:
-    """A SciPy `Rotation` to matrices. The tests also take one directly."""
+    """A SciPy `Rotation` to matrices. The tests also take one directly.
+
+    Parameters
+    ----------
+    rotation
+        One rotation or many.
+
+    Returns
+    -------
+    array
+        Rotation matrices, (..., 3, 3).
+
+    Examples
+    --------
+    >>> import scipy.spatial.transform, unifgpu as ug
+    >>> ug.convert.from_rotation(scipy.spatial.transform.Rotation.identity(5)).shape
+    (5, 3, 3)
+    """
     return rotation.as_matrix()
 
 

@@ -98,3 +98,10 @@ def quoted(value: object) -> str:
 
 def shortened(text: str) -> str:
     return text if len(text) <= _LONGEST_QUOTE else f"{text[: _LONGEST_QUOTE - 15]} ... {text[-10:]}"
+
+
+class Unnamed(str):
+    """A default test, told from the same name passed on purpose, so that its result can name a stronger one."""
+
+    def advice(self, stronger: str) -> dict[str, str]:
+        return {"advice": f'the default, "{self}", is weak against many departures; the test "{stronger}" is stronger'}

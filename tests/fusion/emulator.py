@@ -69,6 +69,10 @@ class EmulatedLauncher(CudaLauncher):
         totals[...] = np.nan  # What no thread writes must show.
         super().launch(program, data, totals, grid)
 
+    def start_sweep(self, sweep, arrays, sizes):
+        self.program = sweep
+        super().start_sweep(sweep, arrays, sizes)
+
     def address(self, x):
         assert x.flags.c_contiguous
         return x.ctypes.data

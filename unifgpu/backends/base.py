@@ -206,6 +206,11 @@ class Backend(RetiredMembers):
             return self.asarray(np.argsort(self.to_numpy(x), stable=stable), self.index_dtype)
         return self.xp.argsort(x, axis=-1, stable=stable)
 
+    def _argmax(self, x: Array) -> Array:
+        if self.index_dtype == self.xp.int32 and type(self) is Backend:
+            return self.asarray(self.to_numpy(x).argmax(axis=-1), self.index_dtype)
+        return self.xp.argmax(x, axis=-1)
+
     def special(self, name: str, *arrays: Array) -> Array:
         """`ndtr`, `ndtri`, `gammaincc`, `i0e` or `i1e`, as in `scipy.special`."""
         import scipy.special

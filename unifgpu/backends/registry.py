@@ -33,24 +33,72 @@ _chosen: ContextVar[Backend | None] = ContextVar("unifgpu_backend", default=None
 
 
 def register_backend(name: str, factory: Callable[[str | None], Backend]) -> None:
-    """Make `backend="name"` and `backend="name:device"` call `factory(device)`, which returns a `Backend`."""
+    """Add a backend.
+
+    Parameters
+    ----------
+    name
+        What `backend="name"` and `backend="name:device"` then mean.
+    factory
+        Takes the device, or None, and returns a `Backend`.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> import numpy as np, unifgpu as ug
+    >>> ug.register_backend("plain", lambda device: ug.Backend("plain", np))
+    >>> ug.get_backend("plain")
+    <backend plain>
+    """
     if name in ("numpy", *_OF_ACCELERATORS, "auto") or ":" in name:
         raise ValueError(f"{quoted(name)} cannot name a new backend: choose an unused name without a colon.")
     _registered[name] = factory
 
 
 def available_backends() -> list[str]:
-    """The backends that work on this machine, one per device. This imports each installed library."""
+    """The backends that work on this machine, one per device. This imports each installed library.
+
+    Returns
+    -------
+    list of str
+        Names for `backend=`.
+
+    Examples
+    --------
+    >>> import unifgpu as ug
+    >>> ug.available_backends()[:2]
+    ['numpy', 'native']
+    """
     return [backend.name for backend in _devices()] + list(_registered)
 
 
 def get_backend(
     backend: str | Backend = "numpy", *, memory_budget: int | None = None, threads: int | None = None
 ) -> Backend:
-    """The backend of a name such as "torch:cuda:1" or "auto".
+    """The backend of a name.
 
-    `memory_budget` caps the bytes that each thread's tiles take, and `threads` the cores that NumPy uses.
-    They default to UNIFGPU_MEMORY_BUDGET and UNIFGPU_THREADS.
+    Parameters
+    ----------
+    backend
+        A name such as "numpy", "native", "torch:cuda:1" or "auto", or a `Backend`.
+    memory_budget
+        The most bytes that each thread's tiles take. The default is UNIFGPU_MEMORY_BUDGET.
+    threads
+        The most cores to use. The default is UNIFGPU_THREADS.
+
+    Returns
+    -------
+    Backend
+        It can be passed as `backend=`.
+
+    Examples
+    --------
+    >>> import unifgpu as ug
+    >>> ug.get_backend("native", threads=1)
+    <backend native>
     """
     if not isinstance(backend, Backend):
         backend = _with_environment(_create(backend))
@@ -62,7 +110,25 @@ def get_backend(
 def use_backend(
     backend: BackendLike, *, memory_budget: int | None = None, threads: int | None = None
 ) -> contextlib.AbstractContextManager[Any]:
-    """Choose this thread's backend from now on or, in a `with` statement, for that block. None undoes it."""
+    """Choose this thread's backend from now on or, in a `with` statement, for that block. None undoes it.
+
+    Parameters
+    ----------
+    backend, memory_budget, threads
+        As in `get_backend`.
+
+    Returns
+    -------
+    context manager
+        At its end the earlier choice holds again.
+
+    Examples
+    --------
+    >>> import unifgpu as ug
+    >>> with ug.use_backend("native"):
+    ...     ug.distributions.Uniform("circle").sample(3, rng=0).shape
+    (3,)
+    """
     chosen = None if backend is None else get_backend(backend, memory_budget=memory_budget, threads=threads)
     restore = contextlib.ExitStack()
     restore.callback(_chosen.reset, _chosen.set(chosen))
@@ -133,6 +199,9 @@ def call_untraced(function: Callable[..., Array], x: Any, rng: Any, *options: An
     return function(x, rng, *options)
 
 
+_seed_of_number = functools.lru_cache(maxsize=8)(Seed.of)
+
+
 def seed_of(rng: Any) -> Seed:
     """Read `rng`: whatever `numpy.random.default_rng` takes, a JAX key or a `torch.Generator`."""
     if isinstance(rng, Seed):
@@ -143,7 +212,7 @@ def seed_of(rng: Any) -> Seed:
     if library == "torch":
         return _module("torch").seed_from_generator(rng)
     try:
-        return Seed.of(rng)
+        return _seed_of_number(rng) if type(rng) is int else Seed.of(rng)
     except (TypeError, ValueError):
         raise ValueError(
             f"rng={quoted(rng)} is no seed. Pass a non-negative integer, a NumPy or PyTorch generator, or a JAX key."

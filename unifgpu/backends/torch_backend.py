@@ -40,7 +40,7 @@ class TorchStream(Stream):
         return self._draw(torch.rand, shape)
 
     def _draw(self, sampler: Callable[..., torch.Tensor], shape: Shape) -> torch.Tensor:
-        if self.seed.key is not None:  # The step of a compiled loss.
+        if isinstance(self.seed.key, torch.Tensor):  # The step of a compiled loss.
             self._draws += 1
             path = [*self.seed.path, *[self._draws] * (self._draws > 0)]
             like = torch.empty(0, dtype=self.dtype, device=self.backend.device)

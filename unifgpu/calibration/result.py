@@ -1,5 +1,7 @@
 """What a test returns."""
 
+import itertools
+import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -100,22 +102,74 @@ class Result:
             )
         return " × ".join(self._column_names[j] if self._column_names else f"column {j}" for j in label)
 
+    def to_dict(self) -> dict[str, Any]:
+        """All but the null distribution, in plain numbers, lists and texts that `json` takes. NaN becomes None."""
+        parts = [
+            {"label": _plain(label), "name": self._label(label), "statistic": _plain(statistic), "pvalue": _plain(p)}
+            for label, (statistic, p) in self.components.items()
+        ]
+        found = {name: _plain(getattr(self, name)) for name in ("test", "statistic", "pvalue", "method", "n")}
+        return found | {"hypothesis": self._hypothesis, "components": parts, "details": _plain(self.details)}
+
     def __repr__(self) -> str:
         how = self.details.get("law") or f"Monte Carlo, {self.details['n_resamples']} resamples"
-        rows = {"statistic": shown(self.statistic, 7), "p-value": f"{shown(self.pvalue, 4)}  ({how})"}
-        names = {"mean_direction": self._space.direction} if self._space else {}
-        rows |= {
-            names.get(key, key.replace("_", " ")): shown(value, 4)
-            for key, value in self.details.items()
-            if key not in ("law", "n_resamples", "route", "warnings")
-        }
+        rows = {"statistic": shown(self.statistic, 7), "p-value": f"{shown(self.pvalue, 4)}  ({how})"} | self._rows()
         if self.components and self.statistic.ndim == 0:
             parts = (f"{self._label(label)} (p = {p:.3g})" for label, p in strongest(self.components, 3))
             rows["strongest parts"] = ", ".join(parts)
         width = max(map(len, rows))
         lines = (f"  {key:<{width}}  {value}" for key, value in rows.items())
         warnings = (f"  Warning: {text}" for text in self.details.get("warnings", ()))
-        return "\n".join([f"{self.test} test of {self._hypothesis}, n = {self.n}", *lines, *warnings])
+        return "\n".join([f"{self.test} test of {self._hypothesis}, n = {self.n}", *lines, *self._table(), *warnings])
+
+    def _name_of(self, key: str) -> str:
+        if key == "mean_direction" and self._space:
+            return getattr(self._space, "space", self._space).direction
+        return {"confidence_radius": "95% confidence", "smallest_pvalue": "note on size"}.get(
+            key, key.replace("_", " ")
+        )
+
+    def _rows(self) -> dict[str, str]:
+        details, hidden = self.details, ["law", "n_resamples", "route", "warnings", "groups"]
+        # Any point of a girdle could be its principal axis.
+        hidden += ["mean_direction"] * ("pole" in details) + ["sizes"] * ("groups" in details)
+        return {self._name_of(key): _in_words(key, value) for key, value in details.items() if key not in hidden}
+
+    def _table(self) -> list[str]:
+        if not (groups := self.details.get("groups")):
+            return []
+        rows = [["group", *map(self._name_of, next(iter(groups.values())))]]
+        rows += [[str(label), *itertools.starmap(_in_words, each.items())] for label, each in groups.items()]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        return ["", *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
+
+
+def _in_words(key: str, value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    if key == "mean_direction" and np.isnan(on_host(value)).all():
+        return "none, as the mean is 0"
+    if key == "confidence_radius":
+        return f"within {math.degrees(value):.3g}° of that" if value < math.pi else "no direction is ruled out"
+    if key == "smallest_pvalue":
+        return f"with so few points or resamples, p cannot fall below {value:.2g}, so 0.05 is out of reach"
+    if key == "sizes":
+        return ", ".join(f"{label}: {n}" for label, n in value.items())
+    return f"{value:.4g}" if isinstance(value, float) else shown(value, 4)
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "dtype"):
+        value = on_host(value).tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if hasattr(value, "logpdf") and hasattr(value, "__dict__"):  # A fitted law.
+        return {"family": type(value).__name__} | _plain({k: x for k, x in vars(value).items() if k[0] != "_"})
+    return value if value is None or isinstance(value, int | str) else repr(value)
 
 
 def shown(value: Any, digits: int) -> str:

@@ -2,9 +2,11 @@
 
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from .. import __version__
 from ..calibration.result import Result, on_host
 from ..io.directions import in_own_terms
 from ..io.points import Points
@@ -12,16 +14,19 @@ from ..io.points import Points
 Results = dict[str | None, list[Result]]  # By group.
 
 _DESIGN = ("clusters", "design", "block_length", "effective_n", "warnings")
+_OF_SAMPLE = ("mean_direction", "confidence_radius", "eigenvalues", "shape", "pole", "groups")
 
 
-def _with_direction_as_read(result: Result, points: Points) -> Result:
-    result = replace(
-        result, details={key: x for key, x in result.details.items() if key != "warnings"}
-    )  # Printed already.
-    if "mean_direction" not in result.details:
-        return result
-    direction = in_own_terms(points, on_host(result.details["mean_direction"]))
-    return replace(result, details={**result.details, "mean_direction": direction})
+def _as_read(details: Mapping[str, Any], points: Points) -> dict[str, Any]:
+    """With directions in the file's terms, and without the warnings, which are printed as they arise."""
+    found = {key: x for key, x in details.items() if key != "warnings"}
+    found |= {key: in_own_terms(points, on_host(found[key])) for key in ("mean_direction", "pole") if key in found}
+    if "groups" in found:
+        found["groups"] = {label: _as_read(each, points) for label, each in found["groups"].items()}
+    if found.get("confidence_radius", math.pi) < math.pi and (mean := on_host(details["mean_direction"])).ndim == 0:
+        ends = (in_own_terms(points, (mean + sign * found["confidence_radius"]) % math.tau) for sign in (-1, 1))
+        found["confidence_radius"] = " to ".join(ends)
+    return found
 
 
 def _remarks(result: Result) -> dict[str, str]:
@@ -32,33 +37,38 @@ def _how(result: Result) -> str:
     return ", ".join([result.method, *_remarks(result).values()])
 
 
-def as_json(results: Results, points: Points) -> str:
+def _reading(points: Points) -> dict[str, Any]:
+    units = [angles.unit for angles in points.angles]
+    return {"columns": points.titles, "coords": points.system, "units": units, "description": points.description}
+
+
+def as_json(results: Results, points: Points, others: Points | None, run: dict[str, Any]) -> str:
     def entry(result: Result) -> dict[str, Any]:
-        statistic = float(result.statistic) if math.isfinite(result.statistic) else None
-        found = {"test": result.test, "statistic": statistic, "pvalue": float(result.pvalue), "method": result.method}
-        return found | _remarks(result) | {key: result.details[key] for key in _DESIGN if key in result.details}
+        found, shown = result.to_dict(), replace(result, details=_as_read(result.details, points))
+        found |= _remarks(result) | {key: result.details[key] for key in _DESIGN if key in result.details}
+        return found | {"summary": shown._rows()}
 
     groups = [{"group": label, "n": each[0].n, "results": list(map(entry, each))} for label, each in results.items()]
     whole: dict[str, Any] = {"n": sum(each[0].n for each in results.values())}
     whole |= {"results": groups[0]["results"]} if None in results else {"groups": groups}
-    return json.dumps(whole | ({"omitted": points.omitted} if points.omitted else {}), indent=2)
+    whole |= ({"omitted": points.omitted} if points.omitted else {}) | _reading(points)
+    whole |= {"against": _reading(others)} if others else {}
+    return json.dumps(whole | run | {"version": __version__}, indent=2)
 
 
 def as_text(results: Results, points: Points, group_by: str | None) -> str:
     blocks = []
     for label, found in results.items():
-        each = [_with_direction_as_read(result, points) for result in found]
+        each = [replace(result, details=_as_read(result.details, points)) for result in found]
         heading = "" if label is None else f"{group_by} = {label}\n"
         if len(each) <= 3:
             blocks.append(heading + "\n\n".join(map(str, each)))
             continue
         width = max(len(result.test) for result in each)
         lines = [f"{r.test:<{width}}  {r.statistic:>12.7g}  {r.pvalue:>10.4g}  {_how(r)}" for r in each]
-        if "mean_direction" in each[0].details:
-            lines.append(f"{each[0]._space.direction.capitalize()}: {each[0].details['mean_direction']}")
-        lines += [
-            f"{key.replace('_', ' ').capitalize()}: {each[0].details[key]}" for key in _DESIGN if key in each[0].details
-        ]
+        shared = {key: x for result in each for key, x in result.details.items() if key in (*_OF_SAMPLE, *_DESIGN)}
+        sample = replace(each[0], details=shared)
+        lines += [*(f"{name.capitalize()}: {words}" for name, words in sample._rows().items()), *sample._table()]
         header = f"{'test':<{width}}  {'statistic':>12}  {'p-value':>10}  method"
         blocks.append("\n".join([f"{heading}Tests of {each[0]._hypothesis}, n = {each[0].n}", header, *lines]))
     return "\n" + "\n\n".join(blocks)

@@ -3,21 +3,23 @@
 import contextlib
 import dataclasses
 import re
+import secrets
 from functools import partial
 from typing import Any
 
 import click
 import numpy as np
 
+from ..backends import choose_backend
 from ..calibration.result import Result
 from ..engine.routes import METHODS
 from ..io.headers import are_bunges, is_angular
+from ..io.opening import oriented, read_table
 from ..io.pairing import paired
 from ..io.points import Points, read_points
 from ..io.request import Request
-from ..io.table import read_table
 from ..io.units import RADIANS_PER
-from ..messages import ArgumentError, blaming, quoted, warn
+from ..messages import ArgumentError, ArgumentWarning, blaming, listening, quoted, warn
 from ..plots.results import MAX_ROWS, plot_results
 from ..questions.association import association_test
 from ..questions.goodness_of_fit import WEIGHTINGS, goodness_of_fit
@@ -65,6 +67,10 @@ _TESTS_IN_RD: dict[str, Any] = {
 @click.option("--compare", metavar="COLUMN", help="Test whether the groups that this column names have one law.")
 @click.option("--against", metavar="COLUMNS", help="Test whether the points are associated with these columns.")
 @click.option("--against-space", type=click.Choice([*SPACES, "euclidean"]), metavar="SPACE", help="What those hold.")
+@click.option("--against-unit", type=click.Choice(list(RADIANS_PER)), help="As --unit, for those columns.")
+@click.option("--against-coords", help="As --coords, for those columns.")
+@click.option("--against-period", help="As --period, for those columns.")
+@click.option("--transpose", is_flag=True, help="Each point is a column of the file, not a row.")
 @click.option("--nan", type=click.Choice(["raise", "omit"]), default="raise", help="Refuse or drop missing values.")
 @click.option("--missing", multiple=True, metavar="CODE", help="Drop the rows with this value. May be repeated.")
 @click.option("--where", multiple=True, help='Keep the rows that meet a condition like "Phase>0". May be repeated.')
@@ -96,11 +102,18 @@ _TESTS_IN_RD: dict[str, Any] = {
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 @click.option("--plot", metavar="FILE", help="Draw the data, the null distribution and the components.")
 def test(file: str, **flags: Any) -> None:
-    """Test the sample in FILE: CSV, TSV, a whitespace table, .xlsx, .npy, or - for standard input."""
+    """Test the sample in FILE: a text table, .xlsx, .npy, Parquet, FITS and others, or - for standard input."""
+    with listening() as heard:
+        _test(file, flags | {"seed": secrets.randbits(32) if flags["seed"] is None else flags["seed"]}, heard)
+
+
+def _test(file: str, flags: dict[str, Any], heard: list[ArgumentWarning]) -> None:
     space = _space(flags)
     shape = None if flags["shape"] is None else tuple(map(int, _numbers("--shape", flags["shape"])))
     named = {name: flags[name] for name in _READING}
     table = read_table(file, flags["sheet"], {"point": ".", "comma": ","}.get(flags["decimal"]))
+    of_vectors = space in ("sphere", "projective") and not flags["columns"] and flags["coords"] in (None, "xyz")
+    table, others = oriented(table, flags["transpose"], of_vectors), None
     request = Request(space.partition("/")[0], shape=shape, omit_missing=flags["nan"] == "omit", **named)
     points = read_points(table, request, flags["hypothesis"] not in _TESTS_IN_RD)
     click.echo(points.description, err=flags["as_json"])
@@ -112,12 +125,16 @@ def test(file: str, **flags: Any) -> None:
 
     groups = _rows_by_label(points.labels["group_by"]) if flags["group_by"] else {None: slice(None)}
     results = {label: _test_group(points, rows, label, space, flags) for label, rows in groups.items()}
-    click.echo(as_json(results, points) if flags["as_json"] else as_text(results, points, flags["group_by"]))
+    run = {"seed": flags["seed"], "backend": choose_backend(flags["backend"]).name}
+    run["warnings"] = list(dict.fromkeys(warning.for_the_shell() for warning in heard))
+    click.echo(
+        as_json(results, points, others, run) if flags["as_json"] else as_text(results, points, flags["group_by"])
+    )
     if flags["plot"]:
         panels = [(f"{label}: " if label else "", result) for label, each in results.items() for result in each]
         if len(panels) > MAX_ROWS:
             raise ValueError(f"A picture holds {MAX_ROWS} results, not {len(panels)}. Choose fewer tests or groups.")
-        plot_results([result for _, result in panels], flags["plot"], [caption for caption, _ in panels])
+        plot_results([result for _, result in panels], flags["plot"], [caption for caption, _ in panels], points.dial)
 
 
 def _rows_by_label(labels: np.ndarray) -> dict[Any, Any]:
@@ -158,7 +175,7 @@ def _space(flags: dict[str, Any]) -> str:
         "standardize": flags["against"],
         "compare": not (in_rd or family or flags["against"]),
         "against": not (in_rd or family),
-        "against_space": flags["against"],
+        **dict.fromkeys(("against_space", "against_unit", "against_coords", "against_period"), flags["against"]),
         "period": (space or (family and _FAMILIES[family].space)) in ("circle", "torus"),
         "drop_invalid": not in_rd,
         "center": "symmetry" in (flags["hypothesis"] or ""),

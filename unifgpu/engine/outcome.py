@@ -2,10 +2,13 @@
 
 from typing import Any
 
+import numpy as np
+
 from ..backends import Array, Backend
 from ..calibration.result import Components, Result, unwrapped
 from ..numerics.arrays import moved
 from ..spaces.checks import Data
+from ..statistics.base import Output
 from .judging import Outcome
 from .problem import Problem
 
@@ -56,6 +59,8 @@ def result_of(
         details["law"] = statistic.law.name
     else:
         details["n_resamples"] = outcome.resamples
+        if not data.batch_shape and (smallest := _smallest_pvalue(problem, backend, output, outcome)) > 0.05 + 1e-9:
+            details["smallest_pvalue"] = smallest
         null = reported(outcome.null)
         null = moved(null, home) if null.ndim == 1 else delivered(null)
     return Result(
@@ -75,3 +80,14 @@ def result_of(
         statistic.law.pvalue if statistic.law else None,
         problem.recording.amounts,
     )
+
+
+def _smallest_pvalue(problem: Problem, backend: Backend, output: Output, outcome: Outcome) -> float:
+    """Known from the design, or else the share of the most extreme replicates."""
+    if problem.null._smallest_pvalue > 0.05:
+        return min(1.0, problem.null._smallest_pvalue)
+    null = np.asarray(backend.to_numpy(outcome.null), float).ravel() * (-1 if output.small_rejects else 1)
+    tied = np.count_nonzero(np.isclose(null, null.max(), rtol=1e-9, atol=0))
+    # Alone at the top, a replicate says nothing of what lies beyond it.
+    share = (1 + tied * (tied > 10)) / (null.size + 1)
+    return min(share, float(backend.to_numpy(outcome.pvalue).min()))

@@ -127,8 +127,12 @@ def _several(table: Table, request: Request, given: list[int] | None, pool: list
     flags = f"Pass --columns, and --coords with one of: {', '.join(COORDS[space])}."
     found = _recognised(table, request, names, len(given or ()))
     if len(found) > 1 and not coords:
-        raise _doubt(table, f"The header fits {' and '.join(found)}.", "Choose with --coords or --columns.")
-    system, columns = next(iter(found.items()), (None, pool))
+        ways = (f"--columns {','.join(names[each[0]] for each in way)} --coords {name}" for name, way in found.items())
+        raise _doubt(table, f"The header fits {' and '.join(found)}.", f"Choose, as in {', or '.join(ways)}.")
+    for several in (each for way in found.values() for each in way if len(each) > 1):
+        choices = " or ".join(quoted(names[j]) for j in several[:6])
+        raise _doubt(table, f"Either of {choices} could be meant.", "Choose with --columns.")
+    system, columns = next(((name, [each[0] for each in way]) for name, way in found.items()), (None, pool))
     if coords and not (system or given or columns):  # N45 may be a latitude after all.
         columns = [j for j in range(table.width) if all(re.fullmatch(r"[nsew]\d+", tidy(x)) for x in table.head[j])]
     if coords and system and coords != system and space == "so3":
@@ -149,20 +153,20 @@ def _several(table: Table, request: Request, given: list[int] | None, pool: list
     return Choice(system, columns, shape, guessed)
 
 
-def _recognised(table: Table, request: Request, names: dict[int, str], count: int) -> dict[str, list[int]]:
+def _recognised(table: Table, request: Request, names: dict[int, str], count: int) -> dict[str, list[list[int]]]:
+    """For each system that fits, and each of its coordinates, the columns that could hold it."""
     coords, found = request.coords, {}
     systems = (coords,) if coords else COORDS[request.space]
     if request.space == "so3":
-        systems = tuple(s for s in ("quat-wxyz", "quaternion", "euler-ZXZ", "euler") if s[:4] == (coords or s)[:4])
+        systems = tuple(
+            s for s in ("quat-wxyz", "quaternion", "euler-ZXZ", "euler-ZYZ", "euler") if s[:4] == (coords or s)[:4]
+        )
     for system in systems:
         matches = next((way for way in headers.columns_of(system, names) if count in (0, len(way))), None)
-        for several in (columns for columns in matches or () if len(columns) > 1):
-            choices = " or ".join(quoted(names[j]) for j in several[:6])
-            raise _doubt(table, f"Either of {choices} could be meant.", "Choose with --columns.")
         if matches:
-            found[system] = [columns[0] for columns in matches]
+            found[system] = matches
     if all(system in found for system in PLANES):  # The same planes. Letters give only the side of the strike.
-        del found["strikedip" if table.kinds[found["dipdirection"][0]] in NUMERIC else "dipdirection"]
+        del found["strikedip" if table.kinds[found["dipdirection"][0][0]] in NUMERIC else "dipdirection"]
     return found
 
 

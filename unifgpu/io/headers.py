@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from .cells import tidy
 
 _UNIT_WORDS = {
-    "degrees": ("°", "deg", "degs", "degree", "degrees", "dd"),
+    "degrees": ("°", "deg", "degs", "degree", "degrees", "dd", "degt", "degm", "degtrue"),
     "radians": ("rad", "rads", "radian", "radians"),
-    "hours": ("h", "hr", "hrs", "hour", "hours", "hms"),
+    "hours": ("h", "hr", "hrs", "hour", "hours", "hms", "hourangle"),
 }
 _ALL_UNIT_WORDS = {word for spellings in _UNIT_WORDS.values() for word in spellings}
 # A heading with one of these words is about a coordinate, and is not that coordinate.
@@ -22,12 +22,14 @@ _EPOCH = "(j?2000|b?1950|icrs|deg|rad)?"
 _LATITUDE, _LONGITUDE = f"{_OF}lat(itude)?", f"{_OF}(lon|long|lng|longitude)"
 _DECLINATION, _INCLINATION = f"(de|dec|decl|declination){_EPOCH}", "inc|incl|inclination"
 RIGHT_ASCENSION = f"(ra|rightascension){_EPOCH}"
-_DIP, DIP_DIRECTION = "dip(angle)?", "dip(dir|direction|azimuth|azi?|side|quadrant)|ddir"
+_DIP, DIP_DIRECTION = r"dip(angle)?\d?", r"dip(dir|direction|azimuth|azi?|side|quadrant)\d?|ddir"
 DIRECTION = "angles?|(w|wind|wave|gust)?(directions?|dir)|m?wd|drct|bearings?|azimuths?|headings?"
 DIRECTION += "|theta|phase|orientation|strike|aspect"
 TIME = "time|hour|timestamp|datetime|clock|timeofday"
 # The periods of numbers that count through a calendar.
 CALENDAR = {"months?|mon|mm": "12", "weekday|dayofweek|dow|wday": "week", "dayofyear|doy|yday|julianday": "year"}
+SPEED = "(w|wind|ground|current)?(speed|spd)|ws|sog|velocity"
+BEARING = "(w|wind|wave|gust)?(directions?|dir)|m?wd|drct|bearings?|azimuths?|headings?|strike|trend|aspect|course|cog"
 # Quantities that are no angles, so that a lone column of them is not taken for one.
 OTHER = "(w|wind)?(speed|spd)|ws|counts?|freq|frequency|temp|temperature|pressure|mag|magnitude"
 OTHER += "|depth|height|weight|year|total"
@@ -37,10 +39,13 @@ SYSTEMS: dict[str, list[tuple[str, ...]]] = {
     "latlon": [(_LATITUDE, _LONGITUDE)],
     "radec": [(RIGHT_ASCENSION, _DECLINATION)],
     "decinc": [(_DECLINATION, _INCLINATION), ("d", "i")],
-    "trendplunge": [("trend|azimuth", "plunge")],
+    "trendplunge": [(r"(trend|azimuth)\d?", r"plunge\d?")],
     "dipdirection": [(DIP_DIRECTION, _DIP)],
-    "strikedip": [("strike", _DIP)],
-    "polar": [("colat(itude)?|(polar|zenith)(angle)?", f"azimuth(al)?(angle)?|phi|{_LONGITUDE}")],
+    "strikedip": [(r"strike\d?|str\d", _DIP)],
+    "polar": [
+        ("colat(itude)?|(polar|zenith)(angle)?", f"azimuth(al)?(angle)?|phi|{_LONGITUDE}"),
+        ("rlnangletilt", "rlnanglerot"),
+    ],
     "xyz": [tuple(f"[nuv]?{axis}" for axis in "xyz")],
     "quat-wxyz": [
         tuple(f"(q|quat|quaternion|orientation|rotation|rot)[a-z]{{0,4}}{axis}" for axis in "wxyz"),
@@ -49,6 +54,7 @@ SYSTEMS: dict[str, list[tuple[str, ...]]] = {
     ],
     "quaternion": [tuple(f"(q|quat){k}" for k in range(1, 5))],
     "euler-ZXZ": [("node|ascendingnode", _INCLINATION, "peri|perihelion|periapsis"), ("phi1", "phi", "phi2")],
+    "euler-ZYZ": [("rlnanglerot", "rlnangletilt", "rlnanglepsi")],
     "euler": [
         ("yaw", "pitch", "roll"),
         ("alpha", "beta", "gamma"),

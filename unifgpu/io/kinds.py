@@ -36,7 +36,7 @@ def kind_of_cell(cell: str) -> Kind:
         return named or (Kind.LABEL if compass_point(text) is None else Kind.COMPASS)
     if hours_of(text) is not None:
         return Kind.CLOCK
-    if not text.isdigit() and (moment := moment_of(text)):
+    if (not text.isdigit() or len(text) in (12, 14)) and (moment := moment_of(text)):
         return Kind.STAMP if moment[2] else Kind.DATE
     if match := match_number(text):
         if bool(match["before"]) != bool(match["after"]):

@@ -16,6 +16,10 @@ Row = tuple[int, list[str]]  # A line number and its cells.
 
 COMMENT = r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)"
 _UNIT = re.compile(r"[(\[]?(|°|deg|degrees?|rad|radians?|h|hours?|k?m|mm|cm|s|m/s|km/h|-+)[)\]]?")
+_OTHER_UNIT = re.compile(
+    r"[(\[]?(deg.{1,8}|°.{1,2}|%|[a-zµ]{1,4}/[a-z]{1,3}\^?\d?|[hk]?pa|mb|mbar|kts?|knots|mph|kph|ft|nmi|sec|min|hr|yr|mo|dy|mn"
+    r"|days?|utc|gmt|mag|mas|arc(sec|min)|hz|k?g|[ckv]|n?t|[ymdhs:/ -]{5,})[)\]]?"
+)
 # Not readable, but meant as a number: (3.5), 12%, inf, #DIV/0!, about 7.
 _BOTCHED = re.compile(r"([a-z]+ )?[($€£<>~]* ?[+-]?\d[\d.,]* ?[-)%$€£*?]*|[+-]?inf(inity)?|#[a-z/0]+[!?]")
 _RULE = re.compile(r"[-=:+| ]{3,}")
@@ -28,6 +32,7 @@ class Layout:
     header_cells: list[str] | None = None  # As the rows' separator splits the header.
     header_disagrees: bool = False
     resplit: bool = False  # Whether the header is spaced differently from the rows.
+    bare_names: list[str] | None = None  # Without the row of units.
 
     @property
     def width(self) -> int:
@@ -78,7 +83,7 @@ def find_layout(source: Source) -> Layout | None:
     if _numbers_the_columns(body[start:], list(valued)):
         start += 1
     commented = [_uncommented(cells) for line, cells in comments if line < body[start][0]]
-    return _with_header([cells for _, cells in body[:start]], commented[-1:], body[start:], len(valued))
+    return _with_header([cells for _, cells in body[:start]], commented[-2:], body[start:], len(valued))
 
 
 def _columns_of_values(forms: list[list[str]], rows: list[list[str]]) -> dict[int, set[str]]:
@@ -99,14 +104,18 @@ def _columns_of_values(forms: list[list[str]], rows: list[list[str]]) -> dict[in
     return valued
 
 
-def _is_units(cells: list[str]) -> bool:
-    return all(_UNIT.fullmatch(tidy(cell)) for cell in cells)
+def _is_units(cells: list[str], above: list[str]) -> bool:
+    known = [bool(_UNIT.fullmatch(tidy(cell))) for cell in cells]
+    others = sum(bool(_OTHER_UNIT.fullmatch(tidy(cell))) for cell in cells)
+    named = sum(usual for usual, cell in zip(known, cells, strict=True) if cell.strip()) + others
+    under_headings = len(above) == len(cells) and all(map(str.strip, above[1:])) and "digits" not in map(_form, cells)
+    return all(known) or (under_headings and 2 * named > sum(bool(cell.strip()) for cell in cells))
 
 
 def _is_faulty_data(above: list[Row], forms: list[str], valued: list[int]) -> bool:
     """Whether the last of these rows without values is a row of data, which must not vanish as a header."""
     *earlier, cells = (cells for _, cells in above)
-    if max(valued) >= len(cells) or (earlier and _is_units(cells)):
+    if max(valued) >= len(cells) or (earlier and _is_units(cells, earlier[-1])):
         return False
     under_a_header = bool(earlier) and len(earlier[-1]) == len(cells) and all(earlier[-1][j].strip() for j in valued)
     if under_a_header and len(valued) == 1 < len(cells):
@@ -119,8 +128,14 @@ def _is_faulty_data(above: list[Row], forms: list[str], valued: list[int]) -> bo
 
 
 def _numbers_the_columns(rows: list[Row], valued: list[int]) -> bool:
-    """Whether the first row is the header 0, 1, 2, ... that pandas writes above fractional data."""
+    """Whether the first row is the header 0, 1, 2, ... that pandas writes, after an index or above fractional data."""
     first = [cell.strip() for cell in rows[0][1] if cell.strip()]
+    if (
+        rows[1:]
+        and first == list(map(str, range(len(first))))
+        and _heads_an_index(rows[0][1], [x for _, x in rows[1:]])
+    ):
+        return True
     counts = len(first) > 1 and first in ([str(k + base) for k in range(len(first))] for base in (0, 1))
     later = [cells[j] for _, cells in rows[1:] for j in sorted(valued)[-len(first) :] if j < len(cells)]
     return counts and sum("." in cell or "," in cell for cell in later) > len(later) / 2
@@ -138,13 +153,21 @@ def counts_rows(cells: list[str]) -> bool:
 
 def _with_header(above: list[list[str]], commented: list[list[str]], head: list[Row], valued: int) -> Layout:
     rows = [cells for _, cells in head]
-    units = above.pop() if len(above) > 1 and _is_units(above[-1]) else []
+    units = above.pop() if len(above) > 1 and _is_units(above[-1], above[-2]) else []
+    if not above and len(commented) == 2 and len(commented[0]) == len(commented[1]) > 1 and _is_units(*commented[::-1]):
+        units = commented.pop()
+    elif (
+        len(above) == 1 and commented and len(commented[-1]) == len(above[0]) > 1 and _is_units(above[0], commented[-1])
+    ):
+        units = [] if any(map(is_known, above[0])) else above.pop()
+    commented = commented[-1:]
     for cells in [*above[-1:], *(cells for cells in commented if cells and "digits" not in map(_form, cells))]:
         named = sum(bool(cell.strip()) for cell in cells)
+        named += _heads_an_index(cells, rows)
         names = _fitted(cells, rows) if named >= min(valued, 2) or len(cells) == 1 else None
         if names:
-            names = [f"{a} {b}".strip() for a, b in itertools.zip_longest(names, units[: len(names)], fillvalue="")]
-            return Layout(names, head, cells, resplit=len(names) != len(cells) and names[0] != "")
+            resplit = len(names) != len(cells) and names[0] != ""
+            return Layout(with_units(names, units), head, cells, resplit=resplit, bare_names=names)
         if above[-1:] == [cells] and named >= max(valued - 1, min(valued, 2)):  # Anything narrower is a title.
             if len(cells) == _usual_width(rows):
                 raise ValueError(
@@ -153,6 +176,20 @@ def _with_header(above: list[list[str]], commented: list[list[str]], head: list[
                 )
             return Layout([cell.strip() for cell in cells], head, cells, header_disagrees=True)
     return Layout(None, head)
+
+
+def with_units(names: list[str], units: list[str]) -> list[str]:
+    shown = (x if not x or x[0] in "([" or _UNIT.fullmatch(tidy(x)) else f"({x})" for x in map(str.strip, units))
+    return [
+        f"{name} {unit}".strip()
+        for name, unit in zip(names, itertools.chain(shown, itertools.repeat("")), strict=False)
+    ]
+
+
+def _heads_an_index(header: list[str], rows: list[list[str]]) -> bool:
+    """Whether only the first heading is empty, above cells that are not: so pandas and R write the names of rows."""
+    first, *others = map(str.strip, header)
+    return not first and others != [] and all(others) and all(len(x) == len(header) and x[0].strip() for x in rows)
 
 
 def _fitted(header: list[str], rows: list[list[str]]) -> list[str] | None:

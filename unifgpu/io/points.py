@@ -1,16 +1,17 @@
 """From a table to points of a space, without the rows that are no data."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .. import convert
 from ..backends import get_backend
-from ..messages import ArgumentError
+from ..messages import ArgumentError, warn
 from ..spaces import space_of_sample
 from ..spaces.checks import TOLERANCE
-from . import suspicions
+from . import headers, suspicions
 from .cells import COMPASS, is_missing, tidy
 from .choosing import Choice, cells_of_value, choose, listing
 from .columns import Column, bad_rows
@@ -45,6 +46,16 @@ class Points:
     omitted: int
     description: str
 
+    @property
+    def dial(self) -> str | None:
+        """How people draw these angles: as a "compass", or by their unit."""
+        if self.system not in ("angle", "axial") or len(self.angles) > 1:
+            return None
+        (angles,), bearing = self.angles, headers.closeness(headers.BEARING, self.titles[0])
+        if angles.unit == "degrees" and (bearing or angles.step or self.system == "axial"):
+            return "axes" if self.system == "axial" else "compass"
+        return angles.unit if self.system == "angle" else None
+
     def resolution(self, steps: list[float]) -> float | list[float]:
         """Steps in the file's units, one for all columns or one for each, as the tests take them."""
         if self.system not in (*PAIRS, "angle", "axial", "numbers"):
@@ -67,8 +78,11 @@ def read_points(table: Table, request: Request, on_space: bool = False) -> Point
     choice = choose(table, request, taken={*labels.values(), *amounts.values(), *paired})
     width = len(choice.columns)
     spelled = [*(cells_of_value(table, choice, k) for k in range(width)), *([j] for j in amounts.values())]
-    selection = table.read(spelled, list(labels.values()), list(map(Condition.parse, request.where)), request.missing)
+    speeds, where = _speeds(table, choice), list(map(Condition.parse, request.where))
+    selection = table.read(spelled, [*labels.values(), *speeds], where, request.missing)
     _drop_missing(selection, request.omit_missing)
+    if speeds:
+        _drop_at_rest(selection, table.title(speeds[0]))
     for place, flag in enumerate(labels):
         if flag != "group_by":
             _drop_unlabelled(selection, request, place, "group" if flag == "compare" else "cluster")
@@ -81,7 +95,7 @@ def read_points(table: Table, request: Request, on_space: bool = False) -> Point
     values = np.stack([a.radians for a in angles] or list(map(_plain_numbers, columns)), axis=1)
     faults = _faults(choice.system, values, columns, request)
     bad = np.any([rows for rows, _ in faults] or [np.zeros(len(values), bool)], axis=0)
-    x = _converted(choice, np.where(bad[:, None], 1.0, values), columns, request.space)
+    x = _converted(choice, np.where(bad[:, None], 1.0, values), columns, request.space, angles)
     if on_space and not angles and not choice.system.startswith("quat"):
         faults += _off_the_space(table, choice, x, request)
         bad |= faults[-1][0] if faults else False
@@ -132,6 +146,28 @@ def _drop_missing(selection: Selection, omit: bool) -> None:
             title = selection.columns[bad[:, bad.any(axis=0).argmax()].argmax()].title
             raise bad_rows(selection.lines, np.asarray(bad.any(axis=0)), f": the value of {title} {fault}")
     selection.drop(np.any([np.isnan(column.values) for column in selection.columns], axis=0), "with missing values")
+
+
+def _speeds(table: Table, choice: Choice) -> list[int]:
+    """The column of the speed that goes with a bearing, if there is one."""
+    if choice.system not in ("angle", "axial") or not headers.closeness(
+        headers.BEARING, table.title(choice.columns[0])
+    ):
+        return []
+    return headers.matching(headers.SPEED, {j: table.title(j) for j in table.numeric if j not in choice.columns})[:1]
+
+
+def _drop_at_rest(selection: Selection, speed: str) -> None:
+    """Loggers write a bearing of 0 for what does not move."""
+    speeds, bearings = selection.labels.pop(), selection.columns[0]
+    still = np.isin(speeds, [cell for cell in set(speeds) if re.fullmatch(r"[+-]?(0+[.,]?|[.,]0)0*(e.\d+)?", cell)])
+    if (resting := still & (bearings.values == 0)).any() and not bearings.values[still].any():
+        warn(
+            f"{bearings.title} is 0 in all {resting.sum()} rows in which {speed} is 0, so these have no direction "
+            "and are "
+            "dropped. If no 0 at all means north, pass --missing 0."
+        )
+        selection.drop(resting, "at rest")
 
 
 def _drop_unlabelled(selection: Selection, request: Request, place: int, what: str) -> None:
@@ -187,7 +223,9 @@ def _on_the_right(strikes: np.ndarray, dips: Column) -> np.ndarray:
     return np.where(dips.letters == "", 1.0, np.sin(sides - strikes))
 
 
-def _converted(choice: Choice, values: np.ndarray, columns: list[Column], space: str) -> np.ndarray:
+def _converted(
+    choice: Choice, values: np.ndarray, columns: list[Column], space: str, angles: list[Angles]
+) -> np.ndarray:
     system = choice.system
     if system in PAIRS:
         first, second = values.T
@@ -198,7 +236,8 @@ def _converted(choice: Choice, values: np.ndarray, columns: list[Column], space:
     if system.startswith("euler"):
         return convert.from_euler(values, system.removeprefix("euler-"), degrees=False)
     if system in ("angle", "axial"):
-        if np.abs(values).max() <= 4 * math.pi:  # Larger ones are left for the test to warn about.
+        # Larger radians are left for the test to warn about.
+        if np.abs(values).max() <= 4 * math.pi or all(each.unit != "radians" for each in angles):
             values = values % (2 * math.pi)
         values = 2 * (values % (2 * math.pi)) % (2 * math.pi) if system == "axial" else values
         return values[:, 0] if space == "circle" else values

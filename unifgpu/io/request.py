@@ -40,6 +40,9 @@ class Request:
     counts: str | None = None
     weights: str | None = None
     against: str | None = None
+    against_unit: str | None = None
+    against_coords: str | None = None
+    against_period: str | None = None
     missing: tuple[str, ...] = ()
     where: tuple[str, ...] = ()
     omit_missing: bool = False

@@ -44,19 +44,30 @@ SEPARATORS: dict[str, str | re.Pattern[str]] = {
 def read_bytes(path: str) -> bytes:
     """The file, or standard input for "-"."""
     if path != "-":
-        _refuse_large(Path(path).stat().st_size)
+        refuse_large(Path(path).stat().st_size)
     with sys.stdin.buffer if path == "-" else Path(path).open("rb") as file:
-        chunks, size = [], 0
-        while chunk := file.read(2**24):
-            size += len(chunk)
-            _refuse_large(size)
-            chunks.append(chunk)
+        return read_within_limit(file)
+
+
+def read_within_limit(file: Any) -> bytes:
+    chunks, size = [], 0
+    while chunk := file.read(2**24):
+        size += len(chunk)
+        refuse_large(size)
+        chunks.append(chunk)
     return b"".join(chunks)
 
 
-def _refuse_large(size: int) -> None:
+def refuse_large(size: int) -> None:
     if size > MAX_BYTES:
         raise ValueError("The data pass the limit of 1 GiB. Keep only the needed columns, or call unifgpu from Python.")
+
+
+def chunks_of(rows: Iterable[tuple[int, list[str]]]) -> Iterator[Chunk]:
+    """Of rows that come with their line numbers."""
+    rows = iter(rows)
+    while chunk := list(itertools.islice(rows, _CHUNK_ROWS)):
+        yield Chunk([line for line, _ in chunk], [cells for _, cells in chunk])
 
 
 def split_line(line: str, separator: str) -> list[str]:
@@ -126,7 +137,7 @@ def workbook_sheets(data: bytes, sheet: str | None) -> dict[str, Source]:
                 book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     except Exception:  # Damage surfaces from zipfile, zlib and the XML parser as a dozen types.
         raise damaged from None
-    _refuse_large(size)
+    refuse_large(size)
     if sheet is not None and sheet not in book.sheetnames:
         raise unknown("sheet", sheet, book.sheetnames)
 

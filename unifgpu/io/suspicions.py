@@ -74,6 +74,8 @@ def _warn_of_angles(title: str, angles: Angles, values: np.ndarray, system: str)
         )
     elif angles.unit == "degrees" and (angles.values == 0).any() and (angles.values == 360).any():
         warn(f"{title} holds both 0 and 360. In wind data 360 is north and 0 is calm: if so, pass --missing 0.")
+    elif angles.unit == "degrees" and np.mean(np.abs(values) > 720) > 0.5:
+        warn(f"{title} goes far beyond 360, so it may not be in degrees. Check --unit, --period and --columns.")
     elif angles.unit == "hours" and np.mean(np.abs(values) > 48) > 0.5:
         warn(
             f"{title} goes far beyond 24, so it may not be in hours. Write 2013 as 20:13, or check --unit and --period."

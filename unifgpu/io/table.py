@@ -1,6 +1,6 @@
-"""A table from CSV, TSV, whitespace-separated text, .xlsx or .npy, read in time and memory linear in its size."""
+"""A table from a file of any kind, read in time and memory linear in its size."""
 
-import io
+import functools
 import itertools
 import re
 from abc import ABC, abstractmethod
@@ -11,17 +11,17 @@ import numpy as np
 
 from ..messages import quoted, shortened
 from ..names import unknown
-from ..text import decoded
 from .cells import Decimal, decimal_mark, is_missing, tidy
 from .columns import Column, ColumnReader, bad_rows, mark_codes
 from .conditions import Condition
+from .formats import Named
 from .kinds import NUMERIC, Kind, kind_of_column
-from .layout import COMMENT, Layout, counts_rows, find_layout, is_blank, is_comment
-from .sources import SEPARATORS, Chunk, Source, read_bytes, workbook_sheets
-from .splitting import best_split
+from .layout import COMMENT, HEAD_ROWS, Layout, counts_rows, find_layout, is_blank, is_comment, with_units
+from .sources import SEPARATORS, Chunk, Source, chunks_of
 
 _SUMMARY = r"(?i:\s*(grand )?(totals?|sum|mean|average)\s*:?\s*$)"
 _INDEX_NAMES = ("", "id", "index", "no", "no.", "nr", "row", "unnamed: 0")
+_TRANSPOSED = "transposed, so that each column counts as a line"
 
 
 @dataclass
@@ -52,11 +52,13 @@ class Table(ABC):
     head: list[list[str]]  # The first cells of each column.
     notes: list[str]
     point_shape: tuple[int, ...] = ()
+    bare_names: list[str] | None = None  # Without their units.
 
     def __post_init__(self) -> None:
         self.width, self.kinds = len(self.head), list(map(kind_of_column, self.head))
         numeric = [j for j, kind in enumerate(self.kinds) if kind in NUMERIC]
-        self.numeric = [j for j in numeric if not self._is_index(j)] or numeric
+        only_data = all(kind in (*NUMERIC, Kind.LABEL, Kind.EMPTY) for kind in self.kinds) and (self.names or "?")[0]
+        self.numeric = [j for j in numeric if not self._is_index(j)] or numeric * bool(only_data)
 
     def _is_index(self, column: int) -> bool:
         named = self.names and column < len(self.names) and tidy(self.names[column]) in _INDEX_NAMES
@@ -68,8 +70,8 @@ class Table(ABC):
 
     def find(self, column: str) -> int:
         """The index of a column given by name, or by number from 1."""
-        for same in (str.strip, tidy):
-            matches = [j for j, name in enumerate(self.names or []) if same(name) == same(column)]
+        for names, same in itertools.product((self.names, self.bare_names), (str.strip, tidy)):
+            matches = [j for j, name in enumerate(names or []) if same(name) == same(column)]
             if len(matches) > 1:
                 raise ValueError(f"Several columns are called {quoted(column)}. Give its number, counting from 1.")
             if matches and not column.strip().isdecimal():
@@ -84,12 +86,19 @@ class Table(ABC):
         """Of names, numbers and ranges such as 5-8, separated by commas."""
         found: list[int] = []
         for part in columns.split(","):
-            ends = part.split("-") if tidy(part) not in map(tidy, self.names or []) and part.count("-") == 1 else [part]
+            ends = (
+                part.split("-")
+                if tidy(part) not in map(tidy, [*(self.names or []), *(self.bare_names or [])]) and part.count("-") == 1
+                else [part]
+            )
             first, last = self.find(ends[0]), self.find(ends[-1])
             found += range(first, last + 1) if first <= last else range(first, last - 1, -1)
         if len(set(found)) < len(found):
             raise ValueError("--columns names a column twice.")
         return found
+
+    @abstractmethod
+    def transposed(self) -> "Table": ...
 
     @abstractmethod
     def read(
@@ -107,6 +116,11 @@ class ArrayTable(Table):
         self.array = array.reshape(len(array), -1)
         head = [list(map(str, np.nan_to_num(column).tolist())) for column in self.array[:20].T.astype(float)]
         super().__init__(None, head, [f"array of shape {array.shape}"], array.shape[1:])
+
+    def transposed(self) -> Table:
+        table = ArrayTable(self.array.T)
+        table.notes = [*self.notes, _TRANSPOSED]
+        return table
 
     def read(
         self,
@@ -132,11 +146,21 @@ class TextTable(Table):
     ) -> None:
         rows = [cells for _, cells in layout.head]
         width = max(map(len, [*rows, layout.names or []]))
-        super().__init__(layout.names, [_column(rows, j) for j in range(width)], notes)
+        super().__init__(layout.names, [column_of(rows, j) for j in range(width)], notes, (), layout.bare_names)
         self._source, self._layout, self._separator = source, layout, separator
         cells = (cell for j, kind in enumerate(self.kinds) if kind in NUMERIC for cell in self.head[j])
         self._decimal = Decimal(decimal or decimal_mark(cells, separator), decimal is not None)
         notes += ["decimal commas"] * (self._decimal.mark == ",") + ["no header"] * (layout.names is None)
+
+    def transposed(self) -> Table:
+        rows = [cells for chunk in self._source() for cells in chunk.rows if not (is_blank(cells) or is_comment(cells))]
+        if len(set(map(len, rows))) > 1:
+            raise ValueError("Rows of different lengths cannot be transposed. Remove any title, and fill empty cells.")
+        columns = list(enumerate(map(list, zip(*rows, strict=True)), start=1))
+        if (layout := find_layout(source := functools.partial(chunks_of, columns))) is None:
+            raise ValueError("No row holds numbers. Drop --transpose.")
+        notes = [note for note in self.notes if note not in ("no header", "decimal commas")]
+        return TextTable(source, layout, None, self._decimal.mark, [*notes, _TRANSPOSED])
 
     def read(
         self,
@@ -151,7 +175,7 @@ class TextTable(Table):
         names: list[list[str]] = [[] for _ in labels]
         for lines, rows in self._data():
             for condition, j in conditions:
-                holds = condition.holds(_column(rows, j), self._decimal)
+                holds = condition.holds(column_of(rows, j), self._decimal)
                 dropped[f"that fail {condition.text}"] += holds.count(False)
                 lines, rows = list(itertools.compress(lines, holds)), list(itertools.compress(rows, holds))
             if rows:
@@ -159,7 +183,7 @@ class TextTable(Table):
                 for reader, parts in zip(readers, columns, strict=True):
                     reader.add(_spelled(rows, parts))
                 for found, j in zip(names, labels, strict=True):
-                    found += map(str.strip, _column(rows, j))
+                    found += map(str.strip, column_of(rows, j))
         if not all_lines:
             raise ValueError("No row meets --where." if where else "The table has no rows of data.")
         kept = np.concatenate(all_lines)
@@ -178,7 +202,7 @@ class TextTable(Table):
         shifted: dict[int, int] = {}
         for chunk in self._source():
             usual = chunk.lines[0] >= first and set(map(len, chunk.rows)) == {expected}
-            if not usual or odd_start.search("\n".join(_column(chunk.rows, 0))):
+            if not usual or odd_start.search("\n".join(column_of(chunk.rows, 0))):
                 rows = [row for row in zip(*chunk, strict=True) if row[0] >= first and not is_blank(row[1])]
                 data = [row for row in rows if not _is_remark(row[1], header)]
                 skipped += len(rows) - len(data)
@@ -203,11 +227,35 @@ class TextTable(Table):
         return bool(extra and self.names) if isinstance(SEPARATORS[self._separator], str) else len(cells) > 1
 
 
+class NamedTable(TextTable):
+    """Of a format that says what its columns and rows are, so that nothing is guessed or skipped."""
+
+    def __init__(self, named: Named, notes: list[str]) -> None:
+        self._wanted: Collection[int] = range(len(named.names))
+        if not (head := list(itertools.islice(named.rows(self._wanted), HEAD_ROWS))):
+            raise ValueError("The table has no rows of data.")
+        layout = Layout(with_units(named.names, named.units), head, bare_names=named.names)
+        super().__init__(lambda: chunks_of(named.rows(self._wanted)), layout, None, ".", [*notes, named.format])
+
+    def read(
+        self,
+        columns: Sequence[Sequence[int]],
+        labels: Sequence[int],
+        where: Sequence[Condition],
+        codes: Collection[str],
+    ) -> Selection:
+        self._wanted = {*itertools.chain(*columns), *labels, *(self.find(c.column) for c in where)}
+        return super().read(columns, labels, where, codes)
+
+    def _data(self) -> Iterator[Chunk]:
+        return self._source()
+
+
 def _is_remark(cells: list[str], header: list[str]) -> bool:
     return is_comment(cells) or bool(re.match(_SUMMARY, cells[0])) or [cell.strip() for cell in cells] == header
 
 
-def _column(rows: list[list[str]], column: int) -> list[str]:
+def column_of(rows: list[list[str]], column: int) -> list[str]:
     try:
         return [cells[column] for cells in rows]
     except IndexError:
@@ -216,50 +264,10 @@ def _column(rows: list[list[str]], column: int) -> list[str]:
 
 def _spelled(rows: list[list[str]], parts: Sequence[int]) -> list[str]:
     if len(parts) == 1:
-        return _column(rows, parts[0])
-    return list(map(_joined, zip(*(_column(rows, j) for j in parts), strict=True)))
+        return column_of(rows, parts[0])
+    return list(map(_joined, zip(*(column_of(rows, j) for j in parts), strict=True)))
 
 
 def _joined(cells: Sequence[str]) -> str:
     text = "" if is_missing(cells[0]) else " ".join(cell.strip() for cell in cells if not is_missing(cell))
     return text.removeprefix("-") if text[-2:].lower() in (" s", " w") else text  # Both would say the same.
-
-
-def read_table(path: str, sheet: str | None = None, decimal: str | None = None) -> Table:
-    """The kind of file is told by its content, not its name."""
-    data = read_bytes(path)
-    if data.startswith(b"\x93NUMPY"):
-        return _from_array(data)
-    if data.startswith(b"PK\x03\x04"):
-        sheets = workbook_sheets(data, sheet)
-        layouts = {name: layout for name, source in sheets.items() if (layout := find_layout(source))}
-        with_numbers = {name: layout for name, layout in layouts.items() if _has_numbers(layout)} or layouts
-        if len(with_numbers) > 1:
-            raise ValueError(f"Several sheets hold numbers: {', '.join(with_numbers)}. Choose one with --sheet.")
-        for name, layout in with_numbers.items():
-            return TextTable(sheets[name], layout, None, decimal, [f"sheet {name}"])
-        raise ValueError("No sheet has a column of numbers. If they are formulas, open and save the workbook once.")
-    if (text := decoded(data)) is None:
-        raise ValueError("This is no text table, .xlsx or .npy file. Unpack it, or save it as CSV or .xlsx.")
-    encoding, data = text[1], text[0].encode(errors="replace")
-    separator, source, layout = best_split(data, decimal)
-    return TextTable(
-        source, layout, separator, decimal, [encoding] + [f"separated by {separator}"] * (layout.width > 1)
-    )
-
-
-def _has_numbers(layout: Layout) -> bool:
-    rows = [cells for _, cells in layout.head]
-    return any(kind_of_column(_column(rows, j)) in (*NUMERIC, Kind.CLOCK) for j in range(layout.width))
-
-
-def _from_array(data: bytes) -> Table:
-    try:
-        array = np.load(io.BytesIO(data), allow_pickle=False)
-    except Exception:  # A damaged header raises from the tokenizer, the parser or NumPy.
-        array = np.array(None)
-    if array.dtype.kind not in "iuf" or not 1 <= array.ndim <= 3 or array.size == 0:
-        raise ValueError(
-            "The .npy file must hold one whole array of real numbers, with a row or matrix for each point."
-        )
-    return ArrayTable(array)

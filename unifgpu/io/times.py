@@ -27,6 +27,7 @@ _DATES = [
 _DATE_PATTERNS = [re.compile(rf"(?:[a-z]{{3,9}},? (?=\d|\w+ ))?{date}") for date in _DATES]
 _CLOCK_PATTERN = re.compile(_CLOCK + _ZONE + "?")
 _STAMP = re.compile(r"(?P<date>.{6,}?)(?:t|,? +|_)(?P<clock>\d\d?:\d\d.*)")
+_COMPACT = re.compile(r"(\d{8})[t_ -]?(\d\d)(\d\d)(\d\d(?:\.\d+)?)?z?")
 
 
 def hours_of(cell: str) -> float | None:
@@ -65,6 +66,8 @@ def moment_of(cell: str) -> tuple[float, float, float] | None:
     text = tidy(cell)
     if len(text) > LONGEST_VALUE:
         return None
+    if compact := _COMPACT.fullmatch(text):
+        text = "{} {}:{}:{}".format(*compact.groups("00"))
     stamp = _STAMP.fullmatch(text)
     days, hours = (_days_of(stamp["date"]), hours_of(stamp["clock"])) if stamp else (_days_of(text), 0.0)
     return None if days is None or hours is None else (*days, hours)

@@ -42,6 +42,12 @@ class Angles:
 def angles_of(column: Column, request: Request, lines: np.ndarray) -> Angles:
     """One column on its own, as on the circle."""
     _refuse_letters(column)
+    if column.kind is Kind.NUMBER and column.values.min() > 1.8e11:  # Stamps such as 20030821121200.
+        moments = [moment_of(f"{value:.0f}") for value in column.values]
+        if (bad := np.array([moment is None for moment in moments])).mean() < 0.5:
+            if bad.any():
+                raise bad_rows(lines, bad, f": {column.title} is no time stamp, as most are. Correct it.")
+            column = Column(column.title, Kind.STAMP, np.array(moments)[:, 2], days=np.array(moments)[:, :2])
     if column.kind is Kind.COMPASS:
         if request.period or request.unit not in (None, "degrees"):
             raise ValueError(f"{column.title} holds compass points, which need no --unit or --period. Drop it.")

@@ -8,13 +8,16 @@ import numpy as np
 from ..calibration.result import Result, on_host, strongest
 from ..spaces.view import View
 from .canvas import BLUE, GREY, ORANGE, finished, literal, new_figure, plain_axes
+from .dials import set_dial
 from .samples import draw_view
 
 MAX_ROWS = 60
 _MAX_COMPONENTS = 12
 
 
-def plot_results(results: Sequence[Result], path: Any = None, captions: Sequence[str] | None = None) -> Any:
+def plot_results(
+    results: Sequence[Result], path: Any = None, captions: Sequence[str] | None = None, dial: str | None = None
+) -> Any:
     if any(result._sample is None for result in results):
         raise ValueError("A picture shows one sample, but this result is of a batch. Test that sample alone.")
     panels = 3 if any(result.components for result in results) else 2
@@ -22,6 +25,8 @@ def plot_results(results: Sequence[Result], path: Any = None, captions: Sequence
     grid = figure.add_gridspec(len(results), panels, width_ratios=[1.2, 1, 0.9][:panels])
     for row, result in enumerate(results):
         _draw_data(figure, grid[row, 0], result)
+        if figure.axes[-1].name == "polar":
+            set_dial(figure.axes[-1], dial)
         _draw_null(plain_axes(figure, grid[row, 1]), result, captions[row] if captions else "")
         if result.components:
             _draw_components(plain_axes(figure, grid[row, 2]), result)

@@ -155,16 +155,34 @@ def association_test(
     clusters: Any = None,
     serial: bool | int = False,
 ) -> Result:
-    """Test whether the points `x` are independent of the points `y` that are paired with them.
+    """Test whether paired points are independent, by permutations, which are exact with ties too.
 
-    `spaces` names the space of each; either may be "euclidean", for numbers (n,) or (..., n, d). Turning either side
-    changes nothing. `test` is "omnibus", "energy", a `Kernel`, or a function of batches x and y. The p-value comes from
-    permutations, and is exact with ties too. Other arguments are as in `homogeneity_test`.
+    Parameters
+    ----------
+    x, y
+        The two sides, with as many points. Turning either changes nothing.
+    spaces
+        The space of each. Either may be "euclidean", for numbers (n,) or (..., n, d).
+    test
+        "omnibus", "energy", "hsic", a `Kernel`, or a function of batches x and y.
+    standardize
+        Divide each "euclidean" column by its standard deviation.
+    clusters
+        A label for each pair. Rows are permuted within clusters, and clusters of equal size are exchanged.
+        `details["design"]` says what was tested.
+    serial
+        Shift one series against the other: by any number of rows if it is True, and by multiples of it if it is a
+        number, so that 24 keeps the daily cycle of hourly rows.
+    n_resamples, rng, backend, nan_policy, normalize
+        As in `uniformity_test`.
 
-    With `clusters`, a label for each pair, rows are permuted within clusters, and clusters of equal size are exchanged.
-    With `serial`, one series is shifted against the other: by any number of rows if it is True, and by multiples of it
-    if it is a number, so that 24 keeps the daily cycle of hourly rows. `details["design"]` says what was tested.
+    Returns
+    -------
+    Result
+        The `statistic` and `pvalue` of each sample, with `components` and `details`.
 
+    Examples
+    --------
     >>> import numpy as np, unifgpu as ug
     >>> wind = np.random.default_rng(0).uniform(0, 2 * np.pi, 40)
     >>> print(ug.association_test(wind, np.cos(wind - 1), ("circle", "euclidean"), "energy", rng=0).pvalue)

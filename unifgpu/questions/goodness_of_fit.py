@@ -15,7 +15,7 @@ from ..engine.problem import Problem
 from ..engine.question import Question
 from ..engine.recording import rounded_and_counted
 from ..engine.runner import run_test, single
-from ..messages import argument, quoted, warn
+from ..messages import Unnamed, argument, quoted, warn
 from ..names import unknown
 from ..numerics.arrays import as_floats, moved
 from ..numerics.pairs.angles import Duplicates
@@ -35,6 +35,7 @@ WEIGHTINGS = {"inverse": 1.0, "root": 0.5, "none": 0.0}
 _DRAWS_PER_POINT = 4
 # Copies of a small sample make the imputations' noise small. Each round cuts the error by step²/12 over the variance.
 _POINTS_FOR_EM, _ROUNDS_OF_EM = 4000, 4
+_DEFAULT = Unnamed("gine")
 _NOTE = (
     'on a fit so concentrated this test sees outliers, but misses elongation, skewness and modes; "omnibus" sees all'
 )
@@ -216,7 +217,7 @@ def space_of_family(family: Any, space: Any = None) -> Any:
 def goodness_of_fit(
     x: Any,
     family: Any,
-    test: Any = "gine",
+    test: Any = _DEFAULT,
     *,
     weighting: str = "inverse",
     space: str | None = None,
@@ -234,6 +235,8 @@ def goodness_of_fit(
 
     Parameters
     ----------
+    x
+        A sample or a batch on the family's space.
     family
         A class, whose parameters are estimated, or an instance, which is a fully specified null.
         `details["fit"]` holds the law that was tested.
@@ -252,6 +255,13 @@ def goodness_of_fit(
         For a fully specified law, a result of `null_distribution`.
     resolution, counts
         As in `uniformity_test`. Every replicate is rounded before it is fitted.
+    method, n_resamples, rng, backend, nan_policy, normalize
+        As in `uniformity_test`.
+
+    Returns
+    -------
+    Result
+        The `statistic` and `pvalue` of each sample, with `components` and `details`.
 
     Examples
     --------
@@ -269,7 +279,10 @@ def goodness_of_fit(
         raise NotApplicable(
             argument("weighting"), f" is for the Sobolev tests, such as gine, not for {quoted(test)}. Drop it."
         )
-    result = run_test(question, data, test, method, n_resamples, rng, backend, null, recording)
+    result = run_test(
+        question, data, str(test) if test is _DEFAULT else test, method, n_resamples, rng, backend, null, recording
+    )
+    result = replace(result, details={**result.details, **_DEFAULT.advice("omnibus")}) if test is _DEFAULT else result
     weighs_tails = str(test).startswith("boulerice") or (chosen.output.logarithmic and weighting != "none")
     if not (weighs_tails and not data.batch_shape and _is_concentrated(result.details["fit"], data.x[0, ...])):
         return result

@@ -5,13 +5,13 @@ import itertools
 import math
 import typing
 from collections import Counter
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..backends import Array, Backend, BackendLike, Stream
+from ..backends import Array, Backend, BackendLike, Stream, get_backend
 from ..calibration.result import Result
 from ..distributions.base import draw_from
 from ..engine.dependence import blocks_of, is_serial, labels_of, numbered
@@ -22,6 +22,7 @@ from ..engine.question import Question
 from ..engine.rearrangements import Relabelled, dealt, permuted, share_of_one
 from ..engine.recording import Recording, checked_counts, checked_weights, of_mean_square_one, repeated_points
 from ..engine.runner import run_test
+from ..engine.summaries import directions_of
 from ..messages import ArgumentError, argument, blaming, quoted
 from ..spaces import Groups, KnownSpace, SpaceLike, space_of_dim
 from ..spaces.checks import Data, Reader, alike, checking, one_of_several
@@ -105,12 +106,24 @@ class Homogeneity(Question):
     def _details(self, problem: Problem, data: Data) -> dict[str, Any]:
         groups = typing.cast(Groups, data.space)
         details: dict[str, Any] = {"sizes": dict(zip(groups.labels, groups.counts, strict=True))}
+        if (x := directions_of(groups.space, data)) is not None:
+            details["groups"] = dict(zip(groups.labels, _summaries(groups, data, x, problem.recording), strict=True))
         if (clusters := problem.recording.clusters) is not None and not problem.recording.series:
             repeated = np.count_nonzero(np.bincount(np.unique([clusters, groups.membership], axis=1)[0]) > 1)
             details["design"] = (
                 f"paired: {repeated} clusters are in several groups" if repeated else "each cluster is in one group"
             )
         return details
+
+
+def _summaries(groups: Groups, data: Data, vectors: np.ndarray, recording: Recording) -> Iterator[dict[str, Any]]:
+    points, host = np.asarray(data.backend.to_numpy(data.x), float), get_backend("numpy")
+    for a, b in itertools.pairwise([0, *itertools.accumulate(groups.counts)]):
+        weights = None if recording.weights is None else recording.weights[a:b]
+        with host.computing():
+            found = {"n": b - a} | {key: x[0] for key, x in groups.space.summary(host, points[:, a:b], weights).items()}
+        mean = np.average(vectors[a:b], axis=0, weights=weights)
+        yield found if groups.space.is_axial else found | {"resultant_length": float(np.linalg.norm(mean))}
 
 
 def _swaps(groups: Sequence[Hashable]) -> float:
@@ -163,16 +176,17 @@ def homogeneity_test(
     clusters: Any = None,
     serial: bool | int = False,
 ) -> Result:
-    """Test whether two or more `samples`, a list or a mapping, come from one law on `space` or in "euclidean" space.
-
-    The p-value comes from permutations, and is exact for any sizes and ties. Other arguments are as in
-    `uniformity_test`.
+    """Test whether two or more groups come from one law, by permutations, which are exact for any sizes and ties.
 
     Parameters
     ----------
+    samples
+        A list or a mapping, with a sample or a batch for each group.
+    space
+        As in `uniformity_test`, or "euclidean" for numbers.
     test
-        "omnibus", "energy" or, on the circle, "watson"; a `Kernel`; or a function that is given the groups, each as
-        (batch, n, ...), and returns (batch,).
+        "omnibus", "energy", "mmd" or, on the circle, "watson"; a `Kernel`; or a function that is given the groups, each
+        as (batch, n, ...), and returns (batch,).
     standardize
         Divide each "euclidean" column by its standard deviation in the pooled sample, so that units do not matter.
     counts, weights
@@ -182,6 +196,13 @@ def homogeneity_test(
         which gives the paired test. So number the subjects of different groups differently.
     serial
         True, or a block length, if each group is a series in time order.
+    n_resamples, rng, backend, nan_policy, normalize
+        As in `uniformity_test`.
+
+    Returns
+    -------
+    Result
+        The `statistic` and `pvalue` of each sample, with `components` and `details`.
 
     Examples
     --------

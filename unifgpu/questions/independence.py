@@ -104,13 +104,27 @@ def independence_test(
     null: Any = None,
     nan_policy: str = "raise",
 ) -> Result:
-    """Test whether the columns of `x` (..., n, d) are mutually independent. They may be discrete or tied.
-
-    `test` is "s" or "m", perhaps partial as in "s(max_order=2)"; "multivariance"; or a function, which is given the
-    mid-ranks over n + 1. Other arguments are as in `uniformity_test`.
+    """Test whether columns are mutually independent. They may be discrete or tied.
 
     Angles are no such columns, since the result would depend on where zero is: use `association_test`.
 
+    Parameters
+    ----------
+    x
+        Rows of numbers, (..., n, d).
+    test
+        "s" or "m", perhaps partial as in "s(max_order=2)"; another from `available_tests("independence")`; or a
+        function, which is given the mid-ranks over n + 1.
+    method, n_resamples, rng, backend, null, nan_policy
+        As in `uniformity_test`.
+
+    Returns
+    -------
+    Result
+        The `statistic` and `pvalue` of each sample, with `components` and `details`.
+
+    Examples
+    --------
     >>> import unifgpu as ug
     >>> x = ug.distributions.BucherPakzadCopula(dim=4).sample(100, rng=0)
     >>> parts = ug.independence_test(x, "m", n_resamples=999, rng=0).components
@@ -133,10 +147,26 @@ def product_law_test(
     null: Any = None,
     nan_policy: str = "raise",
 ) -> Result:
-    """Test whether the columns of `x` (..., n, d) are independent and have these continuous, fully known laws.
+    """Test whether columns are independent and have continuous, fully known laws.
 
-    Each of `cdfs` is a function or has a `cdf` method. The null distribution is that of "cube".
+    Parameters
+    ----------
+    x
+        Rows of numbers, (..., n, d).
+    cdfs
+        For each column, a function or an object with a `cdf` method.
+    test
+        A test on "cube", whose null distribution applies.
+    method, n_resamples, rng, backend, null, nan_policy
+        As in `uniformity_test`.
 
+    Returns
+    -------
+    Result
+        The `statistic` and `pvalue` of each sample, with `components` and `details`.
+
+    Examples
+    --------
     >>> import numpy as np, scipy.stats, unifgpu as ug
     >>> x = np.random.default_rng(0).normal(size=(100, 2))
     >>> print(ug.product_law_test(x, [scipy.stats.norm(), scipy.stats.norm(1)], n_resamples=999, rng=0).pvalue)

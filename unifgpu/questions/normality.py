@@ -110,13 +110,29 @@ def normality_test(
     resolution: Any = None,
     standard: bool = False,
 ) -> Result:
-    """Test whether `x` (..., n, d) is normal, with unknown mean and covariance.
+    """Test whether a sample is normal, with unknown mean and covariance.
 
-    `test` is "omnibus", or "m" or "s" with `transform='shape'` (their default) or `'tails'`; or "henze_zirkler",
-    "energy", "dehu" or "sigreg", which stands in for "omnibus" from 14 columns. With `standard`, the law is N(0, I)
-    itself, in any number of columns, and `test` is "sigreg" (the default), "energy" or "henze_zirkler". `resolution` is
-    the step to which the columns were rounded, or one for each. Other arguments are as in `uniformity_test`.
+    Parameters
+    ----------
+    x
+        Rows of numbers, (..., n, d).
+    test
+        "omnibus"; "m" or "s", with `transform='shape'` (their default) or `'tails'`; or another from
+        `available_tests("normality")`. From 14 columns, "sigreg" stands in for "omnibus".
+    resolution
+        The step to which the columns were rounded, or one for each.
+    standard
+        Test N(0, I) itself, in any number of columns, with "sigreg" (the default), "energy" or "henze_zirkler".
+    method, n_resamples, rng, backend, null, nan_policy
+        As in `uniformity_test`.
 
+    Returns
+    -------
+    Result
+        The `statistic` and `pvalue` of each sample, with `components` and `details`.
+
+    Examples
+    --------
     >>> import unifgpu as ug
     >>> x = ug.distributions.MultivariateT(df=2, dim=3).sample(100, rng=0)
     >>> print(ug.normality_test(x, n_resamples=999, rng=0).pvalue)

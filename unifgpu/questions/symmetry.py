@@ -15,7 +15,7 @@ from ..engine.problem import Problem
 from ..engine.question import Question
 from ..engine.recording import rounded_and_counted
 from ..engine.runner import run_test
-from ..messages import argument, quoted
+from ..messages import Unnamed, argument, quoted
 from ..numerics.arrays import as_floats, power_of_two_near, rows_at
 from ..numerics.linalg import identity, squared_norms
 from ..numerics.pairs.angles import Duplicates
@@ -29,6 +29,8 @@ from ..spaces.zonal import uniform_vectors
 from ..statistics import Battery, battery_for
 
 _ITERATIONS = 20
+
+_DEFAULT = Unnamed("s")
 
 
 def _polar(backend: Backend, x: Array, duplicates: Duplicates) -> Array:
@@ -194,12 +196,29 @@ def spherical_symmetry_test(
     nan_policy: str = "raise",
     resolution: Any = None,
 ) -> Result:
-    """Test whether `x` (..., n, d) is isotropic about `center`: a point, or "estimate" for the spatial median.
+    """Test whether a sample is isotropic.
 
-    In `components`, columns 0 to d − 2 are the polar angles and d − 1 is the radius. A function of your
-    own is given those columns: the angles mapped to a cube, and the rank of the radius. Other arguments are as in
-    `normality_test`.
+    Parameters
+    ----------
+    x
+        Rows of numbers, (..., n, d).
+    test
+        "s", "m" or "banerjee_ghosh". In `components`, columns 0 to d − 2 are the polar angles and d − 1 is the radius.
+        A function of your own is given those columns: the angles mapped to a cube, and the rank of the radius.
+    center
+        A point, or "estimate" for the spatial median.
+    resolution
+        As in `normality_test`.
+    method, n_resamples, rng, backend, null, nan_policy
+        As in `uniformity_test`.
 
+    Returns
+    -------
+    Result
+        The `statistic` and `pvalue` of each sample, with `components` and `details`.
+
+    Examples
+    --------
     >>> import unifgpu as ug
     >>> x = ug.distributions.Normal(covariance=[[1, 0.9], [0.9, 1]]).sample(200, rng=0)
     >>> print(ug.spherical_symmetry_test(x, n_resamples=999, rng=0).pvalue <= 0.01)
@@ -222,7 +241,7 @@ def spherical_symmetry_test(
 @on_own_device
 def elliptical_symmetry_test(
     x: Any,
-    test: Any = "s",
+    test: Any = _DEFAULT,
     *,
     center: Any = "estimate",
     method: str = "auto",
@@ -232,12 +251,28 @@ def elliptical_symmetry_test(
     nan_policy: str = "raise",
     resolution: Any = None,
 ) -> Result:
-    """Test whether some linear map makes `x` (..., n, d) isotropic about `center`. It needs no moments.
+    """Test whether some linear map makes a sample isotropic. It needs no moments.
 
-    `test="harmonics"` has far more power than "s" and "m", which in turn detect every departure in the end.
-    The shape is Tyler's, and the bootstrap keeps the observed radii, so the size is close to nominal but not
-    exact. Arguments are as in `spherical_symmetry_test`.
+    The shape is Tyler's, and the bootstrap keeps the observed radii, so the size is close to nominal but not exact.
 
+    Parameters
+    ----------
+    x
+        Rows of numbers, (..., n, d).
+    test
+        "harmonics" has far more power than "s" and "m", which in turn detect every departure in the end.
+    center, resolution
+        As in `spherical_symmetry_test`.
+    method, n_resamples, rng, backend, nan_policy
+        As in `uniformity_test`.
+
+    Returns
+    -------
+    Result
+        The `statistic` and `pvalue` of each sample, with `components` and `details`.
+
+    Examples
+    --------
     >>> import unifgpu as ug
     >>> x = ug.distributions.IndependentColumns("exponential", dim=2).sample(200, rng=0)
     >>> print(ug.elliptical_symmetry_test(x, n_resamples=999, rng=0).pvalue <= 0.01)
@@ -245,4 +280,6 @@ def elliptical_symmetry_test(
     """
     data = checked(x, "euclidean", nan_policy)
     recording = rounded_and_counted(data, resolution)
-    return run_test(Symmetry(True, center), data, test, method, n_resamples, rng, backend, None, recording)
+    named = str(test) if test is _DEFAULT else test
+    result = run_test(Symmetry(True, center), data, named, method, n_resamples, rng, backend, None, recording)
+    return replace(result, details={**result.details, **_DEFAULT.advice("harmonics")}) if test is _DEFAULT else result

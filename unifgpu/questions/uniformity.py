@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..backends import BackendLike, on_own_device
-from ..calibration.result import Result, unwrapped
+from ..calibration.result import Result, on_host, unwrapped
 from ..engine.dependence import blocks_of, is_serial, labels_of, numbered
 from ..engine.doubts import warn_of_grid, warn_of_tied_angles
 from ..engine.nulls import Fixed, Null
@@ -15,6 +15,7 @@ from ..engine.question import Question
 from ..engine.rearrangements import Turned, turned
 from ..engine.recording import Recording, checked_weights, of_mean_square_one, rounded_and_counted
 from ..engine.runner import run_tests, single
+from ..engine.summaries import confidence_radius, directions_of, shape_of_axes
 from ..messages import ArgumentError, argument
 from ..names import unknown
 from ..spaces import SPACES, KnownSpace, SpaceLike
@@ -97,10 +98,24 @@ def uniformity_tests(
     clusters: Any = None,
     serial: bool | int = False,
 ) -> dict[str, Result]:
-    """Several tests of uniformity from one shared simulation, by name. Arguments are as in `uniformity_test`.
+    """Several tests of uniformity from one shared simulation.
 
-    "all" is every test that applies to these sizes and data, with default options.
+    Parameters
+    ----------
+    x, space
+        As in `uniformity_test`.
+    tests
+        A list of tests, or "all" for every one that applies to these sizes and data, with default options.
+    method, n_resamples, rng, backend, null, nan_policy, normalize, resolution, counts, weights, clusters, serial
+        As in `uniformity_test`.
 
+    Returns
+    -------
+    dict
+        A `Result` for each test, by name.
+
+    Examples
+    --------
     >>> import unifgpu as ug
     >>> x = ug.distributions.Watson([0, 0, 1], kappa=3).sample(100, rng=0)
     >>> results = ug.uniformity_tests(x, "sphere", ["rayleigh", "bingham"], rng=0)
@@ -113,7 +128,23 @@ def uniformity_tests(
         raise ValueError("weights= goes with neither counts= nor null=: its null is simulated with the same weights.")
     data = checked(x, space, nan_policy, normalize)
     recording = _recording(data, resolution, counts, weights, clusters, serial)
-    return run_tests(Uniformity(space), data, tests, method, n_resamples, rng, backend, null, recording)
+    results = run_tests(Uniformity(space), data, tests, method, n_resamples, rng, backend, null, recording)
+    with data.backend.computing(), np.errstate(all="ignore"):
+        return _described(results, data, recording)
+
+
+def _described(results: dict[str, Result], data: Data, recording: Recording) -> dict[str, Result]:
+    """With the shape of axes, or where uniformity is rejected, with a cone for the mean direction."""
+    if (x := directions_of(data.space, data)) is None:
+        return results
+    if data.space.is_axial:
+        names, more = list(results), shape_of_axes(x, recording.amounts)
+    else:
+        names = [name for name, result in results.items() if result.pvalue <= 0.05]
+        has_mean = names and np.isfinite(on_host(results[names[0]].details["mean_direction"])).all()
+        radius = confidence_radius(x, recording) if has_mean else None
+        more = {} if radius is None else {"confidence_radius": radius}
+    return results | {name: replace(results[name], details={**results[name].details, **more}) for name in names}
 
 
 def uniformity_test(
@@ -175,6 +206,11 @@ def uniformity_test(
         A label for each point, such as the animal that it came from. Points of one cluster may depend on each other.
     serial
         True if the points are in time order, or the length of the blocks within which they depend on each other.
+
+    Returns
+    -------
+    Result
+        The `statistic` and `pvalue` of each sample, with `components` and `details`.
 
     Examples
     --------

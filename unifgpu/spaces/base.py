@@ -75,6 +75,8 @@ class KnownSpace(Space):
     # Words
 
     direction: ClassVar[str] = "mean direction"
+    is_axial: ClassVar[bool] = False
+    has_mean_direction: ClassVar[bool] = False  # Or a principal axis.
     eigenspaces: ClassVar[tuple[str, ...]] = ()  # What a difference in the first, the second and the rest means.
 
     @property

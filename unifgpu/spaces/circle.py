@@ -20,6 +20,7 @@ class Circle(ZonalSpace):
     is_circle = True
     periods = (2 * math.pi,)
     eigenspaces = Sphere.eigenspaces
+    has_mean_direction = True
 
     @property
     def ambient(self) -> int:

@@ -14,7 +14,8 @@ class Projective(Sphere):
     step = 2
     phrase = "axes"
     direction = "principal axis"
-    eigenspaces = ("axis or spread", "shape", "finer")
+    is_axial = True
+    eigenspaces = ("axis or spread", "a shift, spread or shape", "finer")
     distance_scale = 2**0.5
     resultant_scale = None
 

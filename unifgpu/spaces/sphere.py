@@ -34,7 +34,8 @@ class Sphere(ZonalSpace):
             "coords", "convert angles with unifgpu.convert.", "say what the columns hold with --columns and --coords."
         ),
     )
-    eigenspaces: ClassVar[tuple[str, ...]] = ("mean direction", "spread or axis", "finer")
+    eigenspaces: ClassVar[tuple[str, ...]] = ("mean direction or concentration", "a shift, spread or axis", "finer")
+    has_mean_direction: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         if self.dim < 2:

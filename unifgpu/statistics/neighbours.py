@@ -29,7 +29,7 @@ def koleo(space: ZonalSpace, n: int) -> Statistic:
 
             def nearest(rows: slice) -> Array:
                 closeness = backend.inner_products(fixed[:, rows, :], fixed) - halves
-                return xp.argmax(xp.where(index[rows, None] == index, -xp.inf, closeness), axis=-1)
+                return backend._argmax(xp.where(index[rows, None] == index, -xp.inf, closeness))
 
             partners = xp.concat([nearest(slice(k, min(n, k + side))) for k in range(0, n, side)], axis=-1)
             squared = squared_norms(backend, x - rows_at(backend, x, partners))[..., 0]

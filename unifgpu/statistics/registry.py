@@ -70,8 +70,20 @@ def catalogue(space: str | Space) -> dict[str, Entry]:
 
 
 def available_tests(space: str | Space) -> list[str]:
-    """The names of the tests on a space, or of a hypothesis such as "normality".
+    """The tests that the catalogue has for a space or a hypothesis.
 
+    Parameters
+    ----------
+    space
+        A space, a hypothesis such as "normality", or "goodness_of_fit", "homogeneity" or "association".
+
+    Returns
+    -------
+    list of str
+        Their names.
+
+    Examples
+    --------
     >>> available_tests("cube")
     ['omnibus', 'm', 's']
     """

@@ -49,6 +49,8 @@ def power(
     null
         A space; "normality", "spherical_symmetry", "elliptical_symmetry" or "independence"; a family; or a question
         such as `Homogeneity` or `Association`, which says what its alternatives are.
+    tests
+        A test, a list of them, or "all".
     alternatives
         Maps labels to distributions, or to functions `(shape, rng)` that return samples of shape
         `(batch, n) + point_shape` given a NumPy generator. All tests see the same samples.
@@ -63,9 +65,18 @@ def power(
         A file that is kept up to date, and from which the same study resumes.
     method
         "asymptotic" takes critical values from the limit laws.
+    dtype
+        As in `null_distribution`.
     options
         `center`, `weighting`, `standardize` or `resolution`, as in the test functions. With `cluster_size`, each run of
         so many points is tested as a cluster; see `distributions.Clustered`.
+    rng, backend
+        As in `uniformity_test`.
+
+    Returns
+    -------
+    PowerTable
+        A row for each test, alternative, n and level, with the power and its confidence interval.
 
     Examples
     --------
@@ -141,11 +152,30 @@ def sample_size(
     rng: Any = None,
     **arguments: Any,
 ) -> int:
-    """The smallest n at which `test` has this `power`, by doubling and bisection. Other arguments go to `power`.
+    """The smallest n at which a test has some power, by doubling and bisection.
 
-    Each power is simulated, so the answer is good to a few percent at the default `n_samples`. For groups it is the
-    size of each. With `cluster_size` it is a multiple of that.
+    Each power is simulated, so the answer is good to a few percent at the default `n_samples`.
 
+    Parameters
+    ----------
+    null, significance, rng
+        As in `power`.
+    test, alternative
+        One of each, as `power` takes them.
+    power
+        The chance of a rejection that is wanted.
+    n_min, n_max
+        The range to search.
+    arguments
+        Further arguments of `power`.
+
+    Returns
+    -------
+    int
+        For groups, the size of each. With `cluster_size`, a multiple of that.
+
+    Examples
+    --------
     >>> import unifgpu as ug
     >>> vmf = ug.distributions.VonMisesFisher([0, 0, 1], kappa=1)
     >>> 32 <= ug.sample_size("sphere", "rayleigh", vmf, power=0.8, rng=0) <= 37
