@@ -25,7 +25,13 @@ PAPERS = Path(__file__).parent / "papers"
 PRINTED_SAMPLES = {"jupp": 10_000, "iwashita": 10_000, "cabana": 1000}
 PRINTED_CALIBRATION = 1000  # Resamples behind each critical value of Cabaña and Cabaña.
 BY_RECIPE = ("cabana_7", "cabana_8")
-RIVALS = {f"cabana_{k}": "banerjee_ghosh" if k < 9 else "multivariance" for k in (5, 6, 9, 10)}
+# These are run apart, since a null that depends on the data would make that of the other tests do so too.
+RIVALS = {
+    **dict.fromkeys(("cabana_3", "cabana_4"), (["shapiro_wilk", "doornik_hansen"], ["royston"])),
+    **dict.fromkeys(("cabana_5", "cabana_6"), (["banerjee_ghosh"],)),
+    **dict.fromkeys(BY_RECIPE, (["manzotti", "schott"],)),
+    **dict.fromkeys(("cabana_9", "cabana_10"), (["multivariance"], ["ticm"])),
+}
 SIZES = [5, 10, 15, 20, 25, 30]
 
 # Jupp (2008): how many of 10,000 uniform samples chose k = 1, 2, ..., the last row pooling all larger k.
@@ -97,9 +103,10 @@ def study_cells(name: str, backend: str | None) -> Iterator[Cell]:
     study = read_study(path)
     plan = with_the_papers_recipe(study.plan) if name in BY_RECIPE else study.plan
     ours = {row[:4]: row.power for row in run_plan(plan, study.seed, backend, None, None)}
-    if name in RIVALS:  # Their nulls depend on the data, which would make that of the other tests do so too.
-        rival = read_study(path, tests=[RIVALS[name]], n_resamples=3999)
-        ours |= {row[:4]: row.power for row in run_plan(rival.plan, study.seed, backend, None, None)}
+    for tests in RIVALS.get(name, ()):
+        rival = read_study(path, tests=tests, n_resamples=3999).plan
+        rival = with_the_papers_recipe(rival) if name in BY_RECIPE else rival
+        ours |= {row[:4]: row.power for row in run_plan(rival, study.seed, backend, None, None)}
     doubt = 0.05 * 0.95 * (1 / PRINTED_CALIBRATION + 2 / plan.n_resamples) if name.startswith("cabana") else 0.0
     if name.startswith("jupp"):  # S* as printed is no test of ours, since it falls again for large S.
         space = tomllib.loads(path.read_text(encoding="utf-8"))["null"]

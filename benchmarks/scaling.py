@@ -98,6 +98,10 @@ CASES = {
     **{f"default test of {n:,} {name}": work(n) for name, (work, top) in GROWING.items() for n in (top // 10, top)},
     **{f"8,760 hourly directions on the {space}, serial": series(space, 8760) for space in ("circle", "sphere")},
     **{f"100,000 fixes of 50 animals on the {space}": animals(space, 100_000, 50) for space in ("circle", "sphere")},
+    "fit on the torus, n = 500, omnibus, 999 resamples": (
+        "x = ug.distributions.SineVonMises([1, 5], [10, 5], -4).sample(500, rng=0)",
+        "ug.goodness_of_fit(x, ug.distributions.SineVonMises, 'omnibus')",
+    ),
     "gine_f null, n = 100, 10,000 replicates": null(100, 10_000),
     "the same, 100,000 replicates": null(100, 100_000),
     "gine_f null, n = 1,000, 1,000 replicates": null(1000, 1000),

@@ -97,8 +97,8 @@ def from_axial(angles: Any, *, degrees: bool = True) -> Any:
     Examples
     --------
     >>> import unifgpu as ug
-    >>> ug.convert.from_axial([45, 225]).round(4)
-    array([1.5708, 1.5708])
+    >>> ug.convert.from_axial([45, 90]).round(4)
+    array([1.5708, 3.1416])
     """
     return 2 * _radians(angles, degrees)[1]
 

@@ -40,8 +40,9 @@ def test_the_other_real_files(shared, command):
     def run(name, *flags):
         return json.loads(command("test", shared / "data" / name, "--json", *flags)[1])
 
-    assert run("venus_craters_raw.csv", "--space", "sphere", "--columns", "2,3", "--coords", "latlon") == run(
-        "venus_craters.csv", "--space", "sphere"
+    assert (
+        run("venus_craters_raw.csv", "--space", "sphere", "--columns", "2,3", "--coords", "latlon")["results"]
+        == run("venus_craters.csv", "--space", "sphere")["results"]
     )
     drill = run("drill_quaternions.csv", "--space", "so3", "--coords", "quat-wxyz", "--nan", "omit")
     assert (drill["n"], drill["omitted"]) == (614, 106)

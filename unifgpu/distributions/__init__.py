@@ -1,4 +1,4 @@
-"""Distributions with exact, batched samplers. Those with `logpdf` and `fit` are families for `goodness_of_fit`.
+"""Distributions with batched samplers. Those with `logpdf` and `fit` are families for `goodness_of_fit`.
 
 Densities are with respect to the uniform law of their space.
 
@@ -8,9 +8,11 @@ Densities are with respect to the uniform law of their space.
 ((5, 1000, 3), (5,))
 """
 
+from .about_an_axis import AntipodalPairs, Belt, LocalDeparture, PoissonKernel, SmallCircle
 from .angular_gaussian import AngularCentralGaussian, ProjectedNormal
 from .base import Distribution, Family
 from .bingham import Bingham, Watson
+from .circular import Cardioid, WrappedCauchy, WrappedNormal
 from .clustered import Clustered
 from .copulas import BucherPakzadCopula, ClaytonCopula, GaussianCopula, GumbelCopula, NormalMargins, OnSphere
 from .euclidean import IndependentColumns, MultivariateT, Normal, Radial, SkewNormal
@@ -18,12 +20,18 @@ from .frames import MatrixVonMisesFisher, OrthonormalisedEntries
 from .kent import Kent
 from .matrix_fisher import IsotropicMatrixFisher, MatrixFisher
 from .mixture import Mixture, Uniform
+from .sine_von_mises import SineVonMises
+from .subspaces import MatrixAngularCentralGaussian
 from .von_mises_fisher import VonMises, VonMisesFisher
+from .von_mises_mixture import VonMisesMixture
 
 __all__ = [
     "AngularCentralGaussian",
+    "AntipodalPairs",
+    "Belt",
     "Bingham",
     "BucherPakzadCopula",
+    "Cardioid",
     "ClaytonCopula",
     "Clustered",
     "Distribution",
@@ -33,6 +41,8 @@ __all__ = [
     "IndependentColumns",
     "IsotropicMatrixFisher",
     "Kent",
+    "LocalDeparture",
+    "MatrixAngularCentralGaussian",
     "MatrixFisher",
     "MatrixVonMisesFisher",
     "Mixture",
@@ -41,11 +51,17 @@ __all__ = [
     "NormalMargins",
     "OnSphere",
     "OrthonormalisedEntries",
+    "PoissonKernel",
     "ProjectedNormal",
     "Radial",
+    "SineVonMises",
     "SkewNormal",
+    "SmallCircle",
     "Uniform",
     "VonMises",
     "VonMisesFisher",
+    "VonMisesMixture",
     "Watson",
+    "WrappedCauchy",
+    "WrappedNormal",
 ]

@@ -27,6 +27,10 @@ from ..spaces.checks import checked
 Shape = tuple[int, ...]
 
 
+class NoConvergence(ValueError):
+    """A fit found no maximum."""
+
+
 class Distribution(ABC):
     """A law that can be sampled. A subclass writes `draw`."""
 
@@ -89,7 +93,7 @@ class Family(Distribution):
         with backend.computing():
             fitted = fitted_without_checks(cls, backend, points)
             if not bool(backend.xp.all(fitted.concentration(backend, points) < 0.03 / backend.eps(points.dtype))):
-                raise ValueError(
+                raise NoConvergence(
                     f"The fit of {cls.__name__} does not converge: the points are too few, identical, or mostly in "
                     "a lower-dimensional subspace. Add distinct points, use float64, or choose a simpler family."
                 )
@@ -109,7 +113,7 @@ class Family(Distribution):
     @abstractmethod
     def point_shape(self) -> Shape: ...
 
-    def _on_vectors(self) -> "Family":
+    def _on_vectors(self) -> Any:
         return self
 
     @classmethod

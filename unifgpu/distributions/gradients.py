@@ -1,14 +1,14 @@
-"""The gradient of the log density of a user's family, with respect to the unit vectors of its points."""
+"""The gradient of the log density of a family of no known kind: on a sphere, with respect to the unit vectors."""
 
 from typing import Any
 
 from ..backends import Array, Backend
 from ..messages import first_line
 from ..numerics.arrays import as_floats, moved
-from ..spaces import ZonalSpace
+from ..spaces import EmbeddedSpace, is_zonal
 
 
-def gradient_of(law: Any, backend: Backend, space: ZonalSpace, x: Array) -> Array:
+def gradient_of(law: Any, backend: Backend, space: EmbeddedSpace, x: Array) -> Array:
     xp, name = backend.xp, type(law).__name__
     if hasattr(law, "score"):
         gradient = moved(as_floats(law.score(x))[1], backend, x.dtype)
@@ -24,4 +24,4 @@ def gradient_of(law: Any, backend: Backend, space: ZonalSpace, x: Array) -> Arra
                 f'"omnibus" needs the gradient of {name}.logpdf. Give the family a method score(x) that returns it, or '
                 f"write logpdf with PyTorch or JAX and use that backend ({first_line(error)})."
             ) from None
-    return space.lifted(backend, x, gradient)
+    return space.lifted(backend, x, gradient) if is_zonal(space) else gradient

@@ -22,6 +22,13 @@ def real(name: str, value: Any, axes: int = 0, low: float = -np.inf) -> Array:
     return values[()] if isinstance(values, np.ndarray) else values
 
 
+def at_most(name: str, value: Any, high: float, low: float = 0.0, axes: int = 0) -> Array:
+    values = real(name, value, axes, low)
+    if not (backend_of(values).to_numpy(values) <= high).all():
+        raise ValueError(f"{name} must lie between {low:g} and {high:.9g}, not {quoted(value)}.")
+    return values
+
+
 def on_host(name: str, value: Any, axes: int = 0, low: float = -np.inf) -> np.ndarray:
     """The same with exactly `axes` axes, as NumPy."""
     values = real(name, value, axes, low)

@@ -9,7 +9,7 @@ from ..spaces import Circle
 from ..spaces.zonal import wrap
 from . import parameters
 from .base import Family, Shape, per_point
-from .rejection import around, until_accepted, wood_proposal
+from .rejection import MAX_ROUNDS, around, until_accepted, wood_proposal
 
 
 def log_scaled_normaliser(backend: Backend, kappa: Array, dim: int) -> Array:
@@ -31,6 +31,33 @@ def draw_drops(stream: Stream, shape: Shape, kappa: Array, dim: int) -> Array:
 
     drops = propose(stream, shape)[0] if dim == 3 else until_accepted(stream, shape, propose)
     return stream.backend.clip(drops, 0.0, 2.0)
+
+
+def varying_drops(stream: Stream, size: Shape, kappa: Array, dim: int) -> Array:
+    """As `draw_drops`, for a κ that differs from point to point."""
+    if stream._counts:
+        return draw_drops(stream, size, kappa, dim)[..., 0]
+    xp, rounds = stream.xp, stream.fork()
+
+    def one_round(index: Any, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        (drops, waiting), source = state, rounds.child(index)
+        proposed, log_acceptance = wood_proposal(source, size, kappa, dim)
+        return xp.where(waiting, proposed, drops), waiting & (-source.exponential(size) > log_acceptance)
+
+    start = xp.zeros_like(kappa), xp.ones_like(kappa) > 0
+    drops, _ = stream.backend.repeat(one_round, start, MAX_ROUNDS, until=lambda state: ~xp.any(state[1]))
+    return stream.backend.clip(drops, 0.0, 2.0)
+
+
+def von_mises_angles(stream: Stream, shape: Shape, kappa: Array) -> Array:
+    """About 0, with one κ for each point."""
+    angle = 2 * stream.xp.asin(stream.xp.sqrt(varying_drops(stream, shape, kappa, 2) / 2))
+    return stream.xp.where(stream.uniform(shape) < 0.5, angle, -angle)
+
+
+def rough_kappa(length: Array) -> Array:
+    """Of the von Mises law with this mean resultant length, to start a fit."""
+    return length * (2 - length * length) / (1 + 1e-6 - length * length)
 
 
 class VonMisesFisher(Family):

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import Array, Backend, Seed
+from ..backends import Array, Backend, Seed, get_backend
+from ..calibration.combining import combine
 from ..calibration.null_distribution import calibration_of, stored_columns
 from ..calibration.pvalues import Calibration, Replicates
 from ..numerics.arrays import moved
@@ -34,8 +35,22 @@ def judge_by_law(backend: Backend, statistic: Statistic, columns: Array) -> Outc
     def back(pvalues: np.ndarray) -> Array:
         return backend.asarray(np.clip(pvalues, backend.tiny(columns.dtype), 1), columns.dtype)
 
-    parts = [law.pvalue(host[:, 1 + k]) for k, law in enumerate(statistic.output.part_laws)]
-    return Outcome(columns[:, 0], back(statistic.law.pvalue(host[:, 0])), back(np.stack(parts, -1)) if parts else None)
+    values, parts = values_by_law(statistic, host)
+    reported = backend.asarray(values, columns.dtype) if statistic.output.combination else columns[:, 0]
+    return Outcome(reported, back(statistic.law.pvalue(values)), None if parts is None else back(parts))
+
+
+def values_by_law(statistic: Statistic, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
+    """The statistic, and the p-values of its parts if they have laws."""
+    output = statistic.output
+    if not output.part_laws:
+        return columns[:, 0], None
+    parts = np.stack(
+        [law.pvalue(x) for law, x in zip(output.part_laws, columns[:, output.part_columns].T, strict=True)], -1
+    )
+    if not output.combination:
+        return columns[:, 0], parts
+    return np.asarray(combine(get_backend("numpy"), output.combination, None, parts.clip(1e-300, 1))), parts
 
 
 def simulate_null(

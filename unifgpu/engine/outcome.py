@@ -8,7 +8,7 @@ from ..backends import Array, Backend
 from ..calibration.result import Components, Result, unwrapped
 from ..numerics.arrays import moved
 from ..spaces.checks import Data
-from ..statistics.base import Output
+from ..statistics.base import Output, Statistic
 from .judging import Outcome
 from .problem import Problem
 
@@ -59,6 +59,8 @@ def result_of(
         details["law"] = statistic.law.name
     else:
         details["n_resamples"] = outcome.resamples
+        if not data.batch_shape and (failed := int(np.isnan(backend.to_numpy(outcome.null)).sum())):
+            details["failed_replicates"] = failed  # They count as exceeding the data's statistic.
         if not data.batch_shape and (smallest := _smallest_pvalue(problem, backend, output, outcome)) > 0.05 + 1e-9:
             details["smallest_pvalue"] = smallest
         null = reported(outcome.null)
@@ -77,9 +79,16 @@ def result_of(
         None if data.batch_shape else data.x[0, ...],
         data.column_names,
         problem.space.cube_columns(data.column_names),
-        statistic.law.pvalue if statistic.law else None,
+        _tail(statistic),
         problem.recording.amounts,
     )
+
+
+def _tail(statistic: Statistic) -> Any:
+    """The p-value by the limit law, as a function of the statistic that users see."""
+    if (law := statistic.law) is None or not statistic.output.logarithmic:
+        return law and law.pvalue
+    return lambda values: law.pvalue(np.log(values.clip(1e-300)))
 
 
 def _smallest_pvalue(problem: Problem, backend: Backend, output: Output, outcome: Outcome) -> float:

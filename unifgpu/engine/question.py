@@ -73,6 +73,10 @@ class Question(ABC):
         """Refuse, or warn of, values that are valid points but do not suit the question."""
         return
 
+    def _with_laws(self, problem: Problem, x: Array) -> Battery:
+        """Its battery, with any limit law that depends on the prepared samples."""
+        return problem.battery
+
     def _doubt_rounding(self, problem: Problem, data: Data) -> None:
         """Warn of a grid that was not declared."""
         return

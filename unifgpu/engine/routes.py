@@ -9,7 +9,7 @@ import numpy as np
 from .. import planner
 from ..backends import Array, Backend, Stream
 from ..calibration.monte_carlo import Blocks
-from ..messages import argument
+from ..messages import argument, warn
 from ..numerics.pairs.angles import Duplicates
 from ..numerics.pairs.point_groups import quaternions
 from ..numerics.pairs.sums import launcher_for
@@ -35,6 +35,8 @@ def uses_law(problem: Problem, name: str, method: str, n_resamples: int) -> bool
         raise NotApplicable(
             f"{name} has no limit law {why}. Use ", argument("method", "monte_carlo"), ', or "auto" to mix the two.'
         )
+    if method == "asymptotic" and law and law.caution:
+        warn(f"The limit law of {name} {law.caution}. Use ", argument("method", "monte_carlo"), ".")
     if method != "auto" or law is None:
         return method == "asymptotic"
     try:

@@ -125,6 +125,7 @@ def _run(
         prepared = problem.prepared(held.backend, points)
     with backend.computing():
         x = moved(prepared, backend)
+        problem = replace(problem, battery=problem.question._with_laws(problem, x)) if by_law else problem
         given = problem.given(backend, points, x)
         exact = [Route(problem, problem)]
         for route in approximations(problem, by_law, n_resamples, backend, given) if method == "auto" else exact:

@@ -71,7 +71,7 @@ def _of_astropy(name: str, data: bytes) -> Iterator[tuple[str, str, Any]]:
             continue
         unit, values = getattr(column, "unit", None), getattr(column, "isot", getattr(column, "value", column))
         if unit is not None and str(unit) not in ("deg", "rad", "hourangle") and unit.is_equivalent("deg"):
-            unit, values = "deg", values * unit.to("deg")
+            values, unit = values * column.unit.to("deg"), "deg"
         yield title, "" if unit is None else str(unit), np.ma.asarray(values)
 
 

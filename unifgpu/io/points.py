@@ -1,7 +1,6 @@
 """From a table to points of a space, without the rows that are no data."""
 
 import math
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -157,15 +156,21 @@ def _speeds(table: Table, choice: Choice) -> list[int]:
     return headers.matching(headers.SPEED, {j: table.title(j) for j in table.numeric if j not in choice.columns})[:1]
 
 
+def _is_zero(cell: str) -> bool:
+    try:
+        return float(tidy(cell).replace(",", ".")) == 0
+    except ValueError:
+        return False
+
+
 def _drop_at_rest(selection: Selection, speed: str) -> None:
     """Loggers write a bearing of 0 for what does not move."""
     speeds, bearings = selection.labels.pop(), selection.columns[0]
-    still = np.isin(speeds, [cell for cell in set(speeds) if re.fullmatch(r"[+-]?(0+[.,]?|[.,]0)0*(e.\d+)?", cell)])
-    if (resting := still & (bearings.values == 0)).any() and not bearings.values[still].any():
+    still = np.isin(speeds, list(filter(_is_zero, set(speeds))))
+    if 2 * (resting := still & (bearings.values == 0)).sum() > still.sum():
         warn(
-            f"{bearings.title} is 0 in all {resting.sum()} rows in which {speed} is 0, so these have no direction "
-            "and are "
-            "dropped. If no 0 at all means north, pass --missing 0."
+            f"{bearings.title} is 0 in {resting.sum()} of the {still.sum()} rows in which {speed} is 0. Those have no "
+            "direction, and are dropped. If no 0 at all means north, pass --missing 0."
         )
         selection.drop(resting, "at rest")
 

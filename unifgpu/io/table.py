@@ -4,7 +4,7 @@ import functools
 import itertools
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -21,6 +21,7 @@ from .sources import SEPARATORS, Chunk, Source, chunks_of
 
 _SUMMARY = r"(?i:\s*(grand )?(totals?|sum|mean|average)\s*:?\s*$)"
 _INDEX_NAMES = ("", "id", "index", "no", "no.", "nr", "row", "unnamed: 0")
+_SPELLINGS: tuple[Callable[[str], str], ...] = (str.strip, tidy)
 _TRANSPOSED = "transposed, so that each column counts as a line"
 
 
@@ -70,7 +71,7 @@ class Table(ABC):
 
     def find(self, column: str) -> int:
         """The index of a column given by name, or by number from 1."""
-        for names, same in itertools.product((self.names, self.bare_names), (str.strip, tidy)):
+        for names, same in itertools.product((self.names, self.bare_names), _SPELLINGS):
             matches = [j for j, name in enumerate(names or []) if same(name) == same(column)]
             if len(matches) > 1:
                 raise ValueError(f"Several columns are called {quoted(column)}. Give its number, counting from 1.")

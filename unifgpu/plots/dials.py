@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 _MONTHS, _DAYS = list(calendar.month_abbr)[1:], list(calendar.day_abbr)
-_FIRSTS = np.cumsum([0, *calendar.mdays[1:-1]]) / 365
+_FIRSTS = np.cumsum([0, *(calendar.monthrange(2001, month)[1] for month in range(1, 12))]) / 365
 # The places of the labels as shares of a turn, and the labels. January and Monday are number 1.
 _DIALS = {
     "compass": (np.arange(8) / 8, ["N", "45°", "E", "135°", "S", "225°", "W", "315°"]),

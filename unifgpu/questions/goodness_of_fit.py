@@ -5,9 +5,11 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..backends import Array, Backend, BackendLike, Stream, on_own_device
+import numpy as np
+
+from ..backends import Array, Backend, BackendLike, Stream, backend_of, get_backend, on_own_device
 from ..calibration.result import Result
-from ..distributions.base import Family, draw_from, fingerprint, fitted_without_checks
+from ..distributions.base import Family, NoConvergence, draw_from, fingerprint, fitted_without_checks
 from ..distributions.gradients import gradient_of
 from ..engine.doubts import warn_of_grid
 from ..engine.nulls import Bootstrap, Fixed, Null, Shape
@@ -19,11 +21,12 @@ from ..messages import Unnamed, argument, quoted, warn
 from ..names import unknown
 from ..numerics.arrays import as_floats, moved
 from ..numerics.pairs.angles import Duplicates
-from ..spaces import KnownSpace, SpaceLike, space_of_dim, zonal
+from ..spaces import EmbeddedSpace, KnownSpace, SpaceLike, space_of_dim
 from ..spaces.checks import Data, checked
 from ..statistics import Battery
 from ..statistics.base import NotApplicable
 from ..statistics.battery import listed_tests, named_tests
+from ..statistics.fit.limit import LawOfFit
 from ..statistics.fit.sample import FittedSample, Model
 from ..statistics.fit.weighted import costlier, logarithms, weighted_statistic
 from ..statistics.registry import FIT, catalogue
@@ -81,7 +84,11 @@ class GoodnessOfFit(Question):
         built_in = issubclass(kind, Family) and kind.log_density.__module__.startswith(
             Family.__module__.rpartition(".")[0]
         )
-        return Model(zonal(space, "Goodness of fit"), kind._kind if built_in else None, self._estimates)
+        if not isinstance(space, EmbeddedSpace) or space.group:
+            raise ValueError(
+                f"Goodness of fit has no method on {space.name}. For a law on the cube, use product_law_test."
+            )
+        return Model(space, kind._kind if built_in else None, self._estimates)
 
     def _battery(self, space: KnownSpace, n: int, tests: Any) -> Battery:
         if self.weighting not in WEIGHTINGS:
@@ -104,6 +111,24 @@ class GoodnessOfFit(Question):
     def _check(self, problem: Problem, data: Data) -> None:
         if isinstance(self.family, Family) and self.family.logpdf(data.x[0, 0, ...]).ndim:
             raise ValueError("A fully specified null is one law, but this one has a batch of parameters.")
+
+    def _with_laws(self, problem: Problem, x: Any) -> Battery:
+        statistics, host = dict(problem.battery.statistics), get_backend("numpy")
+        for name, statistic in statistics.items():
+            if isinstance(statistic.law, LawOfFit):
+                if (
+                    self._estimates
+                    and not hasattr(self.family, "_parameter_scores")
+                    and not self._model(problem.space).kind
+                ):
+                    raise NotApplicable(
+                        "The limit law needs the scores of the parameters, which only built-in families have. Use ",
+                        argument("method", "monte_carlo"),
+                        ".",
+                    )
+                laws = list(map(self.family.fit, moved(x, host, np.float64))) if self._estimates else [self.family]
+                statistics[name] = replace(statistic, law=statistic.law.given(laws, self._estimates, problem.n))
+        return Battery(problem.space, problem.n, statistics)
 
     def _doubt_rounding(self, problem: Problem, data: Data) -> None:
         warn_of_grid(data, 4, 250.0)
@@ -134,7 +159,13 @@ class GoodnessOfFit(Question):
     def _law(self, backend: Backend, x: Array) -> Any:
         if not self._estimates:
             return self.family
-        return fitted_without_checks(self.family, backend, x) if issubclass(self.family, Family) else self.family.fit(x)
+        return fitted_without_checks(self.family, backend, x) if issubclass(self.family, Family) else self._own_fit(x)
+
+    def _own_fit(self, x: Array) -> Any:
+        try:
+            return self.family.fit(x)
+        except NoConvergence:
+            return _Failed()
 
     def _law_before_rounding(self, stream: Stream, grid: Any, x: Array, axes: int) -> Any:
         """By stochastic EM. A plain fit takes in the rounding's spread, which the replicates would then get twice."""
@@ -194,6 +225,19 @@ class GoodnessOfFit(Question):
         draws = draw_from(law, stream, (*x.shape[:axis], max(_DRAWS_PER_POINT * n, 100)))
         logs = [log_weights(x), log_weights(draws) + math.log(n / draws.shape[axis])]
         return xp.concat([x, draws], axis=axis), xp.concat(logs, axis=-1)
+
+
+class _Failed:
+    """The fit of a replicate that did not converge. Its statistic is NaN, and is counted."""
+
+    def logpdf(self, x: Any) -> Any:
+        return backend_of(x).xp.sum(self.score(x), axis=tuple(range(1, x.ndim)))
+
+    def score(self, x: Any) -> Any:
+        return x * math.nan
+
+    def sample(self, shape: Any, rng: Any) -> Any:
+        raise NoConvergence("The fit of a sample does not converge, so nothing can be drawn from it. Use more points.")
 
 
 def _log_density(law: Any, backend: Backend, x: Array) -> Array:

@@ -33,6 +33,8 @@ class Normality(Question):
 
     def prepare(self, problem: Problem, backend: Backend, x: Array) -> Array:
         centred = of_unit_scale(backend, x - backend.xp.mean(x, axis=1, keepdims=True))
+        if _keeps_columns(problem):
+            return centred / backend.xp.std(centred, axis=1, keepdims=True)
         return whitened(backend, centred, backend.matmul(backend.transposed(centred), centred) / x.shape[1])
 
     def null(self, problem: Problem) -> Null:
@@ -42,13 +44,13 @@ class Normality(Question):
                 backend, backend.matmul(backend.transposed(x - mean), x - mean) / (shape[1] - 1)
             )
             # Rounding has added step²/12 to each variance (Sheppard 1898).
-            added = (
-                backend.constant(np.diag(cast(Lattice, problem.recording.grid).steps) ** 2 / 12, x.dtype) / scales**2
-            )
+            steps = cast(Lattice, problem.recording.grid).steps if problem.recording.grid else np.zeros(x.shape[2])
+            added = backend.constant(np.diag(steps) ** 2 / 12, x.dtype) / scales**2
             root = matrix_function(backend, matrix - added, lambda values: xp.sqrt(backend.clip(values, 0.0, None)))
             return mean + backend.matmul(stream.normal((*shape, x.shape[2])), root * scales)
 
-        if problem.recording.grid:  # The steps are in the data's units, so the mean and covariance matter.
+        # Steps are in the data's units, and raw columns are correlated. Then the mean and covariance matter.
+        if problem.recording.grid or _keeps_columns(problem):
             return Bootstrap(like_the_data)
         return Fixed(lambda stream, shape: stream.normal((*shape, *problem.space.point_shape)))
 
@@ -59,7 +61,15 @@ class Normality(Question):
                 "N(0, I) itself with standard=True. If the variables are in the rows, transpose the data."
             )
         wide = 2**space.cube_dim - 1 > MAX_SUBSETS or n == space.cube_dim + 1
-        return battery_for(Coordinates(space.cube_dim, "normality"), n, _with_default(tests, wide and "sigreg"))
+        battery = battery_for(
+            Coordinates(space.cube_dim, "normality"), n, named := _with_default(tests, wide and "sigreg")
+        )
+        raw, others = battery.split(lambda statistic: statistic.unwhitened)
+        if raw.statistics and others.statistics and "all" not in named:
+            raise ValueError(
+                f"{next(iter(raw.statistics))} has a null of its own, so run it apart from the other tests."
+            )
+        return others if others.statistics else raw
 
     def _doubt_rounding(self, problem: Problem, data: Data) -> None:
         warn_of_grid(data, 2, 2.5)
@@ -87,6 +97,10 @@ class StandardNormality(Question):
 
     def _doubt_rounding(self, problem: Problem, data: Data) -> None:
         warn_of_grid(data, 2, 2.5)
+
+
+def _keeps_columns(problem: Problem) -> bool:
+    return any(statistic.unwhitened for statistic in problem.battery.statistics.values())
 
 
 def _with_default(tests: Any, default: Any) -> list[Any]:

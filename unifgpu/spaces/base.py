@@ -243,6 +243,19 @@ class EmbeddedSpace(KnownSpace):
     def expand(self, terms: Terms) -> Expansion:
         return sphere_expansion(self.ambient, terms)
 
+    @property
+    def freedom(self) -> int:
+        """Its dimension as a manifold."""
+        return self.ambient - 1
+
+    def flows(self, backend: Backend, x: Array) -> list[tuple[Array, Array]]:
+        """For each of a basis of its isometries, the velocities of the points and of their unit vectors."""
+        raise ValueError(f"No test of fit is known on {self.name}.")
+
+    def velocity(self, backend: Backend, x: Array, step: Array) -> Array:
+        """Exact for vectors that are quadratic in the points, and for waves with a step of a quarter turn."""
+        return (self.vectors(backend, x + step) - self.vectors(backend, x - step)) / 2
+
     def feature_count(self, split: bool) -> int:
         return self.ambient
 

@@ -40,6 +40,10 @@ class Grassmann(Stiefel):
     def ambient(self) -> int:
         return self.p * (self.p + 1) // 2
 
+    @property
+    def freedom(self) -> int:
+        return self.r * (self.p - self.r)
+
     def vectors(self, backend: Backend, x: Array) -> Array:
         """The projector XX′ less its mean, of length 1."""
         p, r, (rows, columns) = self.p, self.r, np.triu_indices(self.p)

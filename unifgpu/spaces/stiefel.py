@@ -1,5 +1,6 @@
 """The Stiefel manifold: r orthonormal columns in R^p. With r = p it is the orthogonal group."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -67,6 +68,15 @@ class Stiefel(EmbeddedSpace):
 
     def turned(self, stream: Stream, x: Array, clusters: np.ndarray, count: int) -> Array:
         return rotated(stream, x, clusters, count, self.p, reflections=self.p == self.r)
+
+    @property
+    def freedom(self) -> int:
+        return self.p * self.r - self.r * (self.r + 1) // 2
+
+    def flows(self, backend: Backend, x: Array) -> list[tuple[Array, Array]]:
+        planes = (np.outer(a, b) - np.outer(b, a) for a, b in itertools.combinations(np.eye(self.p), 2))
+        turns = (backend.matmul(backend.constant(plane, x.dtype), x) for plane in planes)
+        return [(turn, self.velocity(backend, x, turn)) for turn in turns]
 
     @property
     def resultant_scale(self) -> int | None:

@@ -63,6 +63,14 @@ class Torus(EmbeddedSpace):
     def turned(self, stream: Stream, x: Array, clusters: np.ndarray, count: int) -> Array:
         return wrap(stream.backend, x + shifts(stream, clusters, count, self.point_shape))
 
+    @property
+    def freedom(self) -> int:
+        return self.dim
+
+    def flows(self, backend: Backend, x: Array) -> list[tuple[Array, Array]]:
+        each = backend.xp.unstack(backend.constant(np.eye(self.dim), x.dtype))
+        return [(axis, self.velocity(backend, x, math.pi / 2 * axis)) for axis in each]
+
     def eigenspace_dimension(self, k: int) -> int:
         return sum(_multiplicity(self.dim, pattern) for pattern in _patterns(self.dim, _level(self.dim, k)))
 

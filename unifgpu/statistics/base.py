@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ class Law:
     name: str
     pvalue: Callable[[np.ndarray], np.ndarray]
     accurate_from: Callable[[], float]  # The least n at which method="auto" may use it.
+    caution: str | None = field(default=None, kw_only=True)  # Where it is known to be off at this n.
 
 
 def normal_law(sd: float, accurate_from: float, *, tail: Literal["upper", "lower", "both"] = "upper") -> Law:
@@ -84,6 +85,7 @@ class Statistic:
     ties: Literal["harmless", "distort", "dominate", "break"] = "harmless"
     takes_weights: bool = False
     of_cube: bool = False  # Their image in a cube is all that it needs.
+    unwhitened: bool = False  # It takes columns that are only standardised.
     traceable: bool = True
 
 

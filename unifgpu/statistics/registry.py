@@ -19,7 +19,22 @@ ROUND = ("circle", "sphere")
 SPECTRAL = ("circle", "sphere", "projective", "so3", "so3/G", "grassmann", "torus", "custom")
 # Tests that nulls and checkpoints of format 1 may lack, though they were made for "all".
 JOINED_ALL_LATER = frozenset(
-    ("henze_zirkler", "energy", "dehu", "banerjee_ghosh", "multivariance", "harmonics", "koleo", "sigreg")
+    (
+        "henze_zirkler",
+        "energy",
+        "dehu",
+        "banerjee_ghosh",
+        "multivariance",
+        "harmonics",
+        "koleo",
+        "feltz_goldin",
+        "shapiro_wilk",
+        "doornik_hansen",
+        "schott",
+        "manzotti",
+        "ticm",
+        "sigreg",
+    )
 )
 
 

@@ -27,7 +27,7 @@ DISTRIBUTIONS = {
     name: kind for name in distributions.__all__ if not inspect.isabstract(kind := getattr(distributions, name))
 }
 _QUESTIONS = {"Homogeneity": Homogeneity, "Association": Association}
-FAMILIES = {name: kind for name, kind in DISTRIBUTIONS.items() if issubclass(kind, distributions.Family)}
+FAMILIES = {name: kind for name, kind in DISTRIBUTIONS.items() if hasattr(kind, "fit")}
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..backends import Seed, get_backend, seed_of
 from ..calibration.archive import PathLike, read_archive, write_archive
-from ..engine.judging import calibrations
+from ..engine.judging import calibrations, values_by_law
 from ..engine.problem import Problem
 from ..messages import quoted, warn
 from ..statistics import Statistic
@@ -82,7 +82,8 @@ class Tally:
     def _rejections(self, problem: Problem, name: str, columns: np.ndarray) -> np.ndarray:
         levels, statistic = np.array(self._plan.levels)[:, None], problem.battery.statistics[name]
         if self._plan.method == "asymptotic":
-            return np.repeat([[_rejected_by_law(statistic, columns[:, 0], level)] for level in levels[:, 0]], 3, axis=1)
+            values = values_by_law(statistic, columns)[0] if statistic.output.combination else columns[:, 0]
+            return np.repeat([[_rejected_by_law(statistic, values, level)] for level in levels[:, 0]], 3, axis=1)
         calibration = self._calibrations[name]
         # The true level of a simulated critical value is uncertain by this much.
         doubt = _Z * np.sqrt(levels * (1 - levels) / (calibration.null.size + 1))

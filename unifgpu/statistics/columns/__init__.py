@@ -1,3 +1,3 @@
 """Tests on the cube and in R^d."""
 
-from . import sliced, subsets, whole_points
+from . import by_column, moments, sliced, subsets, whole_points

@@ -15,9 +15,10 @@ from ...names import whole_number
 from ...numerics.pairs.pivotal_norms import pivotal_norms, tail_scores
 from ...numerics.pairs.subset_norms import Subset, subset_norms
 from ...spaces import Coordinates, KnownSpace
-from ..base import NotApplicable, Output, Statistic, Work
+from ..base import Law, NotApplicable, Output, Statistic, Work
 from ..registry import register
 from ..sample import Sample
+from .limits import law_of_combination, law_of_subset
 
 MAX_SUBSETS = 10_000
 
@@ -53,6 +54,10 @@ def _in_cube(sample: Sample, transform: str | None) -> Array:
     return sample.backend.special("ndtr", sample.x / math.sqrt(sample.n) if transform == "tails" else sample.x)
 
 
+def _tail(size: int, norms: np.ndarray) -> np.ndarray:
+    return law_of_subset(size).pvalue(norms)
+
+
 def _combined(
     space: KnownSpace,
     n: int,
@@ -63,10 +68,14 @@ def _combined(
 ) -> Statistic:
     subsets = _subsets(space, min_order, max_order)
     exact, pivotal = _norms(subsets, transform), _pivotal_norms(subsets, transform, n)
+    known = not isinstance(space, Coordinates)
+    # Their laws are found only when they are asked for.
+    laws = tuple(Law("weighted chi-squared", functools.partial(_tail, len(each)), lambda: math.inf) for each in subsets)
     return Statistic(
         exact,
+        law_of_combination(combination, len(subsets), space.cube_dim, n) if known else None,
         work=Work(pairs=1),
-        output=Output(parts=subsets, combination=combination),
+        output=Output(subsets, laws if known else (), combination),
         pivotal=pivotal,
         invariant=False,
         of_cube=True,

@@ -164,6 +164,34 @@ def multivariance(space: Coordinates, n: int) -> Statistic:
     return Statistic(compute, work=Work(pairs=2 * space.dim))
 
 
+@register("independence")
+def ticm(space: Coordinates, n: int) -> Statistic:
+    """mean Π K + Π mean K − 2 mean_i Π mean_j K, for K = e^(−difference²) of each standardised column.
+
+    Detects: every dependence; it uses the values, not their ranks. Misses: none, but many columns weaken it.
+    Cost: O(n²). Source: Fan, Lafaye de Micheaux, Penev and Salopek (2017).
+    """
+
+    def compute(sample: Sample) -> Array:
+        backend, xp, z = (
+            sample.backend,
+            sample.xp,
+            sample.x / sample.xp.std(sample.x, axis=1, keepdims=True, correction=1),
+        )
+        capacity = backend.tile_elements(z.dtype) // (n * space.dim)
+        side = min(n, max(16, capacity))
+
+        def row_means(columns: Array) -> Array:
+            differences = (columns[..., k : min(n, k + side), None] - columns[..., None, :] for k in range(0, n, side))
+            return xp.concat([xp.mean(xp.exp(-each * each), axis=-1) for each in differences], axis=-1)
+
+        means = backend.map_rows(row_means, backend.transposed(z), max(1, capacity // side))
+        joint = double_sums(backend, z, _gaussian, space.dim, 1.0)[:, 0] / n**2
+        return joint + xp.prod(xp.mean(means, axis=-1), axis=-1) - 2 * xp.mean(xp.prod(means, axis=1), axis=-1)
+
+    return Statistic(compute, work=Work(pairs=2 * space.dim))
+
+
 @register("elliptical_symmetry")
 def harmonics(space: Coordinates, n: int) -> Statistic:
     """The s-rule over T_1, ..., T_4 of the sphered directions, each weighted by the rank of its radius.

@@ -9,6 +9,7 @@ from ...backends import Array, Backend, mT
 from ...names import whole_number
 from ...numerics.harmonics.low_degrees import harmonic_sums
 from ...numerics.linalg import eigh, identity, squared_norms
+from ...spaces import zonal
 from ..base import NotApplicable, Statistic
 from ..registry import FIT, register
 from ..sobolev.finite_degree import chi_squared_law
@@ -64,7 +65,7 @@ def boulerice_ducharme(model: Model, n: int, degree: int = 2) -> Statistic:
     Cost: O(n). Source: Boulerice and Ducharme (1997), Jupp (2005).
     """
     model.require("boulerice_ducharme")
-    space, count = model.space, whole_number("degree", degree)
+    space, count = zonal(model.space, "boulerice_ducharme"), whole_number("degree", degree)
     if space.ambient not in _GRIDS or space.step * count > _HIGHEST_DEGREE:
         limits = f"4 coordinates and degree={_HIGHEST_DEGREE // space.step}"
         raise NotApplicable(f'boulerice_ducharme integrates over the space, up to {limits}. Use "omnibus".')

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...backends import Array, Backend
 from ...numerics.lazy import lazy
-from ...spaces import ZonalSpace
+from ...spaces import EmbeddedSpace
 from ..base import NotApplicable
 from ..sample import Sample
 
@@ -16,14 +16,15 @@ _FAMILIES = {
     "bingham": "Bingham, MatrixFisher",
     "kent": "Kent",
     "angular": "AngularCentralGaussian",
+    "circular": "WrappedCauchy, WrappedNormal, Cardioid, VonMisesMixture",
 }
 
 
 @dataclass(frozen=True)
 class Model:
-    """`kind` says which law a built-in family is on the unit vectors of its points, and is None for a user's."""
+    """`kind` says which law a built-in family is on the unit vectors of its points, and is None for all others."""
 
-    space: ZonalSpace
+    space: EmbeddedSpace
     kind: str | None
     estimated: bool
 
@@ -34,18 +35,18 @@ class Model:
 
 
 class FittedSample(Sample):
-    """`fit(x)` gives a built-in family's laws on unit vectors; `gradient(x)` the slopes of a user's log densities."""
+    """`fit(x)` gives the laws of a known kind on unit vectors; `gradient(x)` the slopes of other log densities."""
 
     def __init__(
         self,
         backend: Backend,
-        space: ZonalSpace,
+        space: EmbeddedSpace,
         x: Array,
         fit: Callable[[Array], Any],
         gradient: Callable[[Array], Array] | None,
     ) -> None:
         super().__init__(backend, space, x)
-        self._zonal, self._fit, self._gradient = space, fit, gradient
+        self._embedded, self._fit, self._gradient = space, fit, gradient
 
     @lazy
     def law(self) -> Any:
@@ -58,7 +59,14 @@ class FittedSample(Sample):
         gradient = self._gradient(self.x) if self._gradient else self.law._gradient(self.backend, x)
         return gradient - self.backend.row_dots(gradient, x)[..., None] * x
 
+    def flows(self) -> tuple[Array, list[Array]]:
+        """The slope of the log density along each of the space's flows, and the velocities of the unit vectors."""
+        assert self._gradient
+        xp, gradient, flows = self.xp, self._gradient(self.x), self._embedded.flows(self.backend, self.x)
+        slopes = [xp.sum(xp.reshape(gradient * move, (*self.x.shape[:2], -1)), axis=-1) for move, _ in flows]
+        return xp.stack(slopes, axis=-1), [velocity for _, velocity in flows]
+
     def in_parts(self, function: Callable[["FittedSample"], Array], size: int) -> Array:
         """`function` of `size` samples at a time."""
         backend, others = self.backend, (self._fit, self._gradient)
-        return backend.map_rows(lambda x: function(FittedSample(backend, self._zonal, x, *others)), self.x, size)
+        return backend.map_rows(lambda x: function(FittedSample(backend, self._embedded, x, *others)), self.x, size)

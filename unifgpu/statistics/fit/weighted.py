@@ -1,17 +1,21 @@
 """The weighted Sobolev tests of Jupp (2005). They are kept as logarithms, since a weight 1/f can exceed any float."""
 
 import functools
+import math
 from dataclasses import replace
 from typing import Any
 
-from ...backends import Array, Backend
-from ...numerics.pairs.angles import Duplicates
-from ...spaces import ZonalSpace
+import numpy as np
+
+from ...backends import Array, Backend, Seed, get_backend
+from ...numerics.pairs.angles import CHORD_OVER_ROOT_2, Duplicates
+from ...spaces import EmbeddedSpace, ZonalSpace, is_zonal
 from ..base import Output, Statistic, Work
 from ..battery import Battery, battery_for
 from ..registry import FIT, catalogue, register
 from ..sample import Sample
 from ..sobolev.kernel import SobolevKernel
+from .limit import LawOfFit
 from .sample import Model
 
 
@@ -19,13 +23,34 @@ from .sample import Model
 def gine_of_fit(model: Model, n: int) -> Statistic:
     """Giné's consistent statistic of the space, with each point weighted by 1/f. Any bounded kernel may stand for it.
 
+    On tori, frames and subspaces the kernel is that of `bakshaev`.
+
     Detects: outliers, and every departure of a dispersed law. Misses: the shape of a tight cluster.
     Cost: O(n²). Source: Jupp (2005).
     """
+    if not is_zonal(model.space):
+        return _of_chords(model.space)
     return weighted_statistic(model.space, n, "gine_f" if model.space.step == 1 else "gine")[1]
 
 
-def weighted_statistic(space: ZonalSpace, n: int, test: Any) -> tuple[str, Statistic]:
+@functools.lru_cache(maxsize=64)
+def _of_chords(space: EmbeddedSpace) -> Statistic:
+    """Minus the distance of the unit vectors. Frames have no formula for its mean, so that is simulated once."""
+    term = CHORD_OVER_ROOT_2
+    if not any(space.periods):
+        host = get_backend("numpy")
+        vectors = space.vectors(host, space.sample(host.stream(Seed(0), np.float64), (2**17,)))
+        t, rank = np.asarray(vectors @ vectors[0]).clip(-1, 1), np.linalg.matrix_rank(vectors[: 8 * space.ambient])
+        # A cosine has the mean 0 and the variance 1/rank, which take out nearly all of the noise.
+        known = np.stack([np.ones_like(t), t, t * t - 1 / rank], axis=1)
+        term = replace(term, mean=float(np.linalg.lstsq(known, np.sqrt(1 - t))[0][0]))
+    kernel = SobolevKernel(space, ((term, -math.sqrt(2)),))
+    return kernel.statistic(law=LawOfFit.of(kernel), output=Output(logarithmic=True))
+
+
+def weighted_statistic(space: EmbeddedSpace, n: int, test: Any) -> tuple[str, Statistic]:
+    if not is_zonal(space):
+        raise ValueError(f'On {space.name}, goodness of fit takes "omnibus" or "gine".')
     ((name, plain),) = battery_for(space, n, [test]).statistics.items()
     if not isinstance(plain.compute, SobolevKernel) or plain.ties == "break":
         raise ValueError(f"Goodness of fit takes {', '.join(catalogue(FIT))}, or a bounded Sobolev kernel, not {name}.")
@@ -36,7 +61,7 @@ def weighted_statistic(space: ZonalSpace, n: int, test: Any) -> tuple[str, Stati
 @functools.lru_cache(maxsize=256)
 def _by_parity(kernel: SobolevKernel, space: ZonalSpace) -> Statistic:
     if space.step == 2:
-        return kernel.statistic(law=None, output=Output(logarithmic=True))
+        return kernel.statistic(law=LawOfFit.of(kernel), output=Output(logarithmic=True))
     even, odd = kernel.by_parity(1), kernel.by_parity(-1)
 
     def compute(sample: Sample) -> Array:
@@ -44,12 +69,15 @@ def _by_parity(kernel: SobolevKernel, space: ZonalSpace) -> Statistic:
         return sample.xp.stack([total, 0 * total + even(sample), 0 * total + odd(sample)], axis=-1)
 
     work = Work(tuple(term for term, _ in (*even.terms, *odd.terms)), len(kernel.weights))
-    return Statistic(compute, work=work, output=Output(("symmetric", "asymmetric"), logarithmic=True))
+    return Statistic(
+        compute, LawOfFit.of(kernel), work=work, output=Output(("symmetric", "asymmetric"), logarithmic=True)
+    )
 
 
 @functools.lru_cache(maxsize=256)
 def costlier(statistic: Statistic, times: float) -> Statistic:
-    return replace(statistic, work=statistic.work._replace(pairs=times * bool(statistic.work.terms)))
+    """For the weightings that draw from the fitted law, which have no limit law."""
+    return replace(statistic, law=None, work=statistic.work._replace(pairs=times * bool(statistic.work.terms)))
 
 
 def logarithms(backend: Backend, battery: Battery, points: Array, log_weights: Array, duplicates: Duplicates) -> Array:

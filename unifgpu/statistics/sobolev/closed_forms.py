@@ -73,6 +73,21 @@ def bakshaev(space: EmbeddedSpace, n: int) -> Statistic:
     return SobolevKernel(space, (BAKSHAEV,)).statistic()
 
 
+def _quartic_in_angle(pairs: Pairs) -> Array:
+    q = pairs.angle * (2 * math.pi - pairs.angle) / (4 * math.pi**2)
+    return q * (2 * q - 1) / 12
+
+
+@register("circle")
+def feltz_goldin(space: EmbeddedSpace, n: int) -> Statistic:
+    """(1/n) Σ_{i,j} 1/120 − q/12 + q²/6, for q = u (1 − u) and u the angle between two points as a share of a turn.
+
+    Detects: every departure, with more weight on several modes than `watson`. Misses: none.
+    Cost: O(n²). Source: Feltz and Goldin (2001).
+    """
+    return SobolevKernel(space, ((Term(_quartic_in_angle, mean=-1 / 120), 1.0),)).statistic()
+
+
 def _distance_power(pairs: Pairs, s: float) -> Array:
     if s > 1:
         return (2 * pairs.versine) ** (s / 2)

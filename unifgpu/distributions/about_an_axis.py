@@ -1,0 +1,133 @@
+"""Alternatives on a sphere whose density depends on μ′x alone."""
+
+import math
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from ..backends import Array, Stream
+from ..names import whole_number
+from ..numerics.harmonics.quadrature import harmonic_dimension, values_at
+from ..numerics.pairs.angles import gegenbauer_term
+from ..spaces.zonal import uniform_vectors
+from . import parameters
+from .base import Distribution, Shape
+from .rejection import around
+
+_CELLS = 2**14
+
+
+class _AboutAxis(Distribution):
+    """The angle from μ is drawn from a histogram of 16,384 cells, which span the range in which it has any mass."""
+
+    def __init__(self, mu: Any) -> None:
+        self.mu = parameters.point("mu", parameters.on_host("mu", mu, 1), "sphere", 1)
+
+    @abstractmethod
+    def _log_density(self, angles: np.ndarray) -> np.ndarray: ...
+
+    def _range(self) -> tuple[float, float]:
+        return 0.0, math.pi
+
+    def _histogram(self) -> tuple[float, float, np.ndarray]:
+        low, high = self._range()
+        for _ in range(3):
+            start, step = low, (high - low) / _CELLS
+            angles = start + step * (np.arange(_CELLS) + 0.5)
+            logs = self._log_density(angles) + (self.mu.shape[0] - 2) * np.log(np.sin(angles))
+            inside = angles[logs > logs.max() - 40]
+            low, high = max(low, inside[0] - step), min(high, inside[-1] + step)
+        masses = np.cumsum(np.exp(logs - logs.max()))
+        return start, step, masses[:-1] / masses[-1]
+
+    def draw(self, stream: Stream, shape: Shape) -> Array:
+        angles = _drawn_angles(self, stream, shape)
+        mu = stream.backend.constant(np.asarray(self.mu), stream.dtype)
+        return around(stream, mu, stream.xp.cos(angles), stream.xp.sin(angles))
+
+
+def _drawn_angles(law: _AboutAxis, stream: Stream, shape: Shape) -> Array:
+    backend, xp, (start, step, edges) = stream.backend, stream.xp, law._histogram()
+    cells = backend.searchsorted(
+        backend.constant(edges[None, :], stream.dtype), xp.reshape(stream.uniform(shape), (1, -1))
+    )
+    return (start + step * (xp.astype(xp.reshape(cells, shape), stream.dtype) + stream.uniform(shape)))[..., None]
+
+
+class SmallCircle(_AboutAxis):
+    """Density ∝ exp(−κ (μ′x − ν)²): a ring about μ (Bingham and Mardia 1978)."""
+
+    def __init__(self, mu: Any, kappa: float, nu: float = 0.5) -> None:
+        super().__init__(mu)
+        self.kappa, self.nu = (
+            float(parameters.on_host("kappa", kappa, low=0)),
+            float(parameters.at_most("nu", nu, 1, -1)),
+        )
+
+    def _log_density(self, angles: np.ndarray) -> np.ndarray:
+        return -self.kappa * (np.cos(angles) - self.nu) ** 2
+
+
+class Belt(_AboutAxis):
+    """Uniform where `low` ≤ μ′x ≤ `high`. With `high` = 1 it is a cap."""
+
+    def __init__(self, mu: Any, low: float, high: float = 1.0) -> None:
+        super().__init__(mu)
+        self.low, self.high = (float(parameters.at_most(*each, 1, -1)) for each in (("low", low), ("high", high)))
+        if not self.low < self.high:
+            raise ValueError(f"low must be below high, not {low} and {high}.")
+
+    def _range(self) -> tuple[float, float]:
+        return math.acos(self.high), math.acos(self.low)
+
+    def _log_density(self, angles: np.ndarray) -> np.ndarray:
+        return np.zeros_like(angles)
+
+
+class PoissonKernel(_AboutAxis):
+    """Density (1 − ρ²)/‖x − ρμ‖^d, for 0 ≤ ρ ≤ 0.99. On the circle it is the wrapped Cauchy law."""
+
+    def __init__(self, mu: Any, rho: float) -> None:
+        super().__init__(mu)
+        self.rho = float(parameters.at_most("rho", rho, 0.99))
+
+    def _log_density(self, angles: np.ndarray) -> np.ndarray:
+        return -self.mu.shape[0] / 2 * np.log(1 + self.rho**2 - 2 * self.rho * np.cos(angles))
+
+
+class LocalDeparture(_AboutAxis):
+    """Density 1 + κ Σ_k weights_k ⟨t_k(x), t_k(μ)⟩, with the `weights` of the test "sobolev".
+
+    It must not be negative.
+    """
+
+    def __init__(self, mu: Any, weights: Any, kappa: float = 1.0) -> None:
+        super().__init__(mu)
+        self.weights, self.kappa = (
+            parameters.on_host("weights", weights, 1),
+            float(parameters.on_host("kappa", kappa, low=0)),
+        )
+        if (lowest := self._departure(np.linspace(0, math.pi, 2001)).min()) * self.kappa < -1 - 1e-9:
+            raise ValueError(f"These weights make the density negative. Use a kappa of {-1 / lowest:.4g} at most.")
+
+    def _departure(self, angles: np.ndarray) -> np.ndarray:
+        dim, each = self.mu.shape[0], enumerate(self.weights, start=1)
+        return sum(
+            w * math.sqrt(harmonic_dimension(dim, k)) * values_at(dim, gegenbauer_term(k), angles) for k, w in each
+        )
+
+    def _log_density(self, angles: np.ndarray) -> np.ndarray:
+        return np.log(np.maximum(1 + self.kappa * self._departure(angles), 1e-300))
+
+
+class AntipodalPairs(Distribution):
+    """Uniform points in R^dim that are not independent: the second half lie within `angle` of the first's antipodes."""
+
+    def __init__(self, dim: int, angle: float) -> None:
+        self.dim, self.angle = whole_number("dim", dim, 2), float(parameters.at_most("angle", angle, math.pi, 1e-6))
+
+    def draw(self, stream: Stream, shape: Shape) -> Array:
+        xp, half, cap = stream.xp, (*shape[:-1], (shape[-1] + 1) // 2), Belt(np.eye(self.dim)[0], math.cos(self.angle))
+        first, angles = uniform_vectors(stream, half, self.dim), _drawn_angles(cap, stream, half)
+        return xp.concat([first, around(stream, -first, xp.cos(angles), xp.sin(angles))], axis=-2)[..., : shape[-1], :]
