@@ -98,11 +98,11 @@ def degree_cells(name: str) -> Iterator[Cell]:
             yield Cell(f"k = {k}, n = {n}", np.mean(chosen == k), row[column] / 10_000, 10_000)
 
 
-def study_cells(name: str, backend: str | None) -> Iterator[Cell]:
+def study_cells(name: str, backend: str | None, rivals_only: bool = False) -> Iterator[Cell]:
     path = PAPERS / f"{name}.toml"
     study = read_study(path)
     plan = with_the_papers_recipe(study.plan) if name in BY_RECIPE else study.plan
-    ours = {row[:4]: row.power for row in run_plan(plan, study.seed, backend, None, None)}
+    ours = {} if rivals_only else {row[:4]: row.power for row in run_plan(plan, study.seed, backend, None, None)}
     for tests in RIVALS.get(name, ()):
         rival = read_study(path, tests=tests, n_resamples=3999).plan
         rival = with_the_papers_recipe(rival) if name in BY_RECIPE else rival
@@ -120,6 +120,8 @@ def study_cells(name: str, backend: str | None) -> Iterator[Cell]:
         for row in csv.DictReader(file):
             where = row.pop("alternative"), int(row.pop("n")), float(row.pop("significance"))
             for test, percent in row.items():
+                if rivals_only and (test, *where) not in ours:
+                    continue
                 yield Cell(f"{test}, {where}", ours[test, *where], float(percent) / 100, plan.n_samples, doubt)
 
 
@@ -147,6 +149,7 @@ def main() -> None:
     parser.add_argument("tables", nargs="*", default=names, help=f"default: all of {', '.join(names)}")
     parser.add_argument("--backend")
     parser.add_argument("--list", action="store_true", help="list the cells that do not agree")
+    parser.add_argument("--rivals", action="store_true", help="only the columns that are run apart")
     parser.add_argument("--ellipticity", action="store_true", help="compare our two tests with the print instead")
     arguments = parser.parse_args()
     if arguments.ellipticity:
@@ -154,7 +157,9 @@ def main() -> None:
         return
     print("| Table | Cells | Agree | Ours higher | Ours lower |\n|---|---|---|---|---|")
     for name in arguments.tables:
-        cells = list(degree_cells(name) if name in CHOSEN_DEGREES else study_cells(name, arguments.backend))
+        cells = list(
+            degree_cells(name) if name in CHOSEN_DEGREES else study_cells(name, arguments.backend, arguments.rivals)
+        )
         verdicts = [cell.verdict(PRINTED_SAMPLES[name.split("_")[0]]) for cell in cells]
         counts = [len(cells), *map(verdicts.count, ("agree", "higher", "lower"))]
         print(f"| {name} | {' | '.join(map(str, counts))} |", flush=True)

@@ -10,7 +10,7 @@ SIZES = [10, 20, 50, 100, 200, 500, 1000]
 def main() -> None:
     warnings.filterwarnings("ignore", "The limit law")
     print(f"| Columns | {' | '.join(f'n = {n:,}' for n in SIZES)} |\n" + "|---" * (len(SIZES) + 1) + "|")
-    for columns in range(1, 8):
+    for columns in range(1, 7):
         true, options = (
             {"": ug.distributions.Uniform("cube", columns)},
             {"n_samples": 4000, "rng": 0, "backend": "auto"},

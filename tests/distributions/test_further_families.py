@@ -10,6 +10,9 @@ import unifgpu as ug
 from tests.helpers import host, margin, parts
 from unifgpu import distributions as laws
 from unifgpu.numerics import ascent
+from unifgpu.numerics.laws.weighted_chi_squared import WeightedChiSquared
+from unifgpu.spaces import Circle
+from unifgpu.statistics.fit.weighted import weighted_statistic
 
 F = np.array([[1.0, 0.3], [0, 0.6], [0.5, 0], [0, 0]])
 LAWS = [
@@ -90,18 +93,19 @@ def test_every_backend_agrees_and_a_batch_is_a_loop(law, library):
 @every
 def test_steins_kernel_has_mean_zero_under_the_law(law):
     """The statistic then stays bounded as n grows. With a wrong score or kernel it would grow like n."""
-    small, large = (
-        np.mean(
-            [parts(ug.goodness_of_fit(x, law, "omnibus", n_resamples=19, rng=0)) for x in law.sample((6, n), rng=0)],
-            axis=0,
-        )
-        for n in (40, 400)
-    )
-    np.testing.assert_allclose(large, small, rtol=0.3)
+    small, large = (ug.goodness_of_fit(law.sample((200, n), rng=0), law, "omnibus", n_resamples=19) for n in (30, 150))
+    for name, part in small.components.items():
+        assert large.components[name].statistic.mean() == pytest.approx(part.statistic.mean(), rel=0.1)
 
 
-@pytest.mark.parametrize("samples", [150, pytest.param(2000, marks=pytest.mark.slow)])
-@every
+@pytest.mark.parametrize(
+    ("law", "samples"),
+    [
+        *((law, 150) for law in LAWS if law is not LAWS[3]),
+        *(pytest.param(law, 2000, marks=pytest.mark.slow) for law in LAWS),
+    ],
+    ids=lambda law: type(law).__name__,
+)
 def test_size_and_power(law, samples):
     point = law.sample(1, rng=5)[0]
 
@@ -138,10 +142,10 @@ def test_replicates_that_fail_are_counted_against_a_rejection(test, monkeypatch)
         ug.goodness_of_fit(x, laws.VonMisesMixture, test)
 
 
-def test_the_limit_law_has_the_reviewed_95_percent_point():
-    x = laws.VonMises(0, 1).sample(200_000, rng=0)
-    result = ug.goodness_of_fit(x, laws.VonMises, "rayleigh", method="asymptotic")
-    assert result._tail(np.array([2.03])) == pytest.approx(0.05, abs=0.002)
+def test_the_limit_law_has_the_reviewed_weights():
+    limit = weighted_statistic(Circle(), 1000, "rayleigh")[1].law.given([laws.VonMises(0, 1)], True, 1000)
+    reviewed, x = WeightedChiSquared(np.array([0.3637, 0.3110]), np.ones(2), 0.6747), np.array([0.5, 2.03, 4])
+    np.testing.assert_allclose(limit.pvalue(np.log(x)), reviewed.sf(x), rtol=1e-3)
 
 
 DISPERSED = [
@@ -157,21 +161,18 @@ DISPERSED = [
 ]
 
 
-@pytest.mark.parametrize(
-    ("law", "resamples"),
-    [(DISPERSED[0], 9999), (LAWS[2], 9999), *(pytest.param(law, 9999, marks=pytest.mark.slow) for law in DISPERSED)],
-    ids=lambda law: type(law).__name__,
-)
-def test_the_limit_law_is_near_the_bootstrap_at_2000_points(law, resamples):
+@pytest.mark.slow
+@pytest.mark.parametrize("law", DISPERSED, ids=lambda law: type(law).__name__)
+def test_the_limit_law_is_near_the_bootstrap_at_2000_points(law):
     x = law.sample(2000, rng=0)
-    null = ug.goodness_of_fit(x, type(law), n_resamples=resamples, rng=0, backend="native").null_distribution
+    null = ug.goodness_of_fit(x, type(law), n_resamples=9999, rng=0, backend="native").null_distribution
     levels = np.array([0.5, 0.2, 0.1, 0.05, 0.01])
     tail = ug.goodness_of_fit(x, type(law), method="asymptotic")._tail
     np.testing.assert_allclose(tail(np.quantile(null, 1 - levels)), levels, atol=0.02)
 
 
 def test_the_limit_law_takes_batches_and_given_laws_and_knows_its_reach():
-    law, x = LAWS[4], LAWS[4].sample((2, 500), rng=0)
+    law, x = LAWS[4], LAWS[4].sample((2, 1500), rng=0)
     for null in (law, type(law)):
         both = ug.goodness_of_fit(x, null, method="asymptotic").pvalue
         assert both[1] == pytest.approx(ug.goodness_of_fit(x[1], null, method="asymptotic").pvalue)

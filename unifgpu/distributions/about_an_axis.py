@@ -111,7 +111,7 @@ class LocalDeparture(_AboutAxis):
         if (lowest := self._departure(np.linspace(0, math.pi, 2001)).min()) * self.kappa < -1 - 1e-9:
             raise ValueError(f"These weights make the density negative. Use a kappa of {-1 / lowest:.4g} at most.")
 
-    def _departure(self, angles: np.ndarray) -> np.ndarray:
+    def _departure(self, angles: np.ndarray) -> Any:
         dim, each = self.mu.shape[0], enumerate(self.weights, start=1)
         return sum(
             w * math.sqrt(harmonic_dimension(dim, k)) * values_at(dim, gegenbauer_term(k), angles) for k, w in each
@@ -130,4 +130,5 @@ class AntipodalPairs(Distribution):
     def draw(self, stream: Stream, shape: Shape) -> Array:
         xp, half, cap = stream.xp, (*shape[:-1], (shape[-1] + 1) // 2), Belt(np.eye(self.dim)[0], math.cos(self.angle))
         first, angles = uniform_vectors(stream, half, self.dim), _drawn_angles(cap, stream, half)
-        return xp.concat([first, around(stream, -first, xp.cos(angles), xp.sin(angles))], axis=-2)[..., : shape[-1], :]
+        second = around(stream, -first[..., None, :], xp.cos(angles)[..., None], xp.sin(angles)[..., None])[..., 0, :]
+        return xp.concat([first, second], axis=-2)[..., : shape[-1], :]

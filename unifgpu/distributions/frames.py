@@ -58,12 +58,13 @@ class MatrixVonMisesFisher(Distribution):
             raise ValueError("MatrixVonMisesFisher fits one sample at a time. Loop over the batch.")
         mean = data.backend.to_numpy(data.x).astype(float).mean(axis=(0, 1))
         (left, lengths, right), (p, r) = np.linalg.svd(mean, full_matrices=False), _two_columns_at_most(mean.shape)
+        reach = np.asinh(LARGEST_STRENGTH)
 
         def excess(logs: np.ndarray) -> np.ndarray:
-            return log_normaliser(p, np.sinh(logs).clip(-LARGEST_STRENGTH, LARGEST_STRENGTH))[1] - lengths
+            return log_normaliser(p, np.sinh(logs.clip(-reach, reach)))[1] - lengths
 
         logs = root(excess, np.asinh(lengths * (p - lengths**2 * (1 + r) / 2) / (1.0001 - lengths**2))).x
-        if not (np.abs(excess(logs)) < 1e-6 * (1 - lengths)).all() or np.sinh(logs).max() > LARGEST_STRENGTH:
+        if not (np.abs(excess(logs)) < 1e-6 * (1 - lengths)).all() or np.abs(logs).max() > reach:
             raise NoConvergence(
                 "The fit of MatrixVonMisesFisher does not converge: the frames are too few, or so alike that a "
                 f"singular value of F would pass {LARGEST_STRENGTH:,.0f}. Add distinct points."

@@ -7,12 +7,26 @@ import numpy as np
 from ..backends import Array, Backend, Stream, mT
 from ..names import whole_number
 from ..numerics.arrays import as_floats
-from ..numerics.linalg import eigh, gram_schmidt, identity, inverse_root, matrix_function
+from ..numerics.linalg import eigh, from_eigenpairs, gram_schmidt, identity, inverse_root
 from ..spaces import Grassmann
 from . import parameters
 from .base import Family, Shape, per_point
 
 _MOST_STEPS = 2000
+
+
+def _spectrum(backend: Backend, covariance: Array) -> tuple[Array, Array]:
+    """`eigh`, with NaN eigenvalues for a failed fit, at which libraries would raise."""
+    xp, failed = backend.xp, backend.xp.isnan(covariance)
+    values, vectors = eigh(
+        backend, xp.where(failed, identity(backend, covariance.shape[-1], covariance.dtype), covariance)
+    )
+    return xp.where(failed[..., 0], xp.nan, values), vectors
+
+
+def _power(backend: Backend, covariance: Array, exponent: float) -> Array:
+    values, vectors = _spectrum(backend, covariance)
+    return from_eigenpairs(backend, backend.xp.abs(values) ** exponent, vectors)
 
 
 def _sphered(backend: Backend, root: Array, x: Array) -> tuple[Array, Array]:
@@ -53,22 +67,24 @@ class MatrixAngularCentralGaussian(Family):
 
     def draw(self, stream: Stream, shape: Shape) -> Array:
         backend = stream.backend
-        root = matrix_function(backend, self._on(backend, stream.dtype), lambda v: stream.xp.sqrt(stream.xp.abs(v)))
+        root = _power(backend, self._on(backend, stream.dtype), 0.5)
         return gram_schmidt(backend, backend.matmul(root, stream.normal((*shape, *self.point_shape))))
 
     def log_density(self, backend: Backend, x: Array) -> Array:
         xp, covariance, (p, r) = backend.xp, self._on(backend, x.dtype), self.point_shape
-        lengths = xp.linalg.diagonal(_sphered(backend, inverse_root(backend, covariance), x)[1])
-        return -r / 2 * xp.sum(xp.log(eigh(backend, covariance)[0]), axis=-1) - p * xp.sum(xp.log(lengths), axis=-1)
+        lengths = xp.linalg.diagonal(_sphered(backend, _power(backend, covariance, -0.5), x)[1])
+        return -r / 2 * xp.sum(xp.log(_spectrum(backend, covariance)[0]), axis=-1) - p * xp.sum(
+            xp.log(lengths), axis=-1
+        )
 
     def score(self, x: Any) -> Any:
         """The gradient of `logpdf` along the space."""
         backend, points = as_floats(x)
-        root = inverse_root(backend, self._on(backend, points.dtype))
+        root = _power(backend, covariance := self._on(backend, points.dtype), -0.5)
         basis = _sphered(backend, root, points)[0]
         # Σ⁻¹X (X′Σ⁻¹X)⁻¹ X′ is a projection, which this applies to X.
         image = backend.matmul(root, basis)
-        back = backend.matmul(mT(basis), backend.matmul(backend.linalg("inv", root), points))
+        back = backend.matmul(mT(basis), backend.matmul(_power(backend, covariance, 0.5), points))
         return -points.shape[-2] * backend.matmul(image, back)
 
     def _parameter_scores(self, backend: Backend, x: Array) -> Array:
@@ -82,6 +98,8 @@ class MatrixAngularCentralGaussian(Family):
 
         def step(_: Any, state: tuple[Array, Array]) -> tuple[Array, Array]:
             scatter = _scatter(backend, state[0], x)
+            # A fit that diverges stops here, and its NaN error shows it.
+            scatter = xp.where(xp.max(xp.abs(state[0]), axis=(-2, -1), keepdims=True) < eps**-0.5, scatter, xp.nan)
             error = xp.max(xp.abs(scatter - eye), axis=(-2, -1))
             usable = xp.where(error[..., None, None] > eps**0.6, scatter + eps * eye, eye)
             return backend.matmul(inverse_root(backend, usable), state[0]), error
@@ -90,7 +108,7 @@ class MatrixAngularCentralGaussian(Family):
         root, error = backend.repeat(step, start, _MOST_STEPS, until=lambda state: ~xp.any(state[1] > eps**0.6))
         converged = ((error < eps**0.4) & (x.shape[-3] * r * (p - r) > p * p))[..., None, None]
         precision = xp.where(converged, backend.matmul(mT(root), root), eye)
-        covariance = matrix_function(backend, precision, lambda values: 1 / values)
+        covariance = _power(backend, precision, -1.0)
         covariance = p * covariance / xp.linalg.trace(covariance)[..., None, None]
         return cls._unchecked(
             covariance=xp.where(converged, covariance, xp.nan),
@@ -98,5 +116,5 @@ class MatrixAngularCentralGaussian(Family):
         )
 
     def concentration(self, backend: Backend, x: Array) -> Array:
-        values = eigh(backend, self.covariance)[0]
+        values = _spectrum(backend, self.covariance)[0]
         return backend.xp.abs(values[..., -1] / values[..., 0])

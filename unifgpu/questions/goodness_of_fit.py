@@ -126,7 +126,11 @@ class GoodnessOfFit(Question):
                         argument("method", "monte_carlo"),
                         ".",
                     )
-                laws = list(map(self.family.fit, moved(x, host, np.float64))) if self._estimates else [self.family]
+                laws = (
+                    list(map(self.family.fit, np.asarray(moved(x, host, np.float64))))
+                    if self._estimates
+                    else [self.family]
+                )
                 statistics[name] = replace(statistic, law=statistic.law.given(laws, self._estimates, problem.n))
         return Battery(problem.space, problem.n, statistics)
 

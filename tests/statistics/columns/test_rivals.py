@@ -25,7 +25,7 @@ def test_shapiro_wilk_and_royston_agree_with_scipy():
 def test_doornik_hansen_is_its_definition():
     s, k, delta = stats.skew(Y), stats.kurtosis(Y, fisher=False), 45 * 47 / (6 * 37 * 41 * (N * N + 15 * N - 4))
     alpha = delta * (38 * (N * N + 27 * N - 70) + s**2 * 33 * (N * N + 2 * N - 5))
-    chi = 2 * delta * (k - 1 - s**2) * (N**3 + 37 * N * N + 11 * N - 313)
+    chi = delta * (k - 1 - s**2) * (N**3 + 37 * N * N + 11 * N - 313)
     second = 3 * np.sqrt(alpha) * ((chi / (2 * alpha)) ** (1 / 3) - 1 + 1 / (9 * alpha))
     expected = np.sum(stats.skewtest(Y).statistic ** 2 + second**2)
     assert ug.statistic(X, "normality", "doornik_hansen") == pytest.approx(expected)
@@ -83,13 +83,20 @@ def test_the_95_percent_point_of_a_subset(size, point):
     assert law_of_subset(size).pvalue(np.array([point / 6**size])) == pytest.approx(0.05, abs=1e-4)
 
 
-@pytest.mark.parametrize(("space", "dim"), [("cube", 2), pytest.param("sphere", 4, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(("space", "dim"), [("cube", 2), ("sphere", 4)])
+@pytest.mark.slow
 def test_the_limit_laws_of_m_and_s_are_near_the_simulated_ones(space, dim):
-    x = laws.Uniform(space, dim).sample((20, 500), rng=0)
-    null = ug.null_distribution(space, ["m", "s"], n=500, dim=dim, n_resamples=39_999, rng=0, backend="native")
+    x = laws.Uniform(space, dim).sample((20, 2000), rng=0)
+    null = ug.null_distribution(space, ["m", "s"], n=2000, dim=dim, n_resamples=39_999, rng=0, backend="native")
     for test in "ms":
         by_law = ug.uniformity_test(x, space, test, method="asymptotic").pvalue
         np.testing.assert_allclose(by_law, ug.uniformity_test(x, space, test, null=null).pvalue, atol=0.02)
+
+
+def test_the_limit_laws_of_m_and_s_have_their_size_and_power():
+    both = {"true": laws.Uniform("cube", 3), "false": laws.GaussianCopula(0.6, 3)}
+    for row in ug.power("cube", ["m", "s"], both, n=100, n_samples=4000, method="asymptotic", rng=0):
+        assert row.power > 0.9 if row.alternative == "false" else abs(row.power - 0.05) < margin(0.05, 4000)
 
 
 def test_the_limit_law_warns_of_many_columns_and_is_not_for_estimates():

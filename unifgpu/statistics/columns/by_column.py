@@ -98,7 +98,7 @@ def doornik_hansen(space: Coordinates, n: int) -> Statistic:
         z1 = xp.asinh(skewness * math.sqrt((omega2 - 1) * (n + 1) * (n + 3) / (12 * (n - 2))))
         alpha = delta * (n - 2) * (n * n + 27 * n - 70) + delta * (n - 7) * (n * n + 2 * n - 5) * skewness**2
         chi = delta * (n**3 + 37 * n * n + 11 * n - 313) * sample.backend.clip(kurtosis - 1 - skewness**2, 1e-30, None)
-        z2 = 3 * xp.sqrt(alpha) * ((chi / alpha) ** (1 / 3) - 1 + 1 / (9 * alpha))
+        z2 = 3 * xp.sqrt(alpha) * ((chi / (2 * alpha)) ** (1 / 3) - 1 + 1 / (9 * alpha))
         return xp.sum(z1 * z1 / (math.log(omega2) / 2) + z2 * z2, axis=-1)
 
     return Statistic(compute, invariant=False)

@@ -36,16 +36,20 @@ def gine_of_fit(model: Model, n: int) -> Statistic:
 @functools.lru_cache(maxsize=64)
 def _of_chords(space: EmbeddedSpace) -> Statistic:
     """Minus the distance of the unit vectors. Frames have no formula for its mean, so that is simulated once."""
-    term = CHORD_OVER_ROOT_2
-    if not any(space.periods):
-        host = get_backend("numpy")
-        vectors = space.vectors(host, space.sample(host.stream(Seed(0), np.float64), (2**17,)))
-        t, rank = np.asarray(vectors @ vectors[0]).clip(-1, 1), np.linalg.matrix_rank(vectors[: 8 * space.ambient])
-        # A cosine has the mean 0 and the variance 1/rank, which take out nearly all of the noise.
-        known = np.stack([np.ones_like(t), t, t * t - 1 / rank], axis=1)
-        term = replace(term, mean=float(np.linalg.lstsq(known, np.sqrt(1 - t))[0][0]))
+    term = CHORD_OVER_ROOT_2 if any(space.periods) else replace(CHORD_OVER_ROOT_2, mean=_mean_chord(space))
     kernel = SobolevKernel(space, ((term, -math.sqrt(2)),))
     return kernel.statistic(law=LawOfFit.of(kernel), output=Output(logarithmic=True))
+
+
+def _mean_chord(space: EmbeddedSpace) -> float:
+    """To about 2e-6, since the statistic multiplies its error by n."""
+    host = get_backend("numpy")
+    first, second = np.asarray(space.vectors(host, space.sample(host.stream(Seed(0), np.float64), (2, 6144))))
+    rank, t = np.linalg.matrix_rank(first[: 8 * space.ambient]), (first[:16] @ second.T).ravel().clip(-1, 1)
+    # A cosine has the mean 0 and the variance 1/rank, which take out most of the noise.
+    b, a, _ = np.polyfit(t, np.sqrt(1 - t), 2)
+    blocks = ((rows @ second.T).clip(-1, 1) for rows in np.split(first, 192))
+    return float(np.mean([np.mean(np.sqrt(1 - t) - t * (a + b * t)) for t in blocks]) + b / rank)
 
 
 def weighted_statistic(space: EmbeddedSpace, n: int, test: Any) -> tuple[str, Statistic]:
