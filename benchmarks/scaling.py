@@ -102,6 +102,10 @@ CASES = {
         "x = ug.distributions.SineVonMises([1, 5], [10, 5], -4).sample(500, rng=0)",
         "ug.goodness_of_fit(x, ug.distributions.SineVonMises, 'omnibus')",
     ),
+    "power of rayleigh on native, 100,000,000 samples": (
+        "law = ug.distributions.VonMisesFisher([0, 0, 1], 0.3)",
+        "ug.power('sphere', 'rayleigh', {'': law}, n=100, n_samples=10**8, backend='native')",
+    ),
     "gine_f null, n = 100, 10,000 replicates": null(100, 10_000),
     "the same, 100,000 replicates": null(100, 100_000),
     "gine_f null, n = 1,000, 1,000 replicates": null(1000, 1000),
