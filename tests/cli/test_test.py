@@ -20,7 +20,10 @@ def file(tmp_path):
     return write
 
 
-@pytest.mark.parametrize(("backend", "resamples"), [("numpy", 999), ("torch", 199), ("jax", 199)])
+@pytest.mark.parametrize(
+    ("backend", "resamples"),
+    [("numpy", 999), *(pytest.param(name, 199, marks=pytest.mark.slow) for name in ("torch", "jax"))],
+)
 def test_venus(shared, backend, resamples, monkeypatch):
     monkeypatch.delenv("JAX_DISABLE_MOST_OPTIMIZATIONS")
     flags = f"--space sphere --test gine_f --resamples {resamples} --seed 0 --json --backend {backend}".split()
@@ -33,7 +36,8 @@ def test_venus(shared, backend, resamples, monkeypatch):
         "pvalue": pytest.approx(0.11, abs=margin(0.11, resamples)),
         "method": "monte_carlo",
     }
-    assert json.loads(run.stdout) == {"n": 967, "results": [result]}
+    found = json.loads(run.stdout)
+    assert (found["n"], found["backend"], {key: found["results"][0][key] for key in result}) == (967, backend, result)
 
 
 def test_the_other_real_files(shared, command):

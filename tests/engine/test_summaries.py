@@ -41,7 +41,8 @@ def test_the_cone_comes_with_a_rejection_and_honours_clusters_and_series():
     assert (
         radius(x, clusters=np.arange(320) // 8) == radius(x, serial=8) == pytest.approx(radius(x[::8]), rel=0.15)
     )  # Other resamples.
-    assert radius(x[::8], counts=np.full(40, 8)) == pytest.approx(radius(x[::8]) / 8**0.5, rel=0.2)
+    y, options = np.radians(np.degrees(x[::8]).round()), {"resolution": np.pi / 180}
+    assert radius(y, counts=np.full(40, 8), **options) == pytest.approx(radius(y.repeat(8), **options), rel=0.15)
     assert radius(np.arange(6.0)) is None
 
 

@@ -80,7 +80,7 @@ def test_the_parts_say_how_the_groups_differ():
         return str(result).split("strongest parts")[1].strip()
 
     assert strongest(VonMisesFisher([0, 0, 1], 1), VonMisesFisher([0, 1, 0], 1)).startswith("degree 1: mean direction")
-    assert strongest(Watson([0, 0, 1], 3), Watson([0, 1, 0], 3)).startswith("degree 2: spread or axis")
+    assert strongest(Watson([0, 0, 1], 3), Watson([0, 1, 0], 3)).startswith("degree 2: a shift, spread or axis")
     peaks = np.arange(90) % 6 * np.pi / 3
     assert parts(ug.homogeneity_test([peaks, peaks + 0.5], "circle", **FEW), "pvalue").argmin() == 2
 

@@ -45,7 +45,7 @@ def changed(x, index, value):
         (X, "sphere", {"test": "riesz(s=__import__('os'))"}, "Cannot read"),
         (X, "sphere", {"test": "sobolev(weights=[1, -1])"}, "weight"),
         (X, "sphere", {"method": "exactly"}, "Unknown method"),
-        (X, "sphere", {"test": "s", "method": "asymptotic"}, "no limit law"),
+        (X, "sphere", {"test": "random_projections", "method": "asymptotic"}, "no limit law"),
         (X, "sphere", {"n_resamples": 0}, "n_resamples"),
         (X + 0j, "sphere", {}, "Complex"),
         ([[1, 0], [0]], "sphere", {}, "rectangular"),

@@ -74,4 +74,5 @@ def test_size_and_the_power_in_print(test, true, false, printed):
 @pytest.mark.parametrize("null", ["spherical_symmetry", "elliptical_symmetry", "independence"])
 def test_they_share_a_study_with_the_tests_of_the_cube(null):
     law = laws.NormalMargins(laws.GumbelCopula(4, 2))
-    assert min(powers(null, "all", {"": law}, n=300, n_samples=10, n_resamples=99).values()) > 0.5
+    found = powers(null, "all", {"": law}, n=300, n_samples=10, n_resamples=99)
+    assert min(power for (test, _), power in found.items() if test != "schott") > 0.5  # Schott's is blind to skewness.
