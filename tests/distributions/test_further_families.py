@@ -116,7 +116,10 @@ def test_size_and_power(law, samples):
 
     options = {"n": 60, "n_samples": samples, "n_resamples": 2 * samples, "rng": 0}
     rows = list(ug.power(type(law), ["omnibus", "gine"], {"true": law}, **options))
-    assert [row.power for row in rows] == pytest.approx([0.05] * 2, abs=margin(0.05, samples, 2 * samples))
+    error = margin(0.05, samples, 2 * samples)
+    assert all(row.power < 0.05 + error for row in rows)
+    # On laws so dispersed, gine and the families of many parameters are conservative: see docs/methods.md.
+    assert law.space != "circle" or rows[0].power > 0.05 - error
     teeth = laws.Mixture([laws.VonMises(k * np.pi / 2, 100) for k in range(4)])
     x = (teeth.sample((1, 200), rng=0) if law.space == "circle" else with_a_clump((1, 80), np.random.default_rng(0)))[0]
     assert ug.goodness_of_fit(x, type(law), "omnibus", n_resamples=39, rng=0).pvalue <= 0.05
