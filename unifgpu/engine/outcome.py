@@ -59,10 +59,7 @@ def result_of(
         details["law"] = statistic.law.name
     else:
         details["n_resamples"] = outcome.resamples
-        if not data.batch_shape and (failed := int(np.isnan(backend.to_numpy(outcome.null)).sum())):
-            details["failed_replicates"] = failed  # They count as exceeding the data's statistic.
-        if not data.batch_shape and (smallest := _smallest_pvalue(problem, backend, output, outcome)) > 0.05 + 1e-9:
-            details["smallest_pvalue"] = smallest
+        details |= {} if data.batch_shape else _remarks_on_null(problem, backend, output, outcome)
         null = reported(outcome.null)
         null = moved(null, home) if null.ndim == 1 else delivered(null)
     return Result(
@@ -91,12 +88,21 @@ def _tail(statistic: Statistic) -> Any:
     return lambda values: law.pvalue(np.log(values.clip(1e-300)))
 
 
-def _smallest_pvalue(problem: Problem, backend: Backend, output: Output, outcome: Outcome) -> float:
+def _remarks_on_null(problem: Problem, backend: Backend, output: Output, outcome: Outcome) -> dict[str, Any]:
+    null, remarks = np.asarray(backend.to_numpy(outcome.null), float).ravel(), dict[str, Any]()
+    if failed := int(np.isnan(null).sum()):
+        remarks["failed_replicates"] = failed  # They count as exceeding the data's statistic.
+    observed = float(backend.to_numpy(outcome.pvalue).min())
+    if (smallest := _smallest_pvalue(problem, -null if output.small_rejects else null, observed)) > 0.05 + 1e-9:
+        remarks["smallest_pvalue"] = smallest
+    return remarks
+
+
+def _smallest_pvalue(problem: Problem, null: np.ndarray, observed: float) -> float:
     """Known from the design, or else the share of the most extreme replicates."""
     if problem.null._smallest_pvalue > 0.05:
         return min(1.0, problem.null._smallest_pvalue)
-    null = np.asarray(backend.to_numpy(outcome.null), float).ravel() * (-1 if output.small_rejects else 1)
     tied = np.count_nonzero(np.isclose(null, null.max(), rtol=1e-9, atol=0))
     # Alone at the top, a replicate says nothing of what lies beyond it.
     share = (1 + tied * (tied > 10)) / (null.size + 1)
-    return min(share, float(backend.to_numpy(outcome.pvalue).min()))
+    return min(share, observed)

@@ -52,7 +52,7 @@ class Normality(Question):
         # Steps are in the data's units, and raw columns are correlated. Then the mean and covariance matter.
         if problem.recording.grid or _keeps_columns(problem):
             return Bootstrap(like_the_data)
-        return Fixed(lambda stream, shape: stream.normal((*shape, *problem.space.point_shape)))
+        return _standard_draws(problem)
 
     def _battery(self, space: KnownSpace, n: int, tests: Any) -> Battery:
         if n <= space.cube_dim:
@@ -90,13 +90,17 @@ class StandardNormality(Question):
     _takes = ("resolution",)
 
     def null(self, problem: Problem) -> Null:
-        return Fixed(lambda stream, shape: stream.normal((*shape, *problem.space.point_shape)))
+        return _standard_draws(problem)
 
     def _battery(self, space: KnownSpace, n: int, tests: Any) -> Battery:
         return battery_for(Coordinates(space.cube_dim, "standard_normal"), n, _with_default(tests, "sigreg"))
 
     def _doubt_rounding(self, problem: Problem, data: Data) -> None:
         warn_of_grid(data, 2, 2.5)
+
+
+def _standard_draws(problem: Problem) -> Null:
+    return Fixed(lambda stream, shape: stream.normal((*shape, *problem.space.point_shape)))
 
 
 def _keeps_columns(problem: Problem) -> bool:

@@ -11,19 +11,18 @@ import numpy as np
 
 from ...backends import Array
 from ...fusion import Pair
+from ...planner import LONGEST_BY_DIFFERENCES
 from ..harmonics.quadrature import sphere_expansion, values_at
 from ..polynomials import harmonic_dimension
 from .angles import CHORD_OVER_ROOT_2, SINE, gegenbauer_term
 from .tiles import resolved_distance, root
-
-_LONGEST_BY_DIFFERENCES = 16
 
 
 def chord_kernels(pair: Pair, columns: range, split: bool, step: int = 1, scale: float = 1.0) -> list[Array]:
     """For axes, whose `step` is 2, the distance is the sine of the angle."""
 
     def squared_distance(sign: int) -> Array:
-        if len(columns) <= _LONGEST_BY_DIFFERENCES:
+        if len(columns) <= LONGEST_BY_DIFFERENCES:
             return pair.squared_distance(columns, sign)
         return resolved_distance(pair, 2, sign * pair.dot(columns, columns))
 
