@@ -1,4 +1,4 @@
-"""Every question, recording and route as commit 856aa55 answered it, with its public names and flags.
+"""Every question, recording and route as commit 856aa55 answered it.
 
 Run this file with that commit importable to write its outputs.
 """
@@ -161,14 +161,15 @@ def surface():
             if not p.name.startswith("_"):
                 yield f"{name}({'' if p.kind in (p.KEYWORD_ONLY, p.VAR_KEYWORD) else f'{place}: '}{p.name}{default})"
 
-    for module in (ug, ug.convert, laws):
+    for module in (ug, ug.convert, laws, ug.nulls):
         for name in module.__all__:
             yield name
             if callable(thing := getattr(module, name)):
                 yield from arguments(name, thing)
             if inspect.isclass(thing):
                 yield from (f"{name}.{member}" for member in dir(thing) if not member.startswith("_"))
-    for home in (*SPACES, "normality", "spherical_symmetry", "elliptical_symmetry", "independence", "goodness_of_fit"):
+    hypotheses = ("normality", "standard_normal", "spherical_symmetry", "elliptical_symmetry", "independence")
+    for home in (*SPACES, *hypotheses, "goodness_of_fit", "homogeneity", "association"):
         yield from (f"{home}: {test}" for test in ug.available_tests(home))
     for name, command in cli.unifgpu.commands.items():
         for flag in command.params:
@@ -187,4 +188,3 @@ if __name__ == "__main__":
         answers[f"study, {name}"] = ug.power(**each).to_csv()
     lines = (f"{json.dumps(name)}: {json.dumps(answer)}" for name, answer in answers.items())
     (FOLDER / "questions.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
-    (FOLDER / "surface.txt").write_text("\n".join(surface()) + "\n")

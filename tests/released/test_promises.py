@@ -1,4 +1,4 @@
-"""What commits 5b3d498 and 856aa55 answered and stored still holds."""
+"""What commits 5b3d498, 856aa55 and 4a72e2a answered and stored still holds."""
 
 import json
 import shutil
@@ -7,11 +7,24 @@ import numpy as np
 import pytest
 
 import unifgpu as ug
-from tests.released import questions
+from tests.released import questions, recordings
 from tests.released.cases import CASES, FOLDER, STUDY, points, stored_null
 
 ANSWERS = json.loads((FOLDER / "answers.json").read_text())
 OF_QUESTIONS = json.loads((FOLDER / "questions.json").read_text())
+OF_RECORDINGS = json.loads((FOLDER / "recordings.json").read_text())
+
+
+@pytest.mark.parametrize("name", recordings.CASES)
+def test_a_seed_keeps_the_numbers_of_every_backend_and_recording(name):
+    np.testing.assert_allclose(recordings.CASES[name](), OF_RECORDINGS[name], rtol=1e-6, atol=1e-12)
+
+
+def test_a_checkpoint_of_native_resumes(tmp_path):
+    checkpoint = shutil.copy(FOLDER / "checkpoint_native.npz", tmp_path)
+    with np.load(checkpoint) as stored:
+        assert stored["done"].tolist() == [5000, 0]
+    assert ug.power(**recordings.STUDY, checkpoint=checkpoint).to_csv() == OF_RECORDINGS["study"]
 
 
 @pytest.mark.parametrize("name", questions.CASES)
