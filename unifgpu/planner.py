@@ -100,6 +100,24 @@ def gram_suffices(dim: int, n: int) -> bool:
     return dim > n  # Then n coordinates hold a sample, up to a rotation.
 
 
+# Precision. In d coordinates the part "rest" is a difference of numbers near 1, and varies by only d^(−3/2).
+
+
+def rest_needs_float64(dim: int, n: int) -> bool:
+    """Of uniformity. Below these sizes, float32 errs by under 0.001 null standard deviations."""
+    return dim > 64 or n * dim**1.5 > 2e6
+
+
+def rest_is_lost_in_float32(dim: int, n: int) -> bool:
+    """It then errs by over a tenth of a standard deviation, which a limit law knows nothing of."""
+    return n * dim**1.5 > 2e8
+
+
+def split_needs_float64(features: int) -> bool:
+    """Of groups and pairs. That of pairs varies by d^(−2)."""
+    return features > LONGEST_BY_DIFFERENCES
+
+
 # Clusters
 
 TURNS_IN_POOL = 32  # A replicate then leaves one cluster in 32 where it was, which costs no power that we can measure.

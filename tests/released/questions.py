@@ -39,6 +39,11 @@ def corner(samples):
     return (samples[..., 0] * samples[..., -1]).mean(axis=-1)
 
 
+def lean(samples):
+    """`corner` of a whitened sample is 0 but for rounding, which differs between machines."""
+    return (samples[..., 0] ** 2 * samples[..., -1]).mean(axis=-1)
+
+
 def numbers(result):
     parts = [number for part in result.components.values() for number in part]
     details = [value for key, value in sorted(result.details.items()) if hasattr(value, "dtype")]
@@ -115,7 +120,7 @@ CASES = {
     "power of symmetry, by ranks": study("spherical_symmetry", ["m"], laws.SkewNormal([2, 0]), center=0.1),
     "power of ellipticity": study("elliptical_symmetry", ["s", "harmonics"], laws.SkewNormal([4, 0])),
 }
-for test in ("henze_zirkler", "energy", "dehu", "m(transform='tails')", corner):
+for test in ("henze_zirkler", "energy", "dehu", "m(transform='tails')", lean):
     CASES[f"normality, {getattr(test, '__name__', test)}"] = call(ug.normality_test, SMALL, test)
 for function, tests in (
     (ug.independence_test, ["multivariance", corner]),

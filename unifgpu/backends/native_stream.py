@@ -6,7 +6,7 @@ The first axis of a shape runs over the replicates, and the second over their po
 import copy
 import math
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 from typing import Any, Self, cast
 
@@ -30,6 +30,7 @@ class NativeStream(Stream):
     _purpose = _used = 0  # The number of its first four words at each point, and how many it has dealt.
 
     def make_generator(self) -> Any:
+        self._layouts: dict[int, Hashable] = {}  # Of the long rows that it and its children have drawn, by purpose.
         root = replace(self.seed, replicates=None)
         return None if root.entropy is None else root.sequence().generate_state(2).tolist()
 
@@ -65,6 +66,9 @@ class NativeStream(Stream):
         else:  # A replicate's numbers in one row; or, without replicates, all of a block's in that of its first.
             count, stream = shape[0] if self._has_rows(shape) else 1, self.child("rows", self._used)
             self._used += 1
+            # The components of a mixture share a purpose. Laid out otherwise, a number would go to another point.
+            if self._layouts.setdefault(stream._purpose, layout := (shape[1:], multiple)) != layout:
+                stream = stream.child(repr(layout))
             stream.seed = replace(stream.seed, replicates=stream.seed.replicates and stream.seed.replicates[:count])
             size = math.prod(shape) // count
             return (

@@ -124,6 +124,8 @@ class LocalDeparture(_AboutAxis):
 class AntipodalPairs(Distribution):
     """Uniform points in R^dim that are not independent: the second half lie within `angle` of the first's antipodes."""
 
+    _is_pointwise = False
+
     def __init__(self, dim: int, angle: float) -> None:
         self.dim, self.angle = whole_number("dim", dim, 2), float(parameters.at_most("angle", angle, math.pi, 1e-6))
 

@@ -21,7 +21,7 @@ from ..backends import (
 )
 from ..messages import quoted
 from ..names import whole_number
-from ..numerics.arrays import as_floats, moved
+from ..numerics.arrays import as_floats, moved, private
 from ..spaces.checks import checked
 
 Shape = tuple[int, ...]
@@ -33,6 +33,11 @@ class NoConvergence(ValueError):
 
 class Distribution(ABC):
     """A law that can be sampled. A subclass writes `draw`."""
+
+    @property
+    def _is_pointwise(self) -> bool:
+        """Whether each point is known to be made from its own random numbers alone."""
+        return type(self).draw.__module__.startswith(__package__)
 
     @abstractmethod
     def draw(self, stream: Stream, shape: Shape) -> Array:
@@ -132,7 +137,7 @@ def _arrays(family: Family, backend: Backend) -> dict[str, Any]:
 
 
 def _log_density(backend: Backend, kind: type[Family], arrays: dict[str, Array], x: Array) -> Array:
-    return kind._unchecked(**arrays).log_density(backend, x)
+    return kind._unchecked(**arrays).log_density(backend, private(x))
 
 
 def _draw(stream: Stream, options: tuple[type[Family], Shape], arrays: dict[str, Array]) -> Array:
@@ -140,7 +145,7 @@ def _draw(stream: Stream, options: tuple[type[Family], Shape], arrays: dict[str,
 
 
 def _estimate(backend: Backend, kind: type[Family], x: Array) -> dict[str, Array]:
-    return vars(kind.estimate(backend, x))
+    return vars(kind.estimate(backend, private(x)))
 
 
 def fitted_without_checks(kind: Any, backend: Backend, x: Array) -> Any:

@@ -22,6 +22,8 @@ class Clustered(Distribution):
     space.
     """
 
+    _is_pointwise = False
+
     def __init__(self, between: Any, kappa: float, size: int | None = None) -> None:
         self.between, self.kappa = between, parameters.positive("kappa", kappa)
         self.size = None if size is None else whole_number("size", size)

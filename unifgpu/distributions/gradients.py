@@ -4,21 +4,21 @@ from typing import Any
 
 from ..backends import Array, Backend
 from ..messages import first_line
-from ..numerics.arrays import as_floats, moved
+from ..numerics.arrays import as_floats, moved, private
 from ..spaces import EmbeddedSpace, is_zonal
 
 
 def gradient_of(law: Any, backend: Backend, space: EmbeddedSpace, x: Array) -> Array:
     xp, name = backend.xp, type(law).__name__
     if hasattr(law, "score"):
-        gradient = moved(as_floats(law.score(x))[1], backend, x.dtype)
+        gradient = moved(as_floats(law.score(private(x)))[1], backend, x.dtype)
         if gradient.shape != x.shape:
             raise ValueError(
                 f"{name}.score must give an array like its points, {tuple(x.shape)}, not {gradient.shape}."
             )
     else:
         try:
-            gradient = backend.gradient(lambda points: xp.sum(law.logpdf(points)), x)
+            gradient = backend.gradient(lambda points: xp.sum(law.logpdf(private(points))), x)
         except Exception as error:  # Whatever a library raises when other code meets its tracers.
             raise ValueError(
                 f'"omnibus" needs the gradient of {name}.logpdf. Give the family a method score(x) that returns it, or '

@@ -18,6 +18,10 @@ class Uniform(Distribution):
     def __init__(self, space: SpaceLike, dim: Any = None) -> None:
         self.space = space if isinstance(space, Space) else space_of_dim(space, dim)
 
+    @property
+    def _is_pointwise(self) -> bool:
+        return getattr(self.space, "traceable", False)
+
     def draw(self, stream: Stream, shape: Shape) -> Array:
         return self.space.sample(stream, shape)
 
@@ -32,9 +36,18 @@ class Mixture(Distribution):
             raise ValueError("A mixture needs one weight for each component, and not all of them 0.")
         self.weights = weights / weights.sum()
 
+    @property
+    def _is_pointwise(self) -> bool:
+        return all(getattr(law, "_is_pointwise", False) for law in self.components)
+
     def draw(self, stream: Stream, shape: Shape) -> Array:
-        # Each point takes one component, so all may use the same numbers, which a compiled loop then makes once.
-        sources = (stream.child(0 if stream._counts else k) for k in range(len(self.components)))
+        # A point takes one component. So where numbers belong to points, all components may use the same ones, which a
+        # compiled loop then makes once. With further axes, they lie alike only in laws of one kind.
+        kinds = set(map(type, self.components))
+        shared = (
+            stream._counts and self._is_pointwise and (len(shape) == 2 or (len(kinds) == 1 and Mixture not in kinds))
+        )
+        sources = (stream.child(0 if shared else k) for k in range(len(self.components)))
         points, *others = map(draw_from, self.components, sources, itertools.repeat(shape))
         choice = stream.xp.reshape(stream.uniform(shape), (*shape, *[1] * (points.ndim - len(shape))))
         for other, edge in zip(others, np.cumsum(self.weights).tolist(), strict=False):

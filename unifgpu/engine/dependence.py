@@ -64,6 +64,28 @@ def numbered(labels: Sequence[Hashable]) -> np.ndarray:
     return np.array([numbers.setdefault(label, len(numbers)) for label in labels])
 
 
+def misjudged_by_dealing(sizes: np.ndarray, groups: np.ndarray) -> float:
+    """By what share the statistic's mean differs from that over all dealings of these clusters, if they are tight.
+
+    It is then (1 − n_g/n) Σ m²/n_g, summed over the groups, for clusters of m rows.
+    """
+
+    def mean(labels: np.ndarray) -> float:
+        rows = np.bincount(labels, sizes)
+        return float(np.sum((1 - rows / rows.sum()) * np.bincount(labels, sizes**2) / rows))
+
+    order = np.lexsort((groups, sizes))  # So that the order of the rows changes no answer.
+    sizes, groups, rng = (
+        sizes[order].astype(float),
+        np.unique(groups[order], return_inverse=True)[1],
+        np.random.default_rng(0),
+    )
+    if sizes[0] == sizes[-1] or not groups.any():
+        return 0.0
+    dealings = min(1000, max(20, 10**6 // len(sizes)))
+    return abs(mean(groups) / np.mean([mean(rng.permutation(groups)) for _ in range(dealings)]) - 1)
+
+
 def coordinates(space: KnownSpace, x: np.ndarray) -> np.ndarray:
     """Centred coordinates (n, k) of one sample in any space: its first eigenspace's kernel with a few of the points."""
     host, bare = get_backend("numpy"), space.bare()

@@ -196,6 +196,7 @@ class Problem:
 
     def _made(self, stream: Stream, count: int, given: Array | None, shared: Any) -> Any:
         null, shape = self.null, (count, self.n)
+        given = self.question._lent(given)
         made = stream._mapped(null.make, shape) if isinstance(null, Fixed) else null.make(stream, shape, given)
         if isinstance(made, Reordered):
             shared.update(made.shared)
@@ -218,7 +219,7 @@ class Problem:
 
 
 def _prepare(backend: Backend, problem: Problem, x: Array) -> Array:
-    grid = problem.recording.grid
+    grid, x = problem.recording.grid, problem.question._lent(x)
     return problem.question.prepare(
         problem, backend, grid.snap(backend, x) if grid and not problem._by_counts_alone else x
     )

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from ..backends import Array, Backend, Stream
 from ..distributions.base import draw_from
+from ..numerics.arrays import private
 from ..numerics.pairs.angles import Duplicates
 from ..spaces import KnownSpace, SpaceLike, space_of_dim
 from ..spaces.checks import Data, Reader
@@ -54,6 +55,14 @@ class Question(ABC):
         return x
 
     # The members below serve the built-in questions.
+
+    @property
+    def _is_built_in(self) -> bool:
+        return type(self).__module__.partition(".")[0] == __name__.partition(".")[0]
+
+    def _lent(self, x: Any) -> Any:
+        """What `prepare` and `make` are given: a user's may update it in place."""
+        return x if x is None or self._is_built_in else private(x)
 
     def _read(self, x: Any, reader: Reader) -> Data:
         return reader(x, self.space, 2)

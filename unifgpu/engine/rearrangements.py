@@ -55,12 +55,18 @@ def exchanged(stream: Stream, shape: Shape, x: Array, clusters: np.ndarray) -> R
 
 def dealt(stream: Stream, shape: Shape, x: Array, clusters: np.ndarray, in_one_group: np.ndarray) -> Reordered:
     """Clusters that lie in one group take the label of another such. The others permute their own labels."""
-    backend, xp, firsts = stream.backend, stream.xp, np.unique(clusters, return_index=True)[1]
-    whole = _columns(backend, _at(backend, firsts, _within(stream, shape[0], in_one_group.astype(int))), clusters)
+    whole = cells_dealt(stream, shape, x, clusters, in_one_group.astype(int))
     if in_one_group.all():
-        return Reordered(x, whole, {"clusters": clusters})
+        return whole
+    as_one = stream.backend.constant(in_one_group[clusters], stream.xp.bool)
+    return Reordered(x, stream.xp.where(as_one, whole.order, _within(stream, shape[0], clusters)), {})
+
+
+def cells_dealt(stream: Stream, shape: Shape, x: Array, cells: np.ndarray, strata: np.ndarray) -> Reordered:
+    """Each cell takes the label of another in its stratum."""
+    backend, firsts = stream.backend, np.unique(cells, return_index=True)[1]
     return Reordered(
-        x, xp.where(backend.constant(in_one_group[clusters], xp.bool), whole, _within(stream, shape[0], clusters)), {}
+        x, _columns(backend, _at(backend, firsts, _within(stream, shape[0], strata)), cells), {"clusters": cells}
     )
 
 

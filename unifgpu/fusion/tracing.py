@@ -2,7 +2,7 @@
 
 import functools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -80,6 +80,16 @@ class _OfTile(OfPoints):
 
     def squared_distance(self, columns: range, sign: int) -> Value:
         return self._input("squared_distance", columns, sign)
+
+
+def transcript(function: Callable[[Any, Any], Any]) -> Hashable | None:
+    """All that `function(x, xp)` does just now, with every number that it uses. None if it cannot be traced."""
+    body = Body(64, 1, namespace)
+    try:
+        result = body.number(function(Value(body, "%x", body.real), namespace))
+    except Exception:  # Users' kernels may do anything. If one is faulty, the arrays will show its error.
+        return None
+    return *body.instructions, result.name, *body.constants
 
 
 @functools.lru_cache(maxsize=256)

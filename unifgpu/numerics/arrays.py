@@ -48,6 +48,11 @@ def moved(x: Any, backend: Backend, dtype: Any = None) -> Array:
     return backend.asarray(x, backend.float_dtype(x.dtype) if dtype is None else dtype)
 
 
+def private(x: Any) -> Any:
+    """A copy for a user's function, which may update it in place. PyTorch's `+x` is no copy."""
+    return x * 1
+
+
 def rows_at(backend: Backend, x: Array, order: Array) -> Array:
     """The rows `order` (batch, m) of each sample in `x` (batch, n, ...), or of its only one."""
     xp, (samples, n, *point_shape) = backend.xp, x.shape

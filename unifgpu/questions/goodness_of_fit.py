@@ -19,7 +19,7 @@ from ..engine.recording import rounded_and_counted
 from ..engine.runner import run_test, single
 from ..messages import Unnamed, argument, quoted, warn
 from ..names import unknown
-from ..numerics.arrays import as_floats, moved
+from ..numerics.arrays import as_floats, moved, private
 from ..numerics.pairs.angles import Duplicates
 from ..spaces import EmbeddedSpace, KnownSpace, SpaceLike, space_of_dim
 from ..spaces.checks import Data, checked
@@ -127,7 +127,7 @@ class GoodnessOfFit(Question):
                         ".",
                     )
                 laws = (
-                    list(map(self.family.fit, np.asarray(moved(x, host, np.float64))))
+                    list(map(self.family.fit, np.array(moved(x, host, np.float64))))
                     if self._estimates
                     else [self.family]
                 )
@@ -148,8 +148,8 @@ class GoodnessOfFit(Question):
         if not self._estimates:
             return {"fit": family}
         if self._batched or not data.batch_shape:
-            return {"fit": family.fit(xp.reshape(x, (*data.batch_shape, *x.shape[1:])))}
-        return {"fit": [family.fit(sample) for sample in xp.unstack(x)]}
+            return {"fit": family.fit(private(xp.reshape(x, (*data.batch_shape, *x.shape[1:]))))}
+        return {"fit": [family.fit(private(sample)) for sample in xp.unstack(x)]}
 
     @property
     def _estimates(self) -> bool:
@@ -167,7 +167,7 @@ class GoodnessOfFit(Question):
 
     def _own_fit(self, x: Array) -> Any:
         try:
-            return self.family.fit(x)
+            return self.family.fit(private(x))
         except NoConvergence:
             return _Failed()
 
@@ -245,7 +245,7 @@ class _Failed:
 
 
 def _log_density(law: Any, backend: Backend, x: Array) -> Array:
-    return moved(as_floats(law.logpdf(x))[1], backend, x.dtype)
+    return moved(as_floats(law.logpdf(private(x)))[1], backend, x.dtype)
 
 
 def space_of_family(family: Any, space: Any = None) -> Any:
@@ -345,5 +345,5 @@ def goodness_of_fit(
 
 def _is_concentrated(law: Any, x: Array) -> bool:
     """Whether the mean log density is above that of a Fisher law with κ of about 2."""
-    backend, logs = as_floats(law.logpdf(x))
+    backend, logs = as_floats(law.logpdf(private(x)))
     return float(backend.xp.mean(logs)) > 0.5

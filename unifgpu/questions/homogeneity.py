@@ -14,12 +14,12 @@ import numpy as np
 from ..backends import Array, Backend, BackendLike, Stream, get_backend
 from ..calibration.result import Result
 from ..distributions.base import draw_from
-from ..engine.dependence import blocks_of, is_serial, labels_of, numbered
+from ..engine.dependence import blocks_of, is_serial, labels_of, misjudged_by_dealing, numbered
 from ..engine.doubts import first_samples, likeness_of_neighbours
 from ..engine.nulls import Null
 from ..engine.problem import Problem
 from ..engine.question import Question
-from ..engine.rearrangements import Relabelled, dealt, permuted, share_of_one
+from ..engine.rearrangements import Relabelled, cells_dealt, dealt, permuted, share_of_one
 from ..engine.recording import Recording, checked_counts, checked_weights, of_mean_square_one, repeated_points
 from ..engine.runner import run_test
 from ..engine.summaries import directions_of
@@ -53,20 +53,25 @@ class Homogeneity(Question):
         return standardized(backend, x) if self.standardize else x
 
     def null(self, problem: Problem) -> Null:
-        """The pooled points, or their clusters, are dealt to the groups at random, which is exact."""
+        """The pooled points, or their clusters, are dealt to the groups at random."""
         groups, clusters = typing.cast(Groups, problem.space), problem.recording.clusters
         draws = (len(groups.counts) - 1,)
         if clusters is None:  # Groups of equal size can swap all their points, which changes no statistic.
             return Relabelled(permuted, draws, share_of_one(groups.counts) * _swaps(groups.counts))
-        table = np.zeros((int(clusters.max()) + 1, len(groups.counts)), int)
-        np.add.at(table, (clusters, groups.membership), 1)
+        table = _rows_by_cluster(groups, clusters)
         whole = np.count_nonzero(table, axis=1) == 1
         if len(set(table[whole].sum(axis=1))) > 1 and any(s.of_cube for s in problem.battery.statistics.values()):
             raise ValueError(
                 "A function of your own needs groups of fixed sizes, which unequal clusters do not keep. Use a Kernel."
             )
-        dealings = np.vstack([np.count_nonzero(table[whole], axis=0), table[~whole]])
+        dealings = np.vstack(
+            [np.count_nonzero(table[whole], axis=0), table[~whole] if groups.cells is None else table[~whole] > 0]
+        )
         smallest = share_of_one(*dealings.tolist()) * _swaps(list(map(tuple, dealings.T)))
+        if (cells := groups.cells) is not None:
+            owners = clusters[np.unique(cells, return_index=True)[1]]
+            by_cell = functools.partial(cells_dealt, cells=cells, strata=np.where(whole[owners], 0, owners + 1))
+            return Relabelled(by_cell, draws, smallest, {"clusters": cells})
         make = functools.partial(dealt, clusters=clusters, in_one_group=whole)
         return Relabelled(make, draws, smallest, {"clusters": clusters} if whole.all() else {})
 
@@ -113,7 +118,26 @@ class Homogeneity(Question):
             details["design"] = (
                 f"paired: {repeated} clusters are in several groups" if repeated else "each cluster is in one group"
             )
+            if groups.cells is not None:
+                details["design"] += "; their sizes differ by group, so each counts once, and the test is approximate"
         return details
+
+
+def _rows_by_cluster(groups: Groups, clusters: np.ndarray) -> np.ndarray:
+    table = np.zeros((int(clusters.max()) + 1, len(groups.counts)), int)
+    np.add.at(table, (clusters, groups.membership), 1)
+    return table
+
+
+def _with_cells(groups: Groups, clusters: np.ndarray) -> Groups:
+    """Dealing whole clusters is exact only if a cluster's size says nothing of its group. Else they are studentised."""
+    table = _rows_by_cluster(groups, clusters)
+    whole = table[np.count_nonzero(table, axis=1) == 1]
+    # The more coordinates, the less the statistic varies about its mean. On the circle, 5% moves a size by a point.
+    harmless = min(0.05, 0.2 / groups.space.feature_count(False) ** 2)
+    if not len(whole) or misjudged_by_dealing(whole.sum(axis=1), whole.argmax(axis=1)) <= harmless:
+        return groups
+    return replace(groups, cell_numbers=tuple(numbered(list(zip(clusters, groups.membership, strict=True))).tolist()))
 
 
 def _summaries(groups: Groups, data: Data, vectors: np.ndarray, recording: Recording) -> Iterator[dict[str, Any]]:
@@ -193,7 +217,8 @@ def homogeneity_test(
         A list with one array for each group. Weights must not depend on the points.
     clusters
         A list with one array of labels for each group. A label in several groups is one subject, measured in each,
-        which gives the paired test. So number the subjects of different groups differently.
+        which gives the paired test. So number the subjects of different groups differently. Where clusters differ in
+        size from group to group, each counts once and the statistic is studentised, which is approximate.
     serial
         True, or a block length, if each group is a series in time order.
     n_resamples, rng, backend, nan_policy, normalize
@@ -240,4 +265,6 @@ def homogeneity_test(
         runs = tuple(repeats[repeats > 0].tolist()) if labels is None else None
         labels = None if labels is None else numbered(np.repeat(labels, repeats).tolist())
     recording = Recording(weights=weights, clusters=labels if blocks is None else blocks, series=series)
-    return run_test(question, _pooled(groups, runs), test, "monte_carlo", n_resamples, rng, backend, None, recording)
+    data = _pooled(groups, runs)
+    data = data if labels is None else replace(data, space=_with_cells(typing.cast(Groups, data.space), labels))
+    return run_test(question, data, test, "monte_carlo", n_resamples, rng, backend, None, recording)

@@ -14,7 +14,7 @@ from ..engine.nulls import Null, OfRanks, Shape
 from ..engine.problem import Problem
 from ..engine.question import Question
 from ..engine.runner import run_test
-from ..numerics.arrays import as_floats, moved
+from ..numerics.arrays import as_floats, moved, private
 from ..numerics.ranks import mid_ranks, shuffled
 from ..spaces import Coordinates, Cube, Euclidean, KnownSpace
 from ..spaces.checks import Data, checked
@@ -176,7 +176,8 @@ def product_law_test(
     xp = data.backend.xp
     if not isinstance(cdfs, Sequence) or len(cdfs) != data.x.shape[-1]:
         raise ValueError(f"cdfs must be a list of {data.x.shape[-1]} cdfs, one for each column.")
-    images = (getattr(cdf, "cdf", cdf)(column) for cdf, column in zip(cdfs, xp.unstack(data.x, axis=-1), strict=True))
+    columns = map(private, xp.unstack(data.x, axis=-1))
+    images = (getattr(cdf, "cdf", cdf)(column) for cdf, column in zip(cdfs, columns, strict=True))
     u = xp.stack([moved(as_floats(image)[1], data.backend, data.x.dtype) for image in images], axis=-1)
     data.refuse(~xp.all((u >= 0) & (u <= 1), axis=-1), "gets a value outside [0, 1] from a cdf. Check the cdfs.")
     data = replace(data, space=Cube(len(cdfs)), x=u)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..backends import Array, Backend, Stream
 from ..messages import ArgumentError, Words, argument
+from ..numerics.arrays import private
 from ..numerics.harmonics.quadrature import Expansion, Terms, at_zero, sphere_expansion, sphere_mean
 from ..numerics.pairs.angles import Duplicates, Term
 from ..numerics.pairs.distances import chord_kernels
@@ -43,16 +44,19 @@ class Space(ABC):
         (batch, n), size = x.shape[:2], math.prod(self.point_shape)
         degrees = range(1, degree + 1)
 
+        def kernel(k: int, a: Array, b: Array) -> Array:
+            return self.eigenspace_kernel(k, private(a), private(b))
+
         def sums(tile: Tile) -> Array:
             left, right = (xp.reshape(side[..., :size], (*side.shape[:2], *self.point_shape)) for side in tile.sides())
-            kernels = (self.eigenspace_kernel(k, left[:, :, None, ...], right[:, None, ...]) for k in degrees)
+            kernels = (kernel(k, left[:, :, None, ...], right[:, None, ...]) for k in degrees)
             both = tile.first(size) * tile.second(size)
-            return xp.stack([xp.sum(both * tile.flatten(kernel), axis=-1) for kernel in kernels], axis=-1)
+            return xp.stack([xp.sum(both * tile.flatten(each), axis=-1) for each in kernels], axis=-1)
 
         flat = xp.reshape(x, (batch, n, size))
         w = xp.ones_like(flat[..., 0]) if weights is None else weights
         points = xp.concat([flat, w[..., None]], axis=-1)
-        diagonal = xp.stack([xp.sum(w * w * self.eigenspace_kernel(k, x, x), axis=-1) for k in degrees], axis=-1)
+        diagonal = xp.stack([xp.sum(w * w * kernel(k, x, x), axis=-1) for k in degrees], axis=-1)
         return (diagonal + 2 * reduce_pairs(backend, points, sums, width=points.shape[-1])) / n
 
 

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from ..backends import Array, Backend, Stream
+from ..numerics.arrays import private
 from .base import KnownSpace, Space
 from .cube import Euclidean
 
@@ -35,14 +36,15 @@ class Custom(KnownSpace):
         return self._own.eigenspace_dimension(k)
 
     def spectrum(self, backend: Backend, x: Array, degree: int, weights: Array | None = None) -> Array:
-        return self._own.spectrum(backend, x, degree, *([] if weights is None else [weights]))
+        return self._own.spectrum(backend, private(x), degree, *([] if weights is None else [private(weights)]))
 
     def distance_kernels(self, pair: Any, columns: range, split: bool) -> list[Array]:
         """It has no distance, so its first eigenspaces stand in, with weights that fall."""
         own, sides = self._own, zip(*map(pair.ends, columns), strict=True)
         x, y = (pair.xp.reshape(pair.xp.stack(side, axis=-1), (*side[0].shape, *self.point_shape)) for side in sides)
         parts = [
-            pair.flatten(own.eigenspace_kernel(k, x, y)) / (k * k * own.eigenspace_dimension(k)) for k in range(1, 7)
+            pair.flatten(own.eigenspace_kernel(k, private(x), private(y))) / (k * k * own.eigenspace_dimension(k))
+            for k in range(1, 7)
         ]
         return [parts[0], parts[0] + parts[1], sum(parts[1:], parts[0])]
 

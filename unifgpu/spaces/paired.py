@@ -10,6 +10,7 @@ import numpy as np
 
 from ..backends import Array, Backend
 from ..numerics.arrays import rows_at
+from ..numerics.lazy import lazy
 from ..numerics.pairs.angles import Duplicates
 from .base import KnownSpace
 from .view import View, principal_plane
@@ -17,12 +18,16 @@ from .view import View, principal_plane
 
 @dataclass(frozen=True)
 class Groups(KnownSpace):
-    """The pooled points of `space`, group after group. Counted points are repeated, in runs of the lengths `runs`."""
+    """The pooled points of `space`, group after group. Counted points are repeated, in runs of the lengths `runs`.
+
+    Where clusters differ in size from group to group, `cell_numbers` number their parts in each group.
+    """
 
     space: KnownSpace
     counts: tuple[int, ...]
     labels: tuple[Hashable, ...] = field(default=(), compare=False)
     runs: tuple[int, ...] | None = None
+    cell_numbers: tuple[int, ...] | None = None
 
     name = "homogeneity"
 
@@ -32,6 +37,10 @@ class Groups(KnownSpace):
     @property
     def meanings(self) -> dict[str, str]:
         return dict(zip(("degree 1", "degree 2", "rest"), self.space.eigenspaces, strict=False))
+
+    @lazy
+    def cells(self) -> np.ndarray | None:
+        return None if self.cell_numbers is None else np.array(self.cell_numbers)
 
     @property
     def membership(self) -> np.ndarray:

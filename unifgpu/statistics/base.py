@@ -87,6 +87,7 @@ class Statistic:
     of_cube: bool = False  # Their image in a cube is all that it needs.
     unwhitened: bool = False  # It takes columns that are only standardised.
     traceable: bool = True
+    delicate: bool = False  # A small difference of large sums, which is taken in float64 where the device has that.
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf, ends: str = "()") -> float:

@@ -2,14 +2,14 @@
 
 import functools
 import inspect
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from ..backends import Array
+from ..fusion.tracing import transcript
 from ..messages import quoted
+from ..numerics.arrays import private
 from ..numerics.pairs.angles import Pairs, Term
 from ..spaces import KnownSpace, zonal
 from .base import Statistic
@@ -35,19 +35,23 @@ class Kernel:
     name: str = "kernel"
 
 
-def _of_cosine(pairs: Pairs, function: Callable[[Array, Any], Array], fingerprint: bytes) -> Array:
-    return function(pairs.cos, pairs.xp)
+def _of_cosine(pairs: Pairs, function: Callable[[Array, Any], Array], key: Hashable) -> Array:
+    return function(private(pairs.cos), pairs.xp)
 
 
 def user_statistic(test: Any, space: KnownSpace, n: int) -> tuple[str, Statistic]:
     if isinstance(test, Kernel):
-        return test.name, _OF_KERNEL.get(space.home, _sobolev)(space, functools.partial(_term, test))
+        # Means and compiled code are kept by term, and the function may read a variable that has changed since.
+        written = transcript(test.function)
+        term = Term(_of_cosine, (test.function, written or object()))
+        statistic = _OF_KERNEL.get(space.home, _sobolev)(space, functools.partial(_checked, term))
+        return test.name, statistic if written else replace(statistic, traceable=False)
     if not callable(test):
         raise TypeError(f"A test is a name, a unifgpu.Kernel or a function of samples, not {quoted(test)}.")
     name = str(getattr(test, "name", None) or getattr(test, "__name__", type(test).__name__))
 
     def compute(sample: Sample) -> Array:
-        arrays = sample.space.arguments(sample.backend, sample.x, sample.order, sample.duplicates)
+        arrays = list(map(private, sample.space.arguments(sample.backend, sample.x, sample.order, sample.duplicates)))
         values = test(*arrays) if len(arrays) == 1 or _takes(test, arrays) else test(arrays)
         if tuple(getattr(values, "shape", ())) != (arrays[0].shape[0],):
             raise ValueError(
@@ -66,11 +70,8 @@ def _takes(function: Callable[..., Any], arguments: list[Array]) -> bool:
         return False
 
 
-def _term(kernel: Kernel, space: KnownSpace) -> Term:
-    # Means and compiled code are kept by term, and the function may read a variable that has changed since.
-    with np.errstate(all="ignore"):
-        fingerprint = np.asarray(kernel.function(np.cos(np.linspace(0, np.pi, 257)), np), dtype=float).tobytes()
-    term, space = Term(_of_cosine, (kernel.function, fingerprint)), zonal(space, "A Kernel")
+def _checked(term: Term, space: KnownSpace) -> Term:
+    space = zonal(space, "A Kernel")
     if space.step == 2:
         odd = SobolevKernel(space, ((term, 1.0),)).by_parity(-1).terms
         if space.expand(odd).variance > 1e-20 * space.expand(((term, 1.0),)).variance:

@@ -84,7 +84,7 @@ class LawOfFit(Law):
 
     def _limit(self, law: Any, estimated: bool, n: int) -> WeightedChiSquared:
         host, space, (nodes, matrix) = get_backend("numpy"), embedded(self.kernel.space), _nodes_and_matrix(self.kernel)
-        density = np.exp(np.asarray(law.logpdf(nodes), float))
+        density = np.exp(np.asarray(law.logpdf(nodes.copy()), float))
         _require(n, _POINTS_PER_KURTOSIS * np.mean(density**-3) / np.mean(1 / density) ** 2)
         # The pairs i = j add this variance, over n.
         of_diagonal = matrix.trace() ** 2 * (np.mean(density**-3) - np.mean(1 / density) ** 2)

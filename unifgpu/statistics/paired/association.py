@@ -12,7 +12,7 @@ from ...spaces import KnownSpace, Sides, is_zonal
 from ..base import Statistic
 from ..registry import ASSOCIATION, register
 from ..sample import Sample
-from .gram import Gram, Metric, gaussian, statistic_of, summed
+from .gram import Gram, Metric, differences, gaussian, statistic_of, summed
 
 
 def _rows(backend: Backend, metric: Metric, x: Array) -> Array:
@@ -40,14 +40,14 @@ def _of_metrics(sides: Sides, *metrics: Metric) -> Statistic:
         xp, (first, second) = sample.xp, both(sample)
         second = second if sample.order is None else rows_at(sample.backend, second, sample.order)
         rows = xp.concat([xp.broadcast_to(first, (second.shape[0], *first.shape[1:])), second], axis=-1)
-        return summed(sample, rows, _products, *metrics) / sample.n
+        return differences(xp, summed(sample, rows, _products, *metrics) / sample.n)
 
     def means(sample: Sample) -> Array:
         backend, each = sample.backend, zip(metrics, both(sample), strict=True)
         traces = (backend.reduce_rows(_centred(Diagonal(backend, x), m, 0), (False,) * m.count) for m, x in each)
-        return next(traces) * next(traces)
+        return differences(sample.xp, next(traces) * next(traces))
 
-    return statistic_of(totals, means, metrics[0].split)
+    return statistic_of(totals, means, *metrics)
 
 
 def kernel_of_pairs(sides: Sides, term_on: Callable[[KnownSpace], Term]) -> Statistic:

@@ -1,6 +1,7 @@
 """The kernels of groups and pairs, and their matrices."""
 
 import functools
+import itertools
 import math
 import operator
 from collections.abc import Callable, Iterator
@@ -84,20 +85,29 @@ def gaussian(space: KnownSpace, bandwidth: Any) -> Metric:
     return Metric(space, gaussian=True, bandwidth=None if bandwidth is None else number("bandwidth", bandwidth, 0))
 
 
-def statistic_of(totals: Sums, means: Sums, split: bool, takes_weights: bool = False) -> Statistic:
-    """`totals` has a column for each kernel, and `means` is in proportion to its mean over all orders."""
+def differences(xp: Any, cumulative: Array, axis: int = -1) -> Array:
+    """The parts of a split, from the first eigenspace, the first two, and the whole."""
+    parts = xp.unstack(cumulative, axis=axis)
+    return xp.stack([parts[0], *(b - a for a, b in itertools.pairwise(parts))], axis=axis) if parts[1:] else cumulative
 
-    def parts(sample: Sample, sums: Sums) -> Array:
-        whole = sums(sample)
-        return sample.xp.concat([whole[:, :1], whole[:, 1:] - whole[:, :-1]], axis=-1) if split else whole
+
+def statistic_of(parts: Sums, means: Sums, *metrics: Metric, takes_weights: bool = False) -> Statistic:
+    """`parts` has a column for each kernel, and `means` is in proportion to its mean over all orders."""
+    split = metrics[0].split
+
+    def compute(sample: Sample) -> Array:
+        # A squared norm, which rounding may take below 0. A user's kernel need not be positive definite.
+        exact = split or any(metric.term for metric in metrics)
+        return parts(sample) if exact else sample.backend.clip(parts(sample), 0.0, None)
 
     return Statistic(
-        lambda sample: parts(sample, totals),
+        compute,
         work=Work(pairs=8),
         output=Output(PARTS, combination="min") if split else Output(),
-        scaled=lambda sample: parts(sample, totals) / (abs(parts(sample, means)) + sample.backend.tiny(sample.x.dtype)),
+        scaled=lambda sample: compute(sample) / (abs(means(sample)) + sample.backend.tiny(sample.x.dtype)),
         takes_weights=takes_weights,
         traceable=False,  # It keeps work from block to block.
+        delicate=split and planner.split_needs_float64(max(metric.dim for metric in metrics)),
     )
 
 
@@ -128,15 +138,28 @@ class Gram:
         shape = (-1, rows.stop - rows.start, columns.stop - columns.start)
         return tile.xp.reshape(tile.xp.concat(self._metric.kernels(tile)), shape)
 
+    @lazy
+    def _level(self) -> Array:
+        n = self._features.shape[1]
+        typical = differences(self._backend.xp, self.block(slice(0, min(n, 8)), slice(max(0, n - 8), n)), 0)
+        return self._backend._without_gradient(self._backend.xp.mean(typical, axis=(1, 2), keepdims=True))
+
+    def levelled(self, rows: slice, columns: slice) -> Array:
+        """The parts of one sample's kernels, each less a typical value, which no contrast sees.
+
+        The data's groups lie in runs, along which that value would pile up, and round as it does in no replicate.
+        """
+        return differences(self._backend.xp, self.block(rows, columns), 0) - self._level
+
     def _upper(self) -> Iterator[tuple[slice, slice, Array]]:
-        return ((a, b, self.block(a, b)) for k, a in enumerate(self.slices) for b in self.slices[k:])
+        return ((a, b, self.levelled(a, b)) for k, a in enumerate(self.slices) for b in self.slices[k:])
 
     @lazy
     def _kept(self) -> list[tuple[slice, slice, Array]]:
         return list(self._upper())
 
     def quadratic_forms(self, z: Array) -> Array:
-        """z′Kz of one sample, for each row of `z` (count, n) and each kernel, as (count, kernels)."""
+        """z′Kz of one sample, for each contrast in `z` (count, n) and each part, as (count, parts)."""
         backend = self._backend
         total: Any = 0.0
         for rows, columns, block in self._kept if self._keeps else self._upper():
@@ -161,7 +184,7 @@ class Gram:
 
 
 def between_clusters(backend: Backend, metric: Metric, features: Array, clusters: np.ndarray) -> Array:
-    """Each kernel summed over the points of any two clusters of one sample, as (kernels, clusters, clusters)."""
+    """Each levelled part summed over the points of any two clusters of one sample, as (kernels, clusters, clusters)."""
     order, count = np.argsort(clusters, kind="stable"), int(clusters.max()) + 1
     gram = Gram(backend, metric, backend.gather(features, backend.asarray(order, backend.index_dtype), axis=1))
     # Sorted, a block of points holds a few clusters.
@@ -175,7 +198,7 @@ def between_clusters(backend: Backend, metric: Metric, features: Array, clusters
         sums = np.zeros((metric.count, members[i].shape[1], count))
         for j in range(i, len(spans)):
             block = backend.matmul(
-                mT(members[i]), backend.matmul(gram.block(gram.slices[i], gram.slices[j]), members[j])
+                mT(members[i]), backend.matmul(gram.levelled(gram.slices[i], gram.slices[j]), members[j])
             )
             sums[:, :, spans[j]] += backend.to_numpy(block) / (1 + (i == j))
         return sums

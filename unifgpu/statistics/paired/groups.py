@@ -1,5 +1,6 @@
 """Do several samples have one law? T = Σ_g n_g ‖t̄_g − t̄‖², for the feature map t of a kernel."""
 
+import functools
 import math
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -16,28 +17,46 @@ from ...spaces import Groups, KnownSpace
 from ..base import NotApplicable, Statistic
 from ..registry import HOMOGENEITY, register
 from ..sample import Sample
-from .gram import Gram, Metric, between_clusters, gaussian, statistic_of, summed
+from .cells import shares_in_cells, spreads_of_cells, studentised
+from .gram import Gram, Metric, between_clusters, differences, gaussian, statistic_of, summed
+
+
+def _dealt(sample: Sample, values: Array) -> Array:
+    return (values if sample.order is None else rows_at(sample.backend, values, sample.order))[:, None, :]
+
+
+def _members(sample: Sample, groups: Groups, count: int) -> Array:
+    """(batch, count, n): 1 where a point has the label of each of the first groups."""
+    labels = _dealt(sample, sample.backend.constant(groups.membership[None, :], sample.x.dtype))
+    return sample.xp.astype(labels == sample.backend.arange(count, labels.dtype)[:, None], labels.dtype)
 
 
 def _contrasts(sample: Sample, groups: Groups) -> Array:
     """(batch, groups, n): each group's weights less their share of all, over the root of their sum.
 
-    Of two groups, one tells all. A weight belongs to a label, and is reordered with it.
+    Of two groups, one tells all, unless they are studentised. A weight belongs to a label, and is reordered with it.
     """
-    backend, xp, count = sample.backend, sample.xp, len(groups.counts)
-
-    def dealt(values: Array) -> Array:
-        return (values if sample.order is None else rows_at(backend, values, sample.order))[:, None, :]
-
-    labels = dealt(backend.constant(groups.membership[None, :], sample.x.dtype))
-    own = xp.astype(labels == backend.arange(1 if count == 2 else count, labels.dtype)[:, None], labels.dtype)
+    xp, one = sample.xp, len(groups.counts) == 2 and groups.cells is None
+    own = _members(sample, groups, 1 if one else len(groups.counts))
     weights: Array | float = 1.0
     total = sample.n
-    if sample.weights is not None:
-        weights, total = dealt(sample.weights[:1, :]), xp.sum(sample.weights[0, :])
+    if groups.cells is not None:
+        weights = sample.backend.constant(shares_in_cells(groups.cells), own.dtype)
+        own, total = own * weights, xp.sum(weights)
+    elif sample.weights is not None:
+        weights, total = _dealt(sample, sample.weights[:1, :]), xp.sum(sample.weights[0, :])
         own = own * weights
     sums = xp.sum(own, axis=-1, keepdims=True)
-    return (own - weights * (sums / total)) / xp.sqrt(sums * (1 - sums / total) if count == 2 else sums)
+    return (own - weights * (sums / total)) / xp.sqrt(sums * (1 - sums / total) if one else sums)
+
+
+def _over_groups(sample: Sample, groups: Groups, forms: Array, spreads: Callable[[np.ndarray], Array]) -> Array:
+    """The statistic, from each contrast's form (batch, groups, parts)."""
+    if (cells := groups.cells) is None:
+        return sample.xp.sum(forms, axis=1)
+    backend, members = sample.backend, _members(sample, groups, len(groups.counts))
+    shares = backend.constant(shares_in_cells(cells), forms.dtype)
+    return studentised(backend, forms, members, shares, sample.shared("spreads", lambda: spreads(cells)))
 
 
 def _weighted_kernels(pair: Pair, metric: Metric, groups: int) -> Iterator[Array]:
@@ -59,25 +78,27 @@ def _of_metric(groups: Groups, metric: Metric) -> Statistic:
             running = backend.gather(xp.cumulative_sum(z, axis=-1), ends)
             z = xp.concat([running[..., :1], running[..., 1:] - running[..., :-1]], axis=-1)
             features = backend.gather(features, ends, axis=1)
+        if sample.order is None or features.shape[0] > 1:
+            points = xp.concat([features, xp.broadcast_to(mT(z), (*features.shape[:2], z.shape[1]))], axis=-1)
+            return differences(xp, summed(sample, points, _weighted_kernels, metric, z.shape[1]))
+        gram = sample.shared(metric, lambda: Gram(backend, metric, features))
         clusters: Any = sample.shared("clusters", lambda: None)
-        if clusters is not None and features.shape[0] == 1 and planner.clusters_pay(sample.n, int(clusters.max()) + 1):
-            sums = sample.shared(metric, lambda: between_clusters(backend, metric, features, clusters))
+        if clusters is not None and planner.clusters_pay(sample.n, int(clusters.max()) + 1):
+            sums = sample.shared((metric, "clusters"), lambda: between_clusters(backend, metric, features, clusters))
             z = backend.gather(z, backend.constant(np.unique(clusters, return_index=True)[1], backend.index_dtype))
-            return xp.stack([xp.sum(backend.matmul(z, each) * z, axis=(1, 2)) for each in xp.unstack(sums)], axis=-1)
-        if sample.order is not None and features.shape[0] == 1:
-            forms = sample.shared(metric, lambda: Gram(backend, metric, features)).quadratic_forms(
-                xp.reshape(z, (-1, z.shape[-1]))
-            )
-            return xp.sum(xp.reshape(forms, (*z.shape[:2], -1)), axis=1)
-        points = xp.concat([features, xp.broadcast_to(mT(z), (*features.shape[:2], z.shape[1]))], axis=-1)
-        return summed(sample, points, _weighted_kernels, metric, z.shape[1])
+            forms = xp.stack([backend.row_dots(backend.matmul(z, each), z) for each in xp.unstack(sums)], axis=-1)
+        else:
+            forms = xp.reshape(gram.quadratic_forms(xp.reshape(z, (-1, z.shape[-1]))), (*z.shape[:2], -1))
+        return _over_groups(
+            sample, groups, forms, functools.partial(spreads_of_cells, backend, gram.levelled, gram.slices)
+        )
 
     def means(sample: Sample) -> Array:
         features = metric.features(sample.backend, sample.x)
         own = sample.backend.reduce_rows(metric.kernels(Diagonal(sample.backend, features)), (False,) * metric.count)
-        return own - summed(sample, features, _kernels, metric, None) / sample.n
+        return differences(sample.xp, own - summed(sample, features, _kernels, metric, None) / sample.n)
 
-    return statistic_of(totals, means, metric.split, takes_weights=True)
+    return statistic_of(totals, means, metric, takes_weights=True)
 
 
 def kernel_of_groups(groups: Groups, term_on: Callable[[KnownSpace], Term]) -> Statistic:
@@ -144,6 +165,19 @@ def watson_of_groups(groups: Groups, n: int) -> Statistic:
                 return sample.backend.gather(values, places[0, :])
             return xp.take_along_axis(*xp.broadcast_arrays(values, places[:, None, :]), axis=-1)
 
-        return xp.sum(xp.var(at(xp.cumulative_sum(at(z, order), axis=-1), ends), axis=-1), axis=-1)
+        def spreads(cells: np.ndarray) -> Array:
+            """U² has the kernel min(u, v) − uv, for u the share of the angles that lie below one."""
+            backend, n = sample.backend, sample.n
+            below = backend.searchsorted(ends, backend.argsort(order))
+            u = xp.astype(below, z.dtype) / n
+
+            def block(rows: slice, columns: slice) -> Array:
+                a, b = u[:, rows, None], u[:, None, columns]
+                return xp.minimum(a, b) - a * b
+
+            return spreads_of_cells(backend, block, [slice(k, min(k + 512, n)) for k in range(0, n, 512)], cells)
+
+        forms = xp.var(at(xp.cumulative_sum(at(z, order), axis=-1), ends), axis=-1)
+        return _over_groups(sample, groups, forms[..., None], spreads)
 
     return Statistic(compute, traceable=False)

@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 
+from ... import planner
 from ...backends import Array, Backend
 from ...numerics.polynomials import line_table, look_up
 from ...spaces import EmbeddedSpace, Sphere, Stiefel
@@ -71,6 +72,7 @@ def omnibus(space: EmbeddedSpace, n: int) -> Statistic:
             part_laws=tuple(kernel.law for kernel in kernels),
         ),
         takes_weights=True,
+        delicate=planner.rest_needs_float64(space.ambient, n),
     )
 
 
@@ -96,4 +98,5 @@ def omnibus_of_frames(space: Stiefel, n: int) -> Statistic:
             combination="min",
         ),
         takes_weights=True,
+        delicate=planner.rest_needs_float64(space.ambient, n),
     )
