@@ -10,15 +10,15 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from unifgpu.calibration.monte_carlo import Blocks, simulate
+from unifgpu.engine.judging import calibrations, simulate_null
 
 import unifgpu as ug
 from unifgpu import distributions as laws
 from unifgpu import planner
 from unifgpu.backends import Seed
-from unifgpu.calibration.monte_carlo import Blocks, simulate
-from unifgpu.calls import problem_of
 from unifgpu.engine import routes
-from unifgpu.engine.judging import calibrations, simulate_null
+from unifgpu.questions import problem_of
 
 Sampler = Callable[[tuple[int, int], np.random.Generator], np.ndarray]
 HOST = ug.get_backend()

@@ -64,7 +64,7 @@ class Place:
 def _place(name, bits):
     with contextlib.ExitStack() as stack:
         if name.startswith("jax"):
-            from unifgpu.backends.jax_backend import enable_x64
+            from unifgpu.backends.libraries.jax_backend import enable_x64
 
             stack.enter_context(enable_x64(bits == 64))
         backend = ug.get_backend(name)

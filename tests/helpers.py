@@ -65,7 +65,7 @@ def parts(result, field="statistic"):
 
 def standalone_tests(space, dim, n=20):
     """The tests that apply and whose statistic needs no simulation."""
-    from unifgpu.calls import problem_of
+    from unifgpu.questions import problem_of
 
     return [name for name, s in problem_of(space, dim, n, "all").battery.statistics.items() if not s.output.combination]
 

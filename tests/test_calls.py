@@ -10,7 +10,7 @@ import torch
 
 import unifgpu as ug
 from tests.helpers import SPACES, margin, quick_on_jax, standalone_tests, statistics, uniform
-from unifgpu.backends.jax_backend import enable_x64
+from unifgpu.backends.libraries.jax_backend import enable_x64
 
 ROUGH = {"hodges_ajne", "cressie", "num_uncovered"}
 SINGULAR = {"pycke", "stereo", "coherence", "log_gaps"}

@@ -3,12 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
+from numpy.typing import ArrayLike
 
 from .backends import (
     Array,
     BackendLike,
-    Seed,
+    DType,
+    RngLike,
     Stream,
     call_untraced,
     choose_backend,
@@ -16,25 +17,26 @@ from .backends import (
     requested_dtype,
     seed_of,
 )
-from .backends.across import across_of
+from .backends.libraries.across import Across, across_of
 from .calibration.null_distribution import NullDistribution
 from .calibration.result import unwrapped
-from .engine.grid import grid_of
-from .engine.judging import judge_by_simulation, simulate_null
-from .engine.nulls import Fixed, OfRanks
-from .engine.problem import Problem
-from .engine.recording import Recording
-from .engine.runner import single
+from .engine.job import Job, NullLike, TestLike, TestsLike, single
+from .engine.nulls import Stage
+from .engine.outcome import as_reported
+from .engine.plan import for_the_statistic, plan
+from .engine.problem import Observed, Problem
+from .engine.run import judge, observe, simulated
 from .names import whole_number
-from .questions import question_of
+from .numerics.pairs.sums import compiling
+from .questions import Hypothesis, problem_of, question_of
 from .questions.association import Association
 from .questions.homogeneity import Homogeneity
-from .questions.normality import StandardNormality
-from .spaces.checks import Data, unchecked
-from .statistics import Battery
+from .spaces.checks import Data, SampleLike, unchecked
 
 
-def statistic(x: Any, space: Any, test: Any, *, normalize: bool = False, rng: Any = 0, across: Any = None) -> Any:
+def statistic(
+    x: SampleLike, space: Hypothesis, test: TestLike, *, normalize: bool = False, rng: RngLike = 0, across: Any = None
+) -> Any:
     """The statistic alone.
 
     It is pure, and works under `jax.jit`, `vmap` and `grad`, torch autograd, `torch.vmap` and `torch.compile`.
@@ -70,35 +72,33 @@ def statistic(x: Any, space: Any, test: Any, *, normalize: bool = False, rng: An
 
 
 @on_own_device
-def _statistic(x: Any, rng: Any, space: Any, test: Any, normalize: bool, across: Any) -> Array:
-    if across is not None and (halves := _in_halves(x, space, test, normalize)):
-        problem, data, finish = halves
-        devices = across_of(data.backend, across)
-        with data.backend.computing():
-            sums = _columns(problem, data, data.x, devices.first_seed(seed_of(rng), data.x))
-            return _batched(data, finish(data.backend, devices.summed(sums)))
-    problem, data = _posed(x, space, test, normalize, across)
-    ((name, chosen),) = problem.battery.statistics.items()
+def _statistic(x: SampleLike, rng: RngLike, space: Hypothesis, test: TestLike, normalize: bool, across: Any) -> Array:
+    problem, data, devices = _posed(x, space, test, normalize, across)
+    backend, seed, ((name, chosen),) = data.backend, seed_of(rng), problem.battery.statistics.items()
     if chosen.output.combination:
         raise ValueError(
             f"{name} on {problem.space.name} combines simulated p-values, so it has no statistic of the sample alone. "
             "Use unifgpu.pvalue, or name another test."
         )
-    with data.backend.computing():
-        seed = seed_of(rng)
-        seed = across_of(data.backend, across).first_seed(seed, data.x) if across is not None else seed
-        values = _columns(problem, data, problem.prepared(data.backend, data.x), seed)[:, 0]
-        return _batched(data, data.backend.xp.exp(values) if chosen.output.logarithmic else values)
+    recipe, compiles = for_the_statistic(problem, data, devices)
+    with backend.computing(), compiling(compiles):
+        seed = seed if across is None else across_of(backend, across).first_seed(seed, data.x)
+        kind = backend.stream_type if backend.stream_type.call is not Stream.call else _Parent
+        columns = recipe.reduce(
+            kind(backend, seed.child("data"), data.x.dtype), problem.prepared(backend, data.x), Stage.PREPARED
+        )
+        values = chosen.output.reported(backend.xp, _unless_nan(data, columns)[:, 0])
+        return _batched(data, backend.xp.astype(values, data.x.dtype) if recipe.widens else values)
 
 
 @on_own_device
 def pvalue(
-    x: Any,
-    space: Any,
-    test: Any = "omnibus",
+    x: SampleLike,
+    space: Hypothesis,
+    test: TestLike = "omnibus",
     *,
-    null: Any = None,
-    rng: Any = None,
+    null: NullLike = None,
+    rng: RngLike = None,
     n_resamples: int = 9999,
     normalize: bool = False,
 ) -> Any:
@@ -129,36 +129,32 @@ def pvalue(
     >>> print(ug.pvalue([1.0, 1.001, 1.002, 1.003], "circle", "kuiper", null=null))
     0.001
     """
-    problem, data = _posed(x, space, test, normalize)
-    backend, seed, (name,) = data.backend, seed_of(rng), problem.battery.statistics
-    with backend.computing():
-        prepared, resamples = problem.prepared(backend, data.x), whole_number("n_resamples", n_resamples)
-        observed = {name: _columns(problem, data, problem.null._as_replicate(backend, prepared), seed)}
-        outcomes = judge_by_simulation(
-            problem, backend, problem.given(backend, data.x, prepared), observed, resamples, seed, null
-        )
-        return _batched(data, outcomes[name].pvalue)
+    problem, data, _ = _posed(x, space, test, normalize)
+    job = Job(data.backend, whole_number("n_resamples", n_resamples), seed_of(rng), null=null)
+    with data.backend.computing():
+        (route,) = plan(problem, job, Observed.of(problem, data, data.backend))
+        ((name, outcome),) = judge(route, job, _unless_nan(data, observe(route, job))).items()
+        return _batched(data, as_reported(route, name, outcome).pvalue)
 
 
-def _posed(x: Any, space: Any, test: Any, normalize: bool, across: Any = None) -> tuple[Problem, Data]:
-    def read(x: Any, space: Any, smallest_n: int) -> Data:
-        data = unchecked(x, space, smallest_n if across is None else 1, normalize)
-        return data if across is None else replace(data, x=across_of(data.backend, across).gathered(data.x))
+def _posed(
+    x: SampleLike, space: Hypothesis, test: TestLike, normalize: bool, across: Any = None
+) -> tuple[Problem, Data, Across | None]:
+    """With the devices that hold the other points, unless those have been gathered."""
 
     question = question_of(space)
+    devices: Across | None = None
+
+    def read(x: SampleLike, space: Any, smallest_n: int) -> Data:
+        nonlocal devices
+        data = unchecked(x, space, smallest_n if across is None else 1, normalize)
+        if across is not None and not question._adds_over_devices(data.space, test):
+            return replace(data, x=across_of(data.backend, across).gathered(data.x))
+        devices = None if across is None else across_of(data.backend, across)
+        return data
+
     data = question._read(x, read)
-    return Problem(question, question._battery(data.space, data.n, single(test))), data
-
-
-def _in_halves(x: Any, space: Any, test: Any, normalize: bool) -> tuple[Problem, Data, Any] | None:
-    """Of a function of sums over unprepared points: the problem of those sums, and that function."""
-    if not isinstance(question := question_of(space), StandardNormality):
-        return None
-    data = unchecked(x, question.space, 1, normalize)
-    ((name, chosen),) = question._battery(data.space, 2, single(test)).statistics.items()
-    if chosen.halves is None:
-        return None
-    return Problem(question, Battery(data.space, data.n, {name: chosen.halves[0]})), data, chosen.halves[1]
+    return Problem(question, question._battery(data.space, data.n, single(test))), data, devices
 
 
 class _Parent(Stream):
@@ -168,13 +164,10 @@ class _Parent(Stream):
         return None
 
 
-def _columns(problem: Problem, data: Data, prepared: Any, seed: Seed) -> Array:
-    xp, x = data.backend.xp, data.x
-    kind = data.backend.stream_type if data.backend.stream_type.call is not Stream.call else _Parent
-    stream = kind(data.backend, seed.child("data"), x.dtype)
-    columns = problem.observe(stream, prepared)
-    # Counts, sorts and clipped cosines could otherwise turn a NaN or an infinity into a number.
-    flat = xp.reshape(data.backend._without_gradient(x), (x.shape[0], -1))
+def _unless_nan(data: Data, columns: Array) -> Array:
+    """Counts, sorts and clipped cosines could otherwise turn a NaN or an infinity into a number."""
+    xp = data.backend.xp
+    flat = xp.reshape(data.backend._without_gradient(data.x), (data.x.shape[0], -1))
     return xp.where(xp.isfinite(xp.sum(flat * 2.0**-40, axis=-1, keepdims=True)), columns, xp.nan)
 
 
@@ -182,29 +175,17 @@ def _batched(data: Data, values: Array) -> Array:
     return unwrapped(data.backend.xp.reshape(values, data.batch_shape))
 
 
-def problem_of(null: Any, dim: Any, n: Any, tests: Any, **options: Any) -> Problem:
-    """For samples of these sizes. Of groups, `n` is a tuple."""
-    question = question_of(null, **options)
-    space, sizes, clusters = question._space_of(dim, n), n if isinstance(n, tuple) else (n,), None
-    if (size := options.get("cluster_size")) is not None:
-        if any(each % whole_number("cluster_size", size) for each in sizes):
-            raise ValueError(f"n counts points, so it must be a multiple of cluster_size={size}, not {n}.")
-        clusters = np.arange(sum(sizes)) // size
-    recording = Recording(grid_of(space, options.get("resolution")), clusters=clusters)
-    return Problem(question, question._battery(space, sum(sizes), tests), recording)
-
-
 def null_distribution(
-    space: Any,
-    tests: Any,
+    space: Hypothesis,
+    tests: TestsLike,
     *,
     n: int,
-    dim: Any = None,
+    dim: int | tuple[int, ...] | None = None,
     n_resamples: int = 9999,
-    rng: Any = None,
+    rng: RngLike = None,
     backend: BackendLike = None,
-    dtype: Any = None,
-    resolution: Any = None,
+    dtype: DType | None = None,
+    resolution: ArrayLike | None = None,
 ) -> NullDistribution:
     """Simulate `tests` on null samples, once for many calls.
 
@@ -238,16 +219,14 @@ def null_distribution(
     refusal = ValueError("This null depends on the data, so it cannot be simulated ahead. Call the test itself.")
     if isinstance(space, type | Homogeneity | Association):
         raise refusal
-    problem = problem_of(
-        space, dim, whole_number("n", n, 2), tests, **({} if resolution is None else {"resolution": resolution})
-    )
-    if not isinstance(problem.null, Fixed | OfRanks):
+    options = {} if resolution is None else {"resolution": resolution}
+    problem, chosen = problem_of(space, dim, whole_number("n", n, 2), tests, **options), choose_backend(backend)
+    if problem.null._needs_data:
         raise refusal
-    chosen, resamples = choose_backend(backend), whole_number("n_resamples", n_resamples)
+    dtype = None if dtype is None else requested_dtype(chosen, dtype)
+    job = Job(chosen, whole_number("n_resamples", n_resamples), seed_of(rng).child("null"), dtype=dtype)
     with chosen.computing():
-        columns = simulate_null(
-            problem, chosen, resamples, seed_of(rng), None if dtype is None else requested_dtype(chosen, dtype)
-        )
+        columns = {name: chosen.xp.astype(x, dtype or x.dtype) for name, x in simulated(problem, job).items()}
     outputs = {name: statistic.output for name, statistic in problem.battery.statistics.items()}
-    logarithmic = [name for name, output in outputs.items() if output.logarithmic]
+    logarithmic = [name for name, output in outputs.items() if output.scale == "log"]
     return NullDistribution(problem.setting, columns, {name: o.combination for name, o in outputs.items()}, logarithmic)

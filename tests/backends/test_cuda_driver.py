@@ -9,12 +9,12 @@ import torch
 
 from tests.fusion.emulator import emulated
 from tests.helpers import columns_of, compiled, uniform
-from unifgpu.backends import torch_backend
+from unifgpu.backends.libraries import torch_backend
 from unifgpu.fusion import Grid, cuda
 
 driver = pytest.importorskip("cuda.bindings.driver")
 
-from unifgpu.backends import cuda_driver  # noqa: E402
+from unifgpu.backends.launchers import cuda_driver  # noqa: E402
 
 
 @pytest.mark.parametrize("dim", [3, 40])

@@ -16,7 +16,7 @@ from unifgpu.backends import Seed
 
 cupy = pytest.importorskip("cupy")
 
-from unifgpu.backends import cupy_backend  # noqa: E402
+from unifgpu.backends.libraries import cupy_backend  # noqa: E402
 
 PACKAGE = Path(unifgpu.__file__).parent
 

@@ -7,7 +7,7 @@ import pytest
 
 import unifgpu as ug
 from tests.helpers import uniform
-from unifgpu.backends.jax_backend import enable_x64
+from unifgpu.backends.libraries.jax_backend import enable_x64
 
 KERNEL = ug.Kernel(lambda t, xp: xp.exp(t))
 

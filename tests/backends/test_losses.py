@@ -180,7 +180,8 @@ def test_a_new_step_needs_no_new_graph(kind):
 @pytest.mark.parametrize("works", [True, False])
 @pytest.mark.parametrize("name", ["sigreg", "energy of groups"])
 def test_the_cuda_kernels_give_the_same_or_fail_their_trial(name, works, monkeypatch, recwarn):
-    from unifgpu.backends import cuda_launcher, torch_backend
+    from unifgpu.backends.launchers import cuda_launcher
+    from unifgpu.backends.libraries import torch_backend
 
     x, module = points(70, 20), cuda_launcher
     expected, ptx = with_gradient(OURS[name], x), module.cuda.ptx

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from unifgpu.backends import philox
+from unifgpu.backends.libraries import cupy_philox as philox
 
 ON_HOST = """
 #include <math.h>

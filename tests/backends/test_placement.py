@@ -9,8 +9,8 @@ import torch
 import unifgpu as ug
 from tests.distributions.test_base import LAWS
 from tests.helpers import SPACES, host, quick_on_jax, standalone_tests, uniform
-from unifgpu.backends.numpy_backend import NumpyBackend
-from unifgpu.backends.torch_backend import TorchBackend
+from unifgpu.backends.libraries.numpy_backend import NumpyBackend
+from unifgpu.backends.libraries.torch_backend import TorchBackend
 from unifgpu.distributions import Bingham, Normal, VonMisesFisher
 
 FEW = {"n_resamples": 19, "rng": 0}

@@ -9,7 +9,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 import unifgpu as ug
 from tests.helpers import uniform
-from unifgpu.backends.torch_backend import TorchBackend
+from unifgpu.backends.libraries.torch_backend import TorchBackend
 from unifgpu.numerics.linalg import eigh
 
 FEW = {"n_resamples": 19, "rng": 0}

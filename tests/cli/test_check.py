@@ -3,8 +3,8 @@ import re
 import pytest
 import torch
 
-from unifgpu.backends.cpu_launcher import CpuLauncher
-from unifgpu.backends.torch_backend import TorchBackend
+from unifgpu.backends.launchers.cpu_launcher import CpuLauncher
+from unifgpu.backends.libraries.torch_backend import TorchBackend
 from unifgpu.cli import probes
 
 
@@ -47,7 +47,7 @@ def test_check_finds_a_fault_and_goes_on(command, monkeypatch, owner, member, fa
 def test_check_goes_on_after_a_broken_library(command, monkeypatch):
     monkeypatch.setattr(probes, "of", lambda backend, dtype: [])
     monkeypatch.setattr(probes, "speed", lambda backend: "")
-    monkeypatch.setattr("unifgpu.backends.torch_backend.devices", lambda: open("libcudnn.so.missing"))  # noqa: SIM115
+    monkeypatch.setattr("unifgpu.backends.libraries.torch_backend.devices", lambda: open("libcudnn.so.missing"))  # noqa: SIM115
     status, report, _ = command("check")
     assert status == 1
     assert re.search(r"torch\n  import +FAILED +FileNotFoundError.*\njax", report), report

@@ -6,8 +6,8 @@ import pytest
 import unifgpu as ug
 from tests.helpers import host, margin, quick_on_jax, uniform
 from unifgpu import planner
-from unifgpu.calls import problem_of
 from unifgpu.engine import routes
+from unifgpu.questions import problem_of
 
 IN_RD = [ug.normality_test, ug.independence_test, ug.spherical_symmetry_test, ug.elliptical_symmetry_test]
 laws = ug.distributions

@@ -8,8 +8,8 @@ import pytest
 import unifgpu as ug
 from tests.helpers import margin
 from unifgpu import distributions as laws
-from unifgpu.engine.recording import Recording
 from unifgpu.engine.summaries import confidence_radius
+from unifgpu.recordings.recording import Recording
 
 POLE = np.array([0.0, 0, 1])
 

@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
-from unifgpu.backends.cuda_launcher import CudaLauncher
-from unifgpu.backends.numpy_backend import NumpyBackend
+from unifgpu.backends.launchers.cuda_launcher import CudaLauncher
+from unifgpu.backends.libraries.numpy_backend import NumpyBackend
 from unifgpu.fusion import cpu, cuda
 
 _GRID = """

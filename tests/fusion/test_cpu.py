@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 from tests.helpers import SPACES, columns_of, compiled, tiled, uniform
-from unifgpu.backends import numpy_backend
-from unifgpu.backends.cpu_launcher import CpuLauncher
+from unifgpu.backends.launchers.cpu_launcher import CpuLauncher
+from unifgpu.backends.libraries import numpy_backend
 from unifgpu.fusion import cpu
 
 

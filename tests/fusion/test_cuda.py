@@ -12,10 +12,10 @@ import pytest
 import unifgpu as ug
 from tests.fusion.emulator import EmulatedLauncher, emulated, gpu
 from tests.helpers import SPACES, columns_of, compiled, tiled, uniform
-from unifgpu.backends import Seed, cuda_launcher
-from unifgpu.calls import problem_of
+from unifgpu.backends import Seed
+from unifgpu.backends.launchers import cuda_launcher
 from unifgpu.fusion import Formula, Grid, cuda, trace
-from unifgpu.questions import NAMED
+from unifgpu.questions import NAMED, problem_of
 
 CASES = [*SPACES, ("sphere", 16), ("sphere", 40), ("torus", 9), ("cube", 6)]
 

@@ -5,7 +5,7 @@ import functools
 import numpy as np
 import pytest
 
-from unifgpu.backends.cpu_launcher import CpuLauncher
+from unifgpu.backends.launchers.cpu_launcher import CpuLauncher
 from unifgpu.fusion import Formula, cpu, trace
 
 

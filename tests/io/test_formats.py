@@ -15,7 +15,7 @@ from astropy import units
 from astropy.table import Table
 
 import unifgpu as ug
-from unifgpu.io import sources
+from unifgpu.io.files import sources
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from unifgpu import convert
-from unifgpu.io.cells import COMPASS
+from unifgpu.io.values.cells import COMPASS
 
 FILES = Path(__file__).parent / "files"
 FIXED = ["--test", "rayleigh", "--resamples", 19, "--seed", 0, "--json"]

@@ -4,10 +4,10 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from unifgpu import convert
-from unifgpu.io import sources
+from unifgpu.io.files import sources
+from unifgpu.io.meaning.request import Request
 from unifgpu.io.opening import read_table
 from unifgpu.io.points import read_points
-from unifgpu.io.request import Request
 
 CLEAN = "site,lat,lon\nÅre,63.5,13.25\nLima,-12.25,-77.5\nPerth,-31.75,115.5\n"
 EXPECTED = convert.from_latlon([63.5, -12.25, -31.75], [13.25, -77.5, 115.5])

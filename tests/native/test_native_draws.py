@@ -6,7 +6,8 @@ from scipy import stats
 
 import unifgpu as ug
 from unifgpu import distributions as laws
-from unifgpu.backends import Seed, native_stream
+from unifgpu.backends import Seed
+from unifgpu.backends.native import stream as native_stream
 from unifgpu.fusion import philox
 
 POLE = [0, 0, 1]

@@ -16,7 +16,9 @@ from tests.helpers import margin, rejection_rate, uniform
 from tests.released.cases import FOLDER, STUDY
 from unifgpu import distributions as laws
 from unifgpu import progress
-from unifgpu.backends import native_backend, native_devices, registry
+from unifgpu.backends import registry
+from unifgpu.backends.native import devices as native_devices
+from unifgpu.backends.native import native_backend
 from unifgpu.fusion import cuda
 
 NULLS = [
@@ -175,7 +177,7 @@ def test_a_long_run_on_numpy_mentions_auto_once_on_a_terminal(monkeypatch, capsy
 
 
 def test_jax_keeps_the_budget_of_a_large_card(monkeypatch):
-    module = pytest.importorskip("unifgpu.backends.jax_backend")
+    module = pytest.importorskip("unifgpu.backends.libraries.jax_backend")
     backend = replace(ug.get_backend("jax"), memory_budget=6 * 2**30)
     monkeypatch.setattr(type(backend), "is_accelerator", True)
     assert module._as_static(backend).memory_budget == 2**32

@@ -4,10 +4,10 @@ from scipy import special
 
 import unifgpu as ug
 from tests.helpers import SPACES, margin, rejection_rate, uniform
-from unifgpu.calls import problem_of
 from unifgpu.distributions import IsotropicMatrixFisher, VonMises, VonMisesFisher
 from unifgpu.numerics.laws.weighted_chi_squared import WeightedChiSquared
 from unifgpu.numerics.polynomials import harmonic_dimension
+from unifgpu.questions import problem_of
 
 
 def test_limit_laws_match_sphunif(peer_values):

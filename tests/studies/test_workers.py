@@ -5,7 +5,7 @@ from concurrent.futures import Future
 import pytest
 
 import unifgpu as ug
-from unifgpu.backends.jax_backend import enable_x64
+from unifgpu.backends.libraries.jax_backend import enable_x64
 from unifgpu.studies import workers
 
 STUDY = {"alternatives": {"": ug.distributions.VonMises(0, 1)}, "n": 10, "n_samples": 20, "n_resamples": 19, "rng": 0}

@@ -1,9 +1,10 @@
 """The little that the Array API lacks, and the only code that knows which library is in use."""
 
-from .array import Array
+from .array import Array, DType
 from .base import Backend, mT
 from .registry import (
     BackendLike,
+    RngLike,
     available_backends,
     backend_of,
     call_untraced,
@@ -22,6 +23,8 @@ __all__ = [
     "Array",
     "Backend",
     "BackendLike",
+    "DType",
+    "RngLike",
     "Seed",
     "Stream",
     "available_backends",

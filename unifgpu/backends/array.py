@@ -1,6 +1,8 @@
 """The type of an array of any library: what the standard gives them all."""
 
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
+
+DType: TypeAlias = Any  # The libraries share no type for their dtypes.
 
 
 class Array(Protocol):

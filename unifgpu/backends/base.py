@@ -13,7 +13,7 @@ import numpy as np
 
 from .array import Array
 from .constants import kept_copy
-from .launcher import Launcher
+from .launchers.launcher import Launcher
 from .retired import RetiredMembers
 from .streams import Seed, Stream
 
@@ -25,7 +25,7 @@ _SMALLEST_BUDGET = 2**20
 _LARGEST_ACCELERATOR_TILE = 2**26
 
 
-class Simulator(NamedTuple):
+class Fused(NamedTuple):
     """Whole replicates as one kernel.
 
     `run` takes the seed of a block, of at most `size` and best a multiple of `lanes`.
@@ -70,7 +70,6 @@ class Backend(RetiredMembers):
     stream_type: ClassVar[type[Stream]] = Stream
     cpu_tile_elements: ClassVar[int] = 2**18
     cpu_block_elements: ClassVar[int] = 2**17
-    _counts: ClassVar[bool] = False  # Whether its draws depend on neither the blocks nor the precision.
 
     def __repr__(self) -> str:
         return f"<backend {self.name}>"
@@ -259,11 +258,13 @@ class Backend(RetiredMembers):
     def _seed_of_block(self, seed: Seed, index: Any, size: int) -> Seed:
         return seed.child(index)
 
-    def _simulator(
-        self, replicate: Callable[[Stream, int], Array], n: int, dtype: Any, key: Hashable
-    ) -> Simulator | None:
-        """`key` stands for `replicate`."""
-        return None
+    def _precisions(self, dtype: Any) -> tuple[Any, ...]:
+        """That of data of this `dtype`, and then any narrower one in which a seed draws the same replicates."""
+        return (self.float_dtype(dtype),)
+
+    def _fused(self, replicate: Callable[[Stream, int], Array], n: int, dtype: Any, key: Hashable | str) -> Fused | str:
+        """`replicate` as one kernel, or else why not. `key` stands for it, or says why nothing can."""
+        return ""
 
     def _differentiated(self, rule: Rule, x: Array) -> Array | None:
         """The rule's value with its compiled gradient, if a gradient is wanted and the library can take one."""

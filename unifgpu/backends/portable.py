@@ -31,7 +31,7 @@ class Portable:
         budgets = [budget for budget in (chosen.memory_budget, self.memory_budget) if budget]
         with contextlib.ExitStack() as stack:
             if chosen.library == "jax" and self.jax_x64 is not None:
-                from .jax_backend import enable_x64
+                from .libraries.jax_backend import enable_x64
 
                 stack.enter_context(enable_x64(self.jax_x64))
             yield get_backend(chosen, memory_budget=min(budgets, default=None), threads=threads)

@@ -10,18 +10,24 @@ from collections.abc import Callable
 from contextvars import ContextVar
 from dataclasses import replace
 from types import ModuleType
-from typing import Any, ParamSpec, TypeAlias
+from typing import Any, ParamSpec, Protocol, TypeAlias
 
 import numpy as np
 
 from ..fusion.traced import Traced
 from ..messages import first_line, quoted, warn
 from ..names import unknown, whole_number
-from . import numpy_backend
 from .base import Array, Backend, T
+from .libraries import numpy_backend
 from .streams import Seed
 
+
+class _TorchGenerator(Protocol):
+    def initial_seed(self) -> int: ...
+
+
 BackendLike: TypeAlias = str | Backend | None
+RngLike: TypeAlias = int | np.random.Generator | np.random.SeedSequence | Seed | Array | _TorchGenerator | None
 Arguments = ParamSpec("Arguments")
 
 _OF_ACCELERATORS = ("cupy", "torch", "jax")  # In the order in which "auto" asks them.
@@ -193,9 +199,9 @@ def call_untraced(function: Callable[..., Array], x: Any, rng: Any, *options: An
     """`function(x, rng, *options)`, shielded from compilers that trace Python itself."""
     arrays = x if isinstance(x, list | tuple) and x else [x]
     if "torch" in sys.modules and all(isinstance(each, sys.modules["torch"].Tensor) for each in arrays):
-        from . import torch_backend
+        from .libraries import torch_tracing
 
-        return torch_backend.call_untraced(function, x, rng, *options)
+        return torch_tracing.call_untraced(function, x, rng, *options)
     return function(x, rng, *options)
 
 
@@ -240,7 +246,9 @@ def _is_instance(x: Any, library: str, name: str) -> bool:
 
 def _module(library: str) -> ModuleType:
     try:
-        return importlib.import_module(f"{__package__}.{library}_backend")
+        return importlib.import_module(
+            f"{__package__}.{'native' if library == 'native' else 'libraries'}.{library}_backend"
+        )
     except ImportError as error:
         extra = '".[cuda12]", or ".[cuda13]"' if library == "cupy" else f'".[{library}]"'
         raise ImportError(

@@ -90,7 +90,7 @@ def stored_columns(null: Any, setting: Mapping[str, Any], test: str, output: Out
     values = null[test] if isinstance(null, Mapping) else null
     if output.combination or getattr(values, "ndim", None) != 1 or values.shape[0] == 0:
         raise ValueError(f"null= for {test} must be the whole object that null_distribution returns.")
-    return (backend_of(values).xp.log(values) if output.logarithmic else values)[:, None]
+    return (backend_of(values).xp.log(values) if output.scale == "log" else values)[:, None]
 
 
 def _described(setting: Mapping[str, Any]) -> str:

@@ -31,6 +31,12 @@ def exceedance(backend: Backend, tolerance: float, rows: Array, observed: Array)
     return mT(xp.where(xp.isnan(values), xp.nan, pvalues))
 
 
+def not_above(backend: Backend, pvalues: Array) -> Array:
+    """In float32 the nearest number to 1/20 exceeds 0.05, so those that are rounded are rounded down."""
+    eps = backend.eps(pvalues.dtype)
+    return pvalues if eps < 1e-10 else backend.xp.where((pvalues < 1) & (pvalues > 1e-30), pvalues * (1 - eps), pvalues)
+
+
 class Replicates:
     """Simulated columns (B, width). Tests that combine the same columns share one, and so its work.
 

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..backends import Array, backend_of
+from .. import plots
+from ..backends import Array
+from ..numerics.arrays import on_host
 
 
 class Component(NamedTuple):
@@ -37,20 +39,14 @@ class Components(Mapping[Hashable, Component]):
     def __repr__(self) -> str:
         return repr(dict(self))
 
-
-def strongest(components: Components, count: int) -> list[tuple[Hashable, float]]:
-    """The labels and p-values of one sample's most significant parts."""
-    if not components:
-        return []
-    statistics, pvalues = map(on_host, components._arrays)
-    labels = list(components)
-    # Among equal p-values, subsets of few columns first, then large norms.
-    sizes = np.array([len(label) if isinstance(label, tuple) else 0 for label in labels])
-    return [(labels[k], float(pvalues[k])) for k in np.lexsort((-statistics, sizes, pvalues))[:count]]
-
-
-def on_host(x: Any) -> np.ndarray:
-    return backend_of(x).to_numpy(x)
+    def _strongest(self, count: int) -> list[tuple[Hashable, float]]:
+        """The labels and p-values of one sample's most significant parts."""
+        if not self:
+            return []
+        (statistics, pvalues), labels = map(on_host, self._arrays), list(self)
+        # Among equal p-values, subsets of few columns first, then large norms.
+        sizes = np.array([len(label) if isinstance(label, tuple) else 0 for label in labels])
+        return [(labels[k], float(pvalues[k])) for k in np.lexsort((-statistics, sizes, pvalues))[:count]]
 
 
 def unwrapped(x: Array) -> Array:
@@ -89,8 +85,6 @@ class Result:
 
     def plot(self, path: Any = None) -> Any:
         """Draw the data, the null distribution and the components; return the Matplotlib figure."""
-        from .. import plots
-
         return plots.plot_results([self], path)
 
     def _label(self, label: Hashable) -> str:
@@ -113,14 +107,26 @@ class Result:
 
     def __repr__(self) -> str:
         how = self.details.get("law") or f"Monte Carlo, {self.details['n_resamples']} resamples"
-        rows = {"statistic": shown(self.statistic, 7), "p-value": f"{shown(self.pvalue, 4)}  ({how})"} | self._rows()
+        rows = {"statistic": shown(self.statistic, 7), "p-value": f"{self._shown_pvalue(4)}  ({how})"} | self._rows()
         if self.components and self.statistic.ndim == 0:
-            parts = (f"{self._label(label)} (p = {p:.3g})" for label, p in strongest(self.components, 3))
+            parts = (f"{self._label(label)} ({self._p_is(p, True)})" for label, p in self.components._strongest(3))
             rows["strongest parts"] = ", ".join(parts)
         width = max(map(len, rows))
         lines = (f"  {key:<{width}}  {value}" for key, value in rows.items())
         warnings = (f"  Warning: {text}" for text in self.details.get("warnings", ()))
         return "\n".join([f"{self.test} test of {self._hypothesis}, n = {self.n}", *lines, *self._table(), *warnings])
+
+    def _is_bound(self, pvalue: float, of_part: bool = False) -> bool:
+        """Whether no replicate reached the data, or a law's tail is beyond the range of floats."""
+        if self.null_distribution is None:
+            return pvalue < 2 * np.finfo(on_host(self.pvalue).dtype).smallest_normal
+        return pvalue < 1.5 / (1 + (self.details["n_resamples"] if of_part else self.null_distribution.shape[-1]))
+
+    def _shown_pvalue(self, digits: int) -> str:
+        return "≤ " * (self.pvalue.ndim == 0 and self._is_bound(float(self.pvalue))) + shown(self.pvalue, digits)
+
+    def _p_is(self, pvalue: float, of_part: bool = False) -> str:
+        return f"p {'≤' if self._is_bound(pvalue, of_part) else '='} {pvalue:.3g}"
 
     def _name_of(self, key: str) -> str:
         if key == "mean_direction" and self._space:

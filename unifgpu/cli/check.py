@@ -44,7 +44,7 @@ def _failures_of(backend: Backend) -> int:
     for precision in ("float64", "float32"):
         with contextlib.ExitStack() as stack:
             if backend.library == "jax":
-                from ..backends.jax_backend import enable_x64
+                from ..backends.libraries.jax_backend import enable_x64
 
                 stack.enter_context(enable_x64(precision == "float64"))
             if precision not in str(backend.float_dtype(precision)):

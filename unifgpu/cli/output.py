@@ -7,9 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 from .. import __version__
-from ..calibration.result import Result, on_host
-from ..io.directions import in_own_terms
+from ..calibration.result import Result
+from ..io.meaning.directions import in_own_terms
 from ..io.points import Points
+from ..numerics.arrays import on_host
 
 Results = dict[str | None, list[Result]]  # By group.
 
@@ -65,7 +66,7 @@ def as_text(results: Results, points: Points, group_by: str | None) -> str:
             blocks.append(heading + "\n\n".join(map(str, each)))
             continue
         width = max(len(result.test) for result in each)
-        lines = [f"{r.test:<{width}}  {r.statistic:>12.7g}  {r.pvalue:>10.4g}  {_how(r)}" for r in each]
+        lines = [f"{r.test:<{width}}  {r.statistic:>12.7g}  {r._shown_pvalue(4):>10}  {_how(r)}" for r in each]
         shared = {key: x for result in each for key, x in result.details.items() if key in (*_OF_SAMPLE, *_DESIGN)}
         sample = replace(each[0], details=shared)
         lines += [*(f"{name.capitalize()}: {words}" for name, words in sample._rows().items()), *sample._table()]

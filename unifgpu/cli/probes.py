@@ -9,11 +9,15 @@ import numpy as np
 
 from .. import distributions as laws
 from ..backends import Backend, Seed, get_backend
-from ..calls import null_distribution, problem_of
+from ..calls import null_distribution
+from ..engine.answer import answers
+from ..engine.job import Job
+from ..engine.nulls import Stage
 from ..engine.problem import Problem
-from ..engine.runner import run_tests
+from ..engine.recipe import Recipe
 from ..numerics.pairs.angles import Duplicates
 from ..numerics.pairs.sums import compiling
+from ..questions import problem_of
 from ..questions.association import association_test
 from ..questions.homogeneity import homogeneity_test
 from ..spaces.checks import checking
@@ -53,7 +57,7 @@ def of(backend: Backend, dtype: Any) -> Iterator[tuple[str, Callable[[], str]]]:
     for law in _FAMILIES:
         yield type(law).__name__, family(type(law), law.point_shape, ["gine", "omnibus"], law)
     yield "groups and pairs", functools.partial(_permutations, backend, dtype)
-    if backend._counts:
+    if backend.library == "native":
         yield "whole replicates", functools.partial(_replicates, backend, dtype)
     yield "random streams", functools.partial(_streams, backend, dtype)
 
@@ -62,12 +66,12 @@ def _columns(backend: Backend, problem: Problem, x: np.ndarray, compiles: bool) 
     with backend.computing(), compiling(compiles):
         on_device = backend.asarray(x, backend.float_dtype(x.dtype))
         stream = backend.stream(Seed(0), on_device.dtype)
-        return backend.to_numpy(problem.observe(stream, problem.prepared(backend, on_device), Duplicates.NONE))
+        return backend.to_numpy(Recipe.of(problem).reduce(stream, on_device, Stage.DRAWN, Duplicates.NONE))
 
 
 def _pvalues(backend: Backend, problem: Problem, x: np.ndarray) -> np.ndarray:
     data = problem.question._read(x, checking())
-    results = run_tests(problem.question, data, list(problem.battery.statistics), "monte_carlo", _RESAMPLES, 0, backend)
+    results = answers(problem.question, data, list(problem.battery.statistics), Job(backend, _RESAMPLES, Seed.of(0)))
     return np.array([result.pvalue for result in results.values()])
 
 
@@ -111,10 +115,10 @@ def _replicates(backend: Backend, dtype: Any) -> str:
     """Kernels that draw, sort and sum, against the same draws on arrays."""
     errors = []
     for space, dim, tests in (("circle", None, ["kuiper", "omnibus"]), ("sphere", 3, ["rayleigh", "gine_f"])):
-        problem, seed = problem_of(space, dim, _N, tests), backend._seed_of_block(Seed(0), 0, _SAMPLES)
-        if (simulator := backend._simulator(problem.simulate, _N, dtype, (problem, "null"))) is None:
-            return "on arrays, since nothing is compiled here"
-        expected = np.asarray(problem.simulate(backend.stream(seed, dtype), _SAMPLES))
+        recipe, seed = Recipe.of(problem_of(space, dim, _N, tests)), backend._seed_of_block(Seed(0), 0, _SAMPLES)
+        if isinstance(simulator := backend._fused(recipe.replicate, _N, dtype, (recipe, None)), str):
+            return f"on arrays ({simulator})"
+        expected = np.asarray(recipe.replicate(backend.stream(seed, dtype), _SAMPLES))
         errors.append(np.max(np.abs(simulator.run(seed) - expected) / expected.std(axis=0)))
     finding = f"in null sd, {np.max(errors):.0e} from arrays"
     if not np.max(errors) <= _TOLERANCE[expected.itemsize]:

@@ -13,12 +13,12 @@ import numpy as np
 from ..backends import choose_backend
 from ..calibration.result import Result
 from ..engine.routes import METHODS
-from ..io.headers import are_bunges, is_angular
+from ..io.meaning.pairing import paired
+from ..io.meaning.request import Request
+from ..io.meaning.units import RADIANS_PER
 from ..io.opening import oriented, read_table
-from ..io.pairing import paired
 from ..io.points import Points, read_points
-from ..io.request import Request
-from ..io.units import RADIANS_PER
+from ..io.values.headers import are_bunges, is_angular
 from ..messages import ArgumentError, ArgumentWarning, blaming, listening, quoted, warn
 from ..plots.results import MAX_ROWS, plot_results
 from ..questions.association import association_test

@@ -2,7 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Protocol, Self, TypeAlias
 
 import numpy as np
 
@@ -29,6 +29,13 @@ Shape = tuple[int, ...]
 
 class NoConvergence(ValueError):
     """A fit found no maximum."""
+
+
+class _Sampled(Protocol):
+    def sample(self, shape: Any, rng: Any) -> Any: ...
+
+
+LawLike: TypeAlias = _Sampled | type  # A law, or a family as its class.
 
 
 class Distribution(ABC):

@@ -1,1 +1,4 @@
-"""One way from any question to its p-values: make a replicate, record it, prepare it, reduce it, and tally."""
+"""One way from any question to its p-values.
+
+A call goes down through `answer`, `run`, `plan`, `simulators`, `recipe` and `views`. Only `plan` chooses.
+"""

@@ -4,29 +4,27 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import Array, Backend
+from ..backends import Array, Backend, DType
+from ..calibration.pvalues import not_above
 from ..calibration.result import Components, Result, unwrapped
 from ..numerics.arrays import moved
-from ..spaces.checks import Data
 from ..statistics.base import Output, Statistic
-from .judging import Outcome
+from .plan import Route
 from .problem import Problem
+from .tallies import Outcome
 
 
-def result_of(
-    problem: Problem, data: Data, backend: Backend, name: str, columns: Array, outcome: Outcome, remarks: dict[str, Any]
-) -> Result:
+def result_of(route: Route, name: str, columns: Array, outcome: Outcome, remarks: dict[str, Any]) -> Result:
+    assert route.observed
+    problem, data, backend = route.recipe.problem, route.observed.data, route.observed.backend
     xp, home, statistic, weights = backend.xp, data.backend, problem.battery.statistics[name], problem.recording.weights
+    output, outcome = statistic.output, as_reported(route, name, outcome)
+    dtype = home.float_dtype(outcome.pvalue.dtype)
 
-    output = statistic.output
-
-    def reported(values: Array) -> Array:
-        return xp.exp(values) if output.logarithmic else values
-
-    def delivered(values: Array, whole: bool = False) -> Array:
+    def delivered(values: Array, dtype: DType = dtype) -> Array:
         with home.computing():
             placed = home.xp.reshape(moved(values, home), (*data.batch_shape, *values.shape[1:]))
-            return unwrapped(home.xp.astype(placed, home.index_dtype) if whole else placed)
+            return unwrapped(home.xp.astype(placed, dtype))
 
     components = Components()
     if outcome.part_pvalues is not None:
@@ -37,19 +35,16 @@ def result_of(
             first = pvalues[:, :half] <= pvalues[:, half:]
             labels, parts = labels[:half], xp.where(first, parts[:, :half], parts[:, half:])
             pvalues = backend.clip(2 * xp.minimum(pvalues[:, :half], pvalues[:, half:]), None, 1.0)
-        components = Components(labels, delivered(reported(parts)), delivered(pvalues))
+        components = Components(labels, delivered(output.reported(xp, parts)), delivered(pvalues))
 
-    numbers = (
-        output.effect_size(columns / (1 if weights is None else float(weights.mean()) ** 2))
-        if output.effect_size
-        else {}
-    )
+    scale = 1 if weights is None else float(weights.mean()) ** 2
+    numbers = output.effect_size(columns / scale) if output.effect_size else {}
     for column, extra in enumerate(output.extras, start=output.width - len(output.extras)):
         numbers[extra] = columns[:, column]
-    details: dict[str, Any] = {key: delivered(values, whole=key == "k") for key, values in numbers.items()}
-    details |= remarks
-    if problem.sees(name) == "spread":
-        details["rounding"] = "each angle was spread at random over its cell"
+    details: dict[str, Any] = {
+        key: delivered(x, home.index_dtype if key == "k" else dtype) for key, x in numbers.items()
+    }
+    details |= remarks | route.words[name]
     if data.omitted:
         details["n_omitted"] = data.omitted
 
@@ -60,10 +55,9 @@ def result_of(
     else:
         details["n_resamples"] = outcome.resamples
         details |= {} if data.batch_shape else _remarks_on_null(problem, backend, output, outcome)
-        null = reported(outcome.null)
-        null = moved(null, home) if null.ndim == 1 else delivered(null)
+        null = moved(outcome.null, home) if outcome.null.ndim == 1 else delivered(outcome.null)
     return Result(
-        delivered(reported(outcome.statistic)),
+        delivered(outcome.statistic),
         delivered(outcome.pvalue),
         name,
         "asymptotic" if null is None else "monte_carlo",
@@ -81,9 +75,27 @@ def result_of(
     )
 
 
+def as_reported(route: Route, name: str, outcome: Outcome) -> Outcome:
+    """On the scale that users see, and in the data's precision."""
+    assert route.observed
+    backend, output = route.observed.backend, route.recipe.tests.statistics[name].output
+    dtype = route.observed.dtype if route.recipe.widens else outcome.pvalue.dtype
+
+    def values(x: Any) -> Any:
+        return x if x is None else backend.xp.astype(output.reported(backend.xp, x), dtype)
+
+    def pvalues(p: Any) -> Any:
+        return (
+            p if p is None else not_above(backend, backend.clip(backend.xp.astype(p, dtype), backend.tiny(dtype), None))
+        )
+
+    statistic, pvalue, parts, null, resamples = outcome
+    return Outcome(values(statistic), pvalues(pvalue), pvalues(parts), values(null), resamples)
+
+
 def _tail(statistic: Statistic) -> Any:
     """The p-value by the limit law, as a function of the statistic that users see."""
-    if (law := statistic.law) is None or not statistic.output.logarithmic:
+    if (law := statistic.law) is None or statistic.output.scale == "linear":
         return law and law.pvalue
     return lambda values: law.pvalue(np.log(values.clip(1e-300)))
 

@@ -1,28 +1,25 @@
 """What a question says for itself. The engine does the rest."""
 
-from __future__ import annotations
-
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from ..backends import Array, Backend, Stream
 from ..distributions.base import draw_from
 from ..numerics.arrays import private
 from ..numerics.pairs.angles import Duplicates
+from ..recordings.doubts import first_samples, likeness_of_neighbours
 from ..spaces import KnownSpace, SpaceLike, space_of_dim
-from ..spaces.checks import Data, Reader
+from ..spaces.checks import Data, Reader, SampleLike
 from ..statistics import Battery, battery_for
-from .doubts import first_samples, likeness_of_neighbours
-from .nulls import Null
-
-if TYPE_CHECKING:
-    from .problem import Problem
+from .job import TestLike
+from .nulls import Null, Samples
+from .problem import Problem
 
 
 class Question(ABC):
-    """A null hypothesis, for samples of any size. It stands wherever a space does, as in `pvalue` and `power`.
+    """A null hypothesis, for samples of any size. It stands wherever a space does, in tests and in `power`.
 
     A subclass of your own sets `space` and `statistics`, writes `null`, and may write `prepare`. Samples are arrays
     (batch, n, *point_shape), and `problem` has their `n` and their `space`, with its `point_shape`.
@@ -39,12 +36,8 @@ class Question(ABC):
     statistics: ClassVar[Mapping[str, Callable[..., Array]]] = {}
     traceable: ClassVar[bool] = False  # Whether a backend may compile `prepare` and the null.
 
-    _takes: ClassVar[
-        tuple[str, ...]
-    ] = ()  # Of "resolution" and "cluster_size", the recordings that its null allows for.
-    _bins: ClassVar[bool] = (
-        False  # Whether its statistics can see rounded angles as counts, or spread over their cells.
-    )
+    _takes: ClassVar[tuple[str, ...]] = ()  # Of "resolution" and "cluster_size", those that its null allows for.
+    _bins: ClassVar[bool] = False  # Whether its statistics can see rounded angles as counts, or spread out.
 
     @abstractmethod
     def null(self, problem: Problem) -> Null:
@@ -64,7 +57,7 @@ class Question(ABC):
         """What `prepare` and `make` are given: a user's may update it in place."""
         return x if x is None or self._is_built_in else private(x)
 
-    def _read(self, x: Any, reader: Reader) -> Data:
+    def _read(self, x: SampleLike, reader: Reader) -> Data:
         return reader(x, self.space, 2)
 
     def _space_of(self, dim: Any, n: Any) -> KnownSpace:
@@ -75,7 +68,7 @@ class Question(ABC):
         """Samples of an alternative, as a caller would pass them."""
         return draw_from(law, stream, (count, n))
 
-    def _battery(self, space: KnownSpace, n: int, tests: Iterable[Any]) -> Battery:
+    def _battery(self, space: KnownSpace, n: int, tests: Iterable[TestLike]) -> Battery:
         return battery_for(space, n, tests, self.statistics)
 
     def _check(self, problem: Problem, data: Data) -> None:
@@ -94,8 +87,20 @@ class Question(ABC):
         """The correlation of neighbouring rows, where it would make the test reject too often."""
         return likeness_of_neighbours(data.space, list(first_samples(data)))
 
-    def _reduce(self, problem: Problem, battery: Battery, stream: Stream, x: Any, duplicates: Duplicates) -> Array:
-        return battery.evaluate(stream.backend, x, stream, duplicates, problem.recording.weights_for(stream, x))
+    def _reduce(
+        self,
+        problem: Problem,
+        tests: Battery,
+        stream: Stream,
+        x: Samples,
+        duplicates: Duplicates,
+        weights: Array | None,
+    ) -> Array:
+        return tests.evaluate(stream.backend, x, stream, duplicates, weights)
+
+    def _adds_over_devices(self, space: KnownSpace, test: TestLike) -> bool:
+        """Whether the test is a function of sums over points that need no preparing."""
+        return False
 
     def _title(self, space: KnownSpace) -> str:
         return re.sub("(?<=.)(?=[A-Z])", " ", type(self).__name__).lower()

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..backends import Array, Backend, Stream
-from ..calibration.monte_carlo import Blocks
+from ..calibration.blocks import Blocks
 from ..numerics.polynomials import look_up
 from ..spaces.turns import shifts
 from ..statistics.sample import Reordered
-from .nulls import Rearranged, Shape
-from .problem import Problem
+from .nulls import Rearranged, Samples, Shape
+from .problem import Observed, Problem
 
 
 def permuted(stream: Stream, shape: Shape, x: Array) -> Reordered:
@@ -72,10 +72,9 @@ def cells_dealt(stream: Stream, shape: Shape, x: Array, cells: np.ndarray, strat
 
 def turned(problem: Problem, stream: Stream, x: Array, clusters: np.ndarray, count: int) -> Array:
     """Rounded angles are turned by whole steps."""
-    if not problem.bins:
+    if not (bins := problem.recording.bins):
         return problem.space.turned(stream, x, clusters, count)
-    steps = problem.bins.snap(stream.backend, shifts(stream, clusters, count, ())) - problem.bins.offset
-    return problem.bins.snap(stream.backend, x + steps)
+    return bins.snap(stream.backend, x + (bins.snap(stream.backend, shifts(stream, clusters, count, ())) - bins.offset))
 
 
 def share_of_one(*sizes: Sequence[int]) -> float:
@@ -98,9 +97,10 @@ class Relabelled(Rearranged):
 
     _pairs = "one Gram matrix"
 
-    def _as_replicate(self, backend: Backend, prepared: Array) -> Array | Reordered:
-        identity = backend.arange(prepared.shape[1], backend.index_dtype)[None, :]
-        return Reordered(prepared, identity, dict(self._shared)) if prepared.shape[0] == 1 else prepared
+    def _as_replicates(self, observed: Observed) -> list[Samples]:
+        backend, x = observed.backend, observed.prepared
+        identity = backend.arange(x.shape[1], backend.index_dtype)[None, :]
+        return [Reordered(x[i : i + 1, ...], identity, dict(self._shared)) for i in range(x.shape[0])]
 
     def _blocks(self, backend: Backend, total: int, n: int, point_shape: Shape) -> Blocks:
         each = n * math.prod(self._point_shape or ())

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..recordings.recording import Recording
 from ..spaces import KnownSpace
 from ..spaces.checks import Data
-from .recording import Recording
 
 _RESAMPLES, _MOST_UNITS, _FEWEST_UNITS, _MOST_COORDINATES = 999, 256, 5, 16
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from . import llvm
-from .rows import arguments_of
+from .loops import arguments_of
 
 _ENTRY = """
 define void @kernel({arguments}) nounwind {{

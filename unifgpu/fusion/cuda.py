@@ -3,7 +3,7 @@
 import functools
 
 from . import llvm
-from .rows import arguments_of, header
+from .loops import arguments_of, header
 
 BLOCK = 128  # Threads in a block. So few may each have the most registers that CUDA allows.
 

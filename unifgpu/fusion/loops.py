@@ -7,8 +7,16 @@ from typing import Any
 import numpy as np
 
 from . import namespace
-from .rows import header
 from .values import Body, Value
+
+
+def header(arguments: str) -> str:
+    return f"define internal void @row({arguments}, i64 %thread) nounwind {{"
+
+
+def arguments_of(source: str) -> str:
+    """What a target's entry point takes, and hands to `@row` with the number of a thread."""
+    return source.partition("void @row(")[2].partition(", i64 %thread)")[0]
 
 
 class Whole:
@@ -29,7 +37,7 @@ class Whole:
         return body.emit(f"{operation} {self.value.typed}, {name}", kind or own)
 
     def __lt__(self, other: Any) -> Value:
-        return self._with("icmp ult", other, "i1")
+        return self._with("icmp ult", other, self.value.kind.replace("i64", "i1"))
 
     def __add__(self, other: Any) -> "Whole":
         return Whole(self._with("add", other))
@@ -60,14 +68,14 @@ class Loop:
     """`index` counts its rounds. It goes on until its end, and while `goes_on`, if that is set."""
 
     def __init__(self, code: "Code", label: str) -> None:
-        self.index, self._code, self._label = Whole(Value(code, f"%{label}.index", "i64")), code, label
+        self.index, self.code, self._label = Whole(Value(code, f"%{label}.index", "i64")), code, label
         self.carried: list[tuple[Value, str, Value]] = []  # Each variable, its start, and its value after a round.
         self.goes_on: Value | None = None
         self._variables = 0
 
     def variable(self, kind: str | None = None) -> Value:
         self._variables += 1
-        return Value(self._code, f"%{self._label}.{self._variables}", kind or self._code.real)
+        return Value(self.code, f"%{self._label}.{self._variables}", kind or self.code.real)
 
 
 class Code(Body):
@@ -99,30 +107,35 @@ class Code(Body):
         same, steps = Whole(self.spread(x.value)), f"<{', '.join(f'i64 {k}' for k in range(self.lanes))}>"
         return same + Whole(Value(self, steps, self.words)) if counting else same
 
-    def _address(self, array: str, scalar: str, index: Whole, kind: str) -> Value:
+    def either(self, condition: Value, a: Whole, b: Whole) -> Whole:
+        return Whole(self.emit(f"select {condition.typed}, {a.value.typed}, {b.value.typed}", "i64"))
+
+    def least(self, a: Whole, b: Whole) -> Whole:
+        return self.either(a < b, a, b)
+
+    def _address(self, array: str, index: Whole, kind: str) -> str:
+        scalar = kind.strip("<>").rpartition(" ")[2]
         entry = self.emit(f"getelementptr {scalar}, {scalar}* {array}, {index.value.typed}", f"{scalar}*")
-        return entry if kind == scalar else self.emit(f"bitcast {entry.typed} to {kind}*", f"{kind}*")
+        entry = entry if kind == scalar else self.emit(f"bitcast {entry.typed} to {kind}*", f"{kind}*")
+        return f"{entry.typed}, align {4 if scalar in ('i32', 'float') else 8}"
 
     def load(self, array: str, index: Whole, kind: str | None = None) -> Value:
-        """A vector of floats, or one number of this kind. Memory changes, so equal loads are not merged."""
+        """A vector of floats, or a value of this kind. Memory changes, so equal loads are not merged."""
         value = Value(self, self.name("%loaded"), kind or self.real)
-        address = self._address(array, kind or self.scalar, index, value.kind)
-        self.lines.append(
-            f"{value.name} = load {value.kind}, {address.typed}, align {4 if kind == 'i32' else self.bits // 8}"
-        )
+        address = self._address(array, index, value.kind)
+        self.lines.append(f"{value.name} = load {value.kind}, {address}")
         return value
 
     def store(self, array: str, index: Whole, value: Value) -> None:
-        self.lines.append(
-            f"store {value.typed}, {self._address(array, self.scalar, index, self.real).typed}, align {self.bits // 8}"
-        )
+        address = self._address(array, index, value.kind)
+        self.lines.append(f"store {value.typed}, {address}")
 
     def any(self, flags: Value) -> Value:
         bits = self.emit(f"bitcast {flags.typed} to i{self.lanes}", f"i{self.lanes}")
         return self.emit(f"icmp ne {bits.typed}, 0", "i1")
 
     @contextlib.contextmanager
-    def loop(self, end: Whole | int, start: int = 0) -> Iterator[Loop]:
+    def loop(self, end: Whole | int, start: Whole | int = 0) -> Iterator[Loop]:
         label, before = self.name("loop"), self._block
         self.lines += [f"br label %{label}", f"{label}:"]
         loop, head, self._block = Loop(self, label), len(self.lines), label
@@ -132,7 +145,10 @@ class Code(Body):
         again = again if loop.goes_on is None else self.emit(f"and {again.typed}, {loop.goes_on.name}", "i1")
         self.lines[head:head] = [
             f"{variable.name} = phi {variable.kind} [{first}, %{before}], [{after.name}, %{self._block}]"
-            for variable, first, after in (*loop.carried, (loop.index.value, str(start), following.value))
+            for variable, first, after in (
+                *loop.carried,
+                (loop.index.value, start.value.name if isinstance(start, Whole) else start, following.value),
+            )
         ]
         self.lines += [f"br {again.typed}, label %{label}, label %{label}.done", f"{label}.done:"]
         self._block = f"{label}.done"

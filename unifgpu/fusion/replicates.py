@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import namespace, philox
-from .folds import fold_of
+from .folds import folded
 from .graph import BARRIERS, Node, Untraceable, needed
 from .loops import Code, Loop, Whole
 from .tracing import OfPoints
@@ -53,12 +53,6 @@ def sorting_network(n: int) -> np.ndarray:
         steps = [(p, 0), *(((top >> k) - p, p) for k in range((top // p).bit_length() - 1))]
         rounds += [places[(places & p == bit) & (places + d < n), None] + [0, d] for d, bit in steps]
     return np.concatenate(rounds).astype(np.int32)
-
-
-class _Pair(OfPoints):
-    def __init__(self, code: Code, own: list[Value], partner: list[Value]) -> None:
-        super().__init__(code)
-        self.first, self.second = own.__getitem__, partner.__getitem__  # type: ignore[method-assign, assignment]
 
 
 def _is_at_hand(made: set[Node], node: Node) -> bool:
@@ -165,11 +159,10 @@ class _Writer:
         self._count(1)
         self.values |= dict.fromkeys(earlier.keys() - self.values.keys())  # They stay in the scratch.
 
-    def _folded(self, loop: Loop, value: Any, largest: bool, plain: bool = True) -> Any:
+    def _folded(self, loop: Loop, value: Any, largest: bool) -> Any:
+        """Its value may be read in every round, which a sum of angles by turning would make slow."""
         value = self.code.number(value)
-        fold = fold_of(Value(self.code, value.name, value.kind) if plain else value, largest, self.code.name("%fold"))
-        loop.carried += [(variable, start.name, after) for variable, start, after in fold.carried]
-        return fold.result
+        return folded(loop, Value(self.code, value.name, value.kind), largest)
 
     def _sort(self, slot: int) -> None:
         code = self.code
@@ -249,7 +242,7 @@ class _Writer:
     def _load_of(self, shift: int, slot: int) -> Value:
         code, point = self.code, self.indices["point"]
         if shift:
-            point = Whole(code.emit(f"select {(point + 1 < self.n).typed}, {(point + 1).value.typed}, i64 0", "i64"))
+            point = code.either(point + 1 < self.n, point + 1, code.whole("0"))
         return code.load("%scratch", self._at(slot, point))
 
     def _running_of(self, _: None, x: Value) -> Value:
@@ -270,10 +263,8 @@ class _Writer:
         with code.loop(self.n, start=1) as rows:
             own = [code.load("%scratch", self._at(slot, rows.index)) for slot in slots]
             with code.loop(rows.index) as steps:
-                pair = _Pair(code, own, [code.load("%scratch", self._at(slot, steps.index)) for slot in slots])
-                results = [
-                    self._folded(steps, *each, plain=False) for each in zip(formula(pair), formula.largest, strict=True)
-                ]
+                pair = OfPoints(code, own, [code.load("%scratch", self._at(slot, steps.index)) for slot in slots])
+                results = [folded(steps, *each) for each in zip(formula(pair), formula.largest, strict=True)]
             totals = [self._folded(rows, result(), top)() for result, top in zip(results, formula.largest, strict=True)]
         self._count(1)
         return totals

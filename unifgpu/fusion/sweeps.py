@@ -65,17 +65,14 @@ def sweep_of(
     code = Code(bits, lanes)
     thread, rows, columns = code.whole("%thread") + code.whole("%first"), code.whole("%rows"), code.whole("%columns")
 
-    def least(a: Whole, b: Whole) -> Whole:
-        return Whole(code.emit(f"select {(a < b).typed}, {a.value.typed}, {b.value.typed}", "i64"))
-
     groups, runs = (columns + (lanes - 1)) // lanes, (rows + (RUN - 1)) // RUN
     # The last lanes overlap those before them, and write the same numbers again.
     column, run, sample = (
-        least(thread % groups * lanes, columns + -lanes),
+        code.least(thread % groups * lanes, columns + -lanes),
         thread // groups % runs,
         thread // groups // runs,
     )
-    with code.loop(least(rows + run * -RUN, code.whole(str(RUN)))) as loop:
+    with code.loop(code.least(rows + run * -RUN, code.whole(str(RUN)))) as loop:
         cell = Cell(code, sample, run * RUN + loop.index, column)
         try:
             terms, written, legend = function(cell, subject)

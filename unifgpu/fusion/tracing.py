@@ -2,15 +2,17 @@
 
 import functools
 import operator
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..messages import first_line
 from . import namespace
 from .formula import Formula, Pair
-from .rows import row_function
+from .loops import Code
+from .rows import Grid, write_rows
 from .values import Body, Value
 
 
@@ -32,20 +34,16 @@ class OfPoints:
     xp = namespace
     clip, acos = staticmethod(namespace.clip), staticmethod(namespace.acos)
 
-    def __init__(self, body: Body) -> None:
-        self.body = body
+    def __init__(self, body: Body, own: Sequence[Value] = (), partner: Sequence[Value] = ()) -> None:
+        self.body, self._own, self._partner = body, own, partner
         self.eps = float(np.finfo(body.dtype).eps)
-        self.own: set[int] = set()
-        self.partner: set[int] = set()
         self.inputs: list[tuple[Any, ...]] = []
 
     def first(self, column: int) -> Value:
-        self.own.add(column)
-        return Value(self.body, f"%own{column}", self.body.real)
+        return self._own[column]
 
     def second(self, column: int) -> Value:
-        self.partner.add(column)
-        return Value(self.body, f"%partner{column}", self.body.real)
+        return self._partner[column]
 
     def dot(self, of_x: range, of_y: range) -> Value:
         (x, y), *others = zip(map(self.first, of_x), map(self.second, of_y), strict=True)
@@ -67,7 +65,7 @@ class _OfTile(OfPoints):
     def _input(self, *question: Any) -> Value:
         if question not in self.inputs:
             self.inputs.append(question)
-        return super().second(self.inputs.index(question))
+        return self._partner[self.inputs.index(question)] if self._partner else self.body.literal(0)
 
     def first(self, column: int) -> Value:
         return self._input("first", column)
@@ -82,27 +80,28 @@ class _OfTile(OfPoints):
         return self._input("squared_distance", columns, sign)
 
 
-def transcript(function: Callable[[Any, Any], Any]) -> Hashable | None:
-    """All that `function(x, xp)` does just now, with every number that it uses. None if it cannot be traced."""
+def transcript(function: Callable[[Any, Any], Any]) -> tuple[Hashable, ...] | str:
+    """All that `function(x, xp)` does just now, with every number that it uses; or else why it cannot be traced."""
     body = Body(64, 1, namespace)
     try:
         result = body.number(function(Value(body, "%x", body.real), namespace))
-    except Exception:  # Users' kernels may do anything. If one is faulty, the arrays will show its error.
-        return None
+    except Exception as error:  # Users' kernels may do anything. If one is faulty, the arrays will show its error.
+        return first_line(error)
     return *body.instructions, result.name, *body.constants
 
 
 @functools.lru_cache(maxsize=256)
 def trace(formula: Formula, bits: int, lanes: int, features: int | None) -> Program | None:
-    """The program for points of so many `features`, or else for tiles. None if the formula cannot be traced."""
-    body = Body(bits, lanes, namespace)
-    pair = OfPoints(body) if features else _OfTile(body)
+    """The program for points of so many `features`, or else for tiles. None for a kernel without a `transcript`."""
+    code, kind, probe = Code(bits, lanes), OfPoints if features else _OfTile, _OfTile(Code(bits, 1))
     try:
-        outputs = [body.number(value) for value in formula(pair)]
-    except Exception:  # Users' kernels may do anything. If one is faulty, the tiles will show its error.
+        if not features:
+            list(formula(probe))  # It learns what the formula asks of a tile.
+        size = write_rows(
+            code, lambda *ends: formula(kind(code, *ends)), formula.largest, features or len(probe.inputs)
+        )
+    except Exception:
         return None
-    source = row_function(body, outputs, formula.largest, features or len(pair.inputs), pair.own, pair.partner)
-    with np.errstate(over="ignore"):
-        constants = np.array([*body.constants, 0], body.dtype)  # Never empty, so that it has an address.
-    inputs = tuple(operator.methodcaller(*question) for question in pair.inputs)
-    return Program(source, lanes, constants, formula.largest, len(body.instructions), inputs)
+    source, constants = code.function({"data": code.scalar, "constants": code.scalar, "totals": "double"}, Grid._fields)
+    inputs = tuple(operator.methodcaller(*question) for question in probe.inputs)
+    return Program(source, lanes, constants, formula.largest, size, inputs)

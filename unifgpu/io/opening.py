@@ -6,13 +6,13 @@ import io
 import numpy as np
 
 from ..text import decoded
-from .formats import named_table
-from .kinds import NUMERIC, Kind, kind_of_column
-from .layout import Layout, find_layout
-from .sources import read_bytes, workbook_sheets
-from .splitting import FIXED_WIDTHS, best_split
+from .files.formats import named_table
+from .files.layout import Layout, find_layout
+from .files.sources import read_bytes, workbook_sheets
+from .files.splitting import FIXED_WIDTHS, best_split
+from .files.unpacking import unpacked
 from .table import ArrayTable, NamedTable, Table, TextTable, column_of
-from .unpacking import unpacked
+from .values.kinds import NUMERIC, Kind, kind_of_column
 
 
 def read_table(path: str, sheet: str | None = None, decimal: str | None = None) -> Table:

@@ -10,15 +10,16 @@ from ..backends import get_backend
 from ..messages import ArgumentError, warn
 from ..spaces import space_of_sample
 from ..spaces.checks import TOLERANCE
-from . import headers, suspicions
-from .cells import COMPASS, is_missing, tidy
-from .choosing import Choice, cells_of_value, choose, listing
-from .columns import Column, bad_rows
-from .conditions import Condition
-from .kinds import NUMERIC, Kind
-from .request import COORDS, PAIRS, Request
+from .meaning import suspicions
+from .meaning.choosing import Choice, cells_of_value, choose, listing
+from .meaning.request import COORDS, PAIRS, Request
+from .meaning.units import Angles, angles_of, pair_of_angles
 from .table import Selection, Table
-from .units import Angles, angles_of, pair_of_angles
+from .values import headers
+from .values.cells import COMPASS, is_missing, tidy
+from .values.columns import Column, bad_rows
+from .values.conditions import Condition
+from .values.kinds import NUMERIC, Kind
 
 _MEANINGS = {"xyz": "vectors", "angle": "angles", "axial": "axial angles"}
 _CONVERTERS = {

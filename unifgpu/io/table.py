@@ -11,13 +11,13 @@ import numpy as np
 
 from ..messages import quoted, shortened
 from ..names import unknown
-from .cells import Decimal, decimal_mark, is_missing, tidy
-from .columns import Column, ColumnReader, bad_rows, mark_codes
-from .conditions import Condition
-from .formats import Named
-from .kinds import NUMERIC, Kind, kind_of_column
-from .layout import COMMENT, HEAD_ROWS, Layout, counts_rows, find_layout, is_blank, is_comment, with_units
-from .sources import SEPARATORS, Chunk, Source, chunks_of
+from .files.formats import Named
+from .files.layout import COMMENT, HEAD_ROWS, Layout, counts_rows, find_layout, is_blank, is_comment, with_units
+from .files.sources import SEPARATORS, Chunk, Source, chunks_of
+from .values.cells import Decimal, decimal_mark, is_missing, tidy
+from .values.columns import Column, ColumnReader, bad_rows, mark_codes
+from .values.conditions import Condition
+from .values.kinds import NUMERIC, Kind, kind_of_column
 
 _SUMMARY = r"(?i:\s*(grand )?(totals?|sum|mean|average)\s*:?\s*$)"
 _INDEX_NAMES = ("", "id", "index", "no", "no.", "nr", "row", "unnamed: 0")

@@ -48,6 +48,10 @@ def moved(x: Any, backend: Backend, dtype: Any = None) -> Array:
     return backend.asarray(x, backend.float_dtype(x.dtype) if dtype is None else dtype)
 
 
+def on_host(x: Any) -> np.ndarray:
+    return backend_of(x).to_numpy(x)
+
+
 def private(x: Any) -> Any:
     """A copy for a user's function, which may update it in place. PyTorch's `+x` is no copy."""
     return x * 1

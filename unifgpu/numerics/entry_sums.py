@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..backends import Array, Backend, mT
-from ..backends.launcher import Launcher
+from ..backends.launchers.launcher import Launcher
 from ..fusion import dual, namespace
 from ..fusion.sweeps import Cell, sweep_of
 from ..planner import sweeping_pays

@@ -1,12 +1,16 @@
 """Power curves."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..studies.table import PowerTable
 from .canvas import GREY, finished, literal, new_figure, plain_axes
+
+if TYPE_CHECKING:
+    from ..studies.table import PowerTable
 
 
 def plot_power(table: PowerTable, path: Any = None) -> Any:

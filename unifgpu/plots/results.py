@@ -1,15 +1,20 @@
 """A row of panels for each result: the data, the null distribution, and the components."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..calibration.result import Result, on_host, strongest
+from ..numerics.arrays import on_host
 from ..spaces.view import View
 from .canvas import BLUE, GREY, ORANGE, finished, literal, new_figure, plain_axes
 from .dials import set_dial
 from .samples import draw_view
+
+if TYPE_CHECKING:
+    from ..calibration.result import Result
 
 MAX_ROWS = 60
 _MAX_COMPONENTS = 12
@@ -44,7 +49,7 @@ def _draw_data(figure: Any, place: Any, result: Result) -> None:
 def _most_telling_columns(result: Result, view: View) -> View:
     width, names = next(iter(view.layers.values())).shape[1], result._sample_names
     labels = (
-        [label for label, _ in strongest(result.components, 3)] if width > 2 and names == result._column_names else []
+        [label for label, _ in result.components._strongest(3)] if width > 2 and names == result._column_names else []
     )
     columns = list(dict.fromkeys([*(j for label in labels if isinstance(label, tuple) for j in label), 0, 1]))[
         : min(2, width)
@@ -74,7 +79,7 @@ def _draw_null(axes: Any, result: Result, caption: str) -> None:
     axes.axvline(
         place, color=ORANGE, linestyle="--" if beyond else "-", label=f"observed {float(result.statistic):.4g}{beyond}"
     )
-    axes.set(title=literal(f"{caption}{result.test}: p = {float(result.pvalue):.3g}"), yticks=[])
+    axes.set(title=literal(f"{caption}{result.test}: {result._p_is(float(result.pvalue))}"), yticks=[])
     axes.set_xlabel(axes.get_xlabel() or "statistic")
     axes.set_ylim(0, 1.3 * axes.get_ylim()[1])
     axes.legend(loc="upper center", fontsize="small", framealpha=1, edgecolor="white")
@@ -94,7 +99,7 @@ def _law_density(tail: Any, observed: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _draw_components(axes: Any, result: Result) -> None:
-    labels, pvalues = zip(*strongest(result.components, _MAX_COMPONENTS)[::-1], strict=True)
+    labels, pvalues = zip(*result.components._strongest(_MAX_COMPONENTS)[::-1], strict=True)
     colours = [ORANGE if p <= 0.05 else BLUE for p in pvalues]
     axes.barh(range(len(labels)), -np.log10(pvalues), color=colours, height=0.6)
     axes.set_yticks(range(len(labels)), [literal(result._label(label)) for label in labels])

@@ -1,17 +1,24 @@
 """One file for each question: how its data are prepared, which statistics it offers, and how a replicate is made."""
 
 import dataclasses
-from typing import Any
+from typing import Any, TypeAlias
 
+from ..distributions.base import LawLike
+from ..engine.job import TestsLike
+from ..engine.problem import Problem
 from ..engine.question import Question
 from ..messages import quoted
 from ..names import unknown
+from ..recordings.recording import Recording
 from ..spaces import SPACES, Space
+from ..statistics.battery import listed_tests
 from .goodness_of_fit import GoodnessOfFit, space_of_family
 from .independence import Independence
 from .normality import Normality, StandardNormality
 from .symmetry import Symmetry
 from .uniformity import Uniformity
+
+Hypothesis: TypeAlias = str | Space | Question | LawLike
 
 NAMED: dict[str, Question] = {
     "normality": Normality(),
@@ -38,3 +45,11 @@ def question_of(null: Any, **options: Any) -> Question:
         )
     fields = {name: value for name, value in options.items() if name in own}
     return dataclasses.replace(question, **fields) if fields else question
+
+
+def problem_of(null: Hypothesis, dim: Any, n: int | tuple[int, ...], tests: TestsLike, **options: Any) -> Problem:
+    """For samples of these sizes. Of groups, `n` is a tuple."""
+    question = question_of(null, **options)
+    space, sizes = question._space_of(dim, n), n if isinstance(n, tuple) else (n,)
+    recording = Recording.planned(space, sizes, options)
+    return Problem(question, question._battery(space, sum(sizes), listed_tests(tests)), recording)

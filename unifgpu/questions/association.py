@@ -9,21 +9,23 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..backends import Array, Backend, BackendLike, Stream, on_own_device
+from ..backends import Array, Backend, BackendLike, RngLike, Stream, on_own_device
 from ..calibration.result import Result
 from ..distributions.base import Distribution, draw_from, from_sampler
-from ..engine.dependence import autocorrelations, block_length, correlation_time, is_serial, labels_of, numbered
-from ..engine.doubts import first_samples, likeness_of_neighbours
+from ..engine.answer import answer
+from ..engine.job import Job, TestLike
 from ..engine.nulls import Null, Rearranged
 from ..engine.problem import Problem
 from ..engine.question import Question
 from ..engine.rearrangements import exchanged, permuted, shifted
-from ..engine.recording import Recording, Series
-from ..engine.runner import run_test
 from ..messages import ArgumentError, argument, blaming
+from ..recordings.doubts import first_samples, likeness_of_neighbours
+from ..recordings.recording import Recording
+from ..recordings.series import Series, autocorrelations, block_length, correlation_time
 from ..spaces import KnownSpace, Sides, SpaceLike, space_of_dim
-from ..spaces.checks import Data, Reader, alike, checking, one_of_several
+from ..spaces.checks import Data, Reader, SampleLike, alike, checking, one_of_several
 from ..spaces.columns import standardized, warn_of_units
 
 
@@ -139,20 +141,26 @@ class Association(Question):
         return "no association"
 
 
+def _shifts_of(samples: Sequence[Data], serial: bool | int) -> tuple[None, Series]:
+    sides, (data,) = typing.cast(Sides, samples[0].space), samples
+    both = map(autocorrelations, sides.spaces, sides.parted(np, data.backend.to_numpy(data.x[0, ...])))
+    return None, Series(block_length(serial) or 1, round(data.n / correlation_time(next(both) * next(both))))
+
+
 @on_own_device
 def association_test(
-    x: Any,
-    y: Any,
+    x: SampleLike,
+    y: SampleLike,
     spaces: tuple[SpaceLike, SpaceLike],
-    test: Any = "omnibus",
+    test: TestLike = "omnibus",
     *,
     n_resamples: int = 9999,
-    rng: Any = None,
+    rng: RngLike = None,
     backend: BackendLike = None,
     nan_policy: str = "raise",
     normalize: bool = False,
     standardize: bool = False,
-    clusters: Any = None,
+    clusters: ArrayLike | None = None,
     serial: bool | int = False,
 ) -> Result:
     """Test whether paired points are independent, by permutations, which are exact with ties too.
@@ -192,11 +200,5 @@ def association_test(
         raise ValueError('spaces must be a pair, such as ("circle", "circle") or ("sphere", "euclidean").')
     question = Association(*spaces, standardize)
     data = question._read((x, y), checking(nan_policy, normalize))
-    recording = Recording(clusters=None if clusters is None else numbered(labels_of(clusters, data)))
-    if is_serial(clusters, serial):
-        sides = typing.cast(Sides, data.space)
-        both = map(autocorrelations, sides.spaces, sides.parted(np, data.backend.to_numpy(data.x[0, ...])))
-        recording = Recording(
-            series=Series(block_length(serial) or 1, round(data.n / correlation_time(next(both) * next(both))))
-        )
-    return run_test(question, data, test, "monte_carlo", n_resamples, rng, backend, None, recording)
+    recording = Recording.of(data, clusters=clusters, serial=serial, series_of=_shifts_of)
+    return answer(question, data, test, Job.of(data, "monte_carlo", n_resamples, rng, backend), recording)

@@ -6,23 +6,25 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..backends import Array, Backend, BackendLike, Stream, backend_of, get_backend, on_own_device
+from ..backends import Array, Backend, BackendLike, RngLike, Stream, backend_of, get_backend, on_own_device
 from ..calibration.result import Result
-from ..distributions.base import Family, NoConvergence, draw_from, fingerprint, fitted_without_checks
+from ..distributions.base import Family, LawLike, NoConvergence, draw_from, fingerprint, fitted_without_checks
 from ..distributions.gradients import gradient_of
-from ..engine.doubts import warn_of_grid
+from ..engine.answer import answer
+from ..engine.job import Job, NullLike, TestLike, single
 from ..engine.nulls import Bootstrap, Fixed, Null, Shape
 from ..engine.problem import Problem
 from ..engine.question import Question
-from ..engine.recording import rounded_and_counted
-from ..engine.runner import run_test, single
 from ..messages import Unnamed, argument, quoted, warn
 from ..names import unknown
 from ..numerics.arrays import as_floats, moved, private
 from ..numerics.pairs.angles import Duplicates
+from ..recordings.doubts import warn_of_grid
+from ..recordings.recording import Recording, repeated_points
 from ..spaces import EmbeddedSpace, KnownSpace, SpaceLike, space_of_dim
-from ..spaces.checks import Data, checked
+from ..spaces.checks import Data, SampleLike, checked
 from ..statistics import Battery
 from ..statistics.base import NotApplicable
 from ..statistics.battery import listed_tests, named_tests
@@ -75,6 +77,10 @@ class GoodnessOfFit(Question):
     def traceable(self) -> bool:  # type: ignore[override]
         return self._estimates and issubclass(self.family, Family)
 
+    @property
+    def _is_built_in(self) -> bool:
+        return self.family.__module__.startswith(Family.__module__.rpartition(".")[0])
+
     def _space_of(self, dim: Any, n: Any) -> KnownSpace:
         return space_of_dim(self.space, getattr(self.family, "point_shape", None) if dim is None else dim)
 
@@ -105,7 +111,7 @@ class GoodnessOfFit(Question):
                 statistics.update([weighted_statistic(model.space, n, test)])
         if self.weighting != "inverse":  # Each point then brings draws from the fitted law.
             more = (1 + _DRAWS_PER_POINT) ** 2
-            statistics = {name: costlier(s, more) if s.output.logarithmic else s for name, s in statistics.items()}
+            statistics = {name: costlier(s, more) if s.reads == "fit" else s for name, s in statistics.items()}
         return Battery(space, n, statistics)
 
     def _check(self, problem: Problem, data: Data) -> None:
@@ -144,7 +150,7 @@ class GoodnessOfFit(Question):
         return {**space.setting, "law": fingerprint(self.family), "weighting": self.weighting}
 
     def _details(self, problem: Problem, data: Data) -> dict[str, Any]:
-        xp, family, x = data.backend.xp, self.family, problem.points_of(data)
+        xp, family, x = data.backend.xp, self.family, repeated_points(data, problem.recording.counts).x
         if not self._estimates:
             return {"fit": family}
         if self._batched or not data.batch_shape:
@@ -189,9 +195,11 @@ class GoodnessOfFit(Question):
             law = self._law(backend, points)
         return law
 
-    def _reduce(self, problem: Problem, battery: Battery, stream: Stream, x: Any, duplicates: Duplicates) -> Array:
+    def _reduce(
+        self, problem: Problem, battery: Battery, stream: Stream, x: Any, duplicates: Duplicates, weights: Array | None
+    ) -> Array:
         backend, xp, model = stream.backend, stream.xp, self._model(problem.space)
-        (weighted, others), parts = battery.split(lambda statistic: statistic.output.logarithmic), []
+        (weighted, others), parts = battery.split(lambda statistic: statistic.reads == "fit"), []
         if weighted.statistics:
             if self._batched:
                 points, log_weights = self._weighted(stream.child("integral"), x, 1)
@@ -263,21 +271,21 @@ def space_of_family(family: Any, space: Any = None) -> Any:
 
 @on_own_device
 def goodness_of_fit(
-    x: Any,
-    family: Any,
-    test: Any = _DEFAULT,
+    x: SampleLike,
+    family: LawLike,
+    test: TestLike = _DEFAULT,
     *,
     weighting: str = "inverse",
     space: str | None = None,
     method: str = "monte_carlo",
     n_resamples: int = 999,
-    rng: Any = None,
+    rng: RngLike = None,
     backend: BackendLike = None,
-    null: Any = None,
+    null: NullLike = None,
     nan_policy: str = "raise",
     normalize: bool = False,
-    resolution: Any = None,
-    counts: Any = None,
+    resolution: ArrayLike | None = None,
+    counts: ArrayLike | None = None,
 ) -> Result:
     """Test whether `x` comes from `family`, by a parametric bootstrap that refits every replicate.
 
@@ -321,17 +329,16 @@ def goodness_of_fit(
     """
     question = GoodnessOfFit(family, space_of_family(family, space), weighting)
     data = checked(x, question.space, nan_policy, normalize)
-    recording = rounded_and_counted(data, resolution, counts)
+    recording = Recording.of(data, resolution=resolution, counts=counts)
     (chosen,) = question._battery(data.space, recording.total(data.n), single(test)).statistics.values()
-    if not chosen.output.logarithmic and weighting != "inverse":
+    if chosen.reads != "fit" and weighting != "inverse":
         raise NotApplicable(
             argument("weighting"), f" is for the Sobolev tests, such as gine, not for {quoted(test)}. Drop it."
         )
-    result = run_test(
-        question, data, str(test) if test is _DEFAULT else test, method, n_resamples, rng, backend, null, recording
-    )
+    job = Job.of(data, method, n_resamples, rng, backend, null)
+    result = answer(question, data, str(test) if test is _DEFAULT else test, job, recording)
     result = replace(result, details={**result.details, **_DEFAULT.advice("omnibus")}) if test is _DEFAULT else result
-    weighs_tails = str(test).startswith("boulerice") or (chosen.output.logarithmic and weighting != "none")
+    weighs_tails = str(test).startswith("boulerice") or (chosen.reads == "fit" and weighting != "none")
     if not (weighs_tails and not data.batch_shape and _is_concentrated(result.details["fit"], data.x[0, ...])):
         return result
     if method == "asymptotic":

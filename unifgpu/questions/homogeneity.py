@@ -5,28 +5,32 @@ import itertools
 import math
 import typing
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..backends import Array, Backend, BackendLike, Stream, get_backend
+from ..backends import Array, Backend, BackendLike, RngLike, Stream, get_backend
 from ..calibration.result import Result
 from ..distributions.base import draw_from
-from ..engine.dependence import blocks_of, is_serial, labels_of, misjudged_by_dealing, numbered
-from ..engine.doubts import first_samples, likeness_of_neighbours
+from ..engine.answer import answer
+from ..engine.job import Job, TestLike
 from ..engine.nulls import Null
 from ..engine.problem import Problem
 from ..engine.question import Question
 from ..engine.rearrangements import Relabelled, cells_dealt, dealt, permuted, share_of_one
-from ..engine.recording import Recording, checked_counts, checked_weights, of_mean_square_one, repeated_points
-from ..engine.runner import run_test
 from ..engine.summaries import directions_of
 from ..messages import ArgumentError, argument, blaming, quoted
+from ..recordings.clusters import misjudged_by_dealing, numbered
+from ..recordings.doubts import first_samples, likeness_of_neighbours
+from ..recordings.recording import Recording, repeated_points
 from ..spaces import Groups, KnownSpace, SpaceLike, space_of_dim
-from ..spaces.checks import Data, Reader, alike, checking, one_of_several
+from ..spaces.checks import Data, Reader, SampleLike, alike, checking, one_of_several
 from ..spaces.columns import standardized, warn_of_units
+
+ByGroup: typing.TypeAlias = Sequence[ArrayLike] | Mapping[Any, ArrayLike] | None
 
 
 @dataclass(frozen=True)
@@ -60,7 +64,9 @@ class Homogeneity(Question):
             return Relabelled(permuted, draws, share_of_one(groups.counts) * _swaps(groups.counts))
         table = _rows_by_cluster(groups, clusters)
         whole = np.count_nonzero(table, axis=1) == 1
-        if len(set(table[whole].sum(axis=1))) > 1 and any(s.of_cube for s in problem.battery.statistics.values()):
+        if len(set(table[whole].sum(axis=1))) > 1 and any(
+            s.reads == "arrays" for s in problem.battery.statistics.values()
+        ):
             raise ValueError(
                 "A function of your own needs groups of fixed sizes, which unequal clusters do not keep. Use a Kernel."
             )
@@ -71,9 +77,9 @@ class Homogeneity(Question):
         if (cells := groups.cells) is not None:
             owners = clusters[np.unique(cells, return_index=True)[1]]
             by_cell = functools.partial(cells_dealt, cells=cells, strata=np.where(whole[owners], 0, owners + 1))
-            return Relabelled(by_cell, draws, smallest, {"clusters": cells})
+            return Relabelled(by_cell, draws, smallest, _shared={"clusters": cells})
         make = functools.partial(dealt, clusters=clusters, in_one_group=whole)
-        return Relabelled(make, draws, smallest, {"clusters": clusters} if whole.all() else {})
+        return Relabelled(make, draws, smallest, _shared={"clusters": clusters} if whole.all() else {})
 
     def _likeness(self, data: Data) -> float | None:
         groups = typing.cast(Groups, data.space)
@@ -167,37 +173,20 @@ def _pooled(groups: dict[Any, Data], runs: tuple[int, ...] | None = None) -> Dat
     return replace(each[0], space=space, x=x, rows=None, omitted=sum(data.omitted for data in each))
 
 
-def _by_group(name: str, values: Any, groups: dict[Any, Data], check: Callable[[Any, Data], Any]) -> list[Any]:
-    by_label = (
-        values
-        if isinstance(values, Mapping)
-        else dict(zip(groups, values, strict=False))
-        if np.iterable(values)
-        else {}
-    )
-    if by_label.keys() != groups.keys() or len(values) != len(groups):
-        raise ArgumentError(argument(name), f" must be a list with one array for each of the {len(groups)} groups.")
-    found = []
-    for label, data in groups.items():
-        with blaming(f"Group {quoted(label)}"):
-            found.append(check(by_label[label], data))
-    return found
-
-
 def homogeneity_test(
-    samples: Any,
+    samples: Sequence[SampleLike] | Mapping[Any, SampleLike],
     space: SpaceLike,
-    test: Any = "omnibus",
+    test: TestLike = "omnibus",
     *,
     n_resamples: int = 9999,
-    rng: Any = None,
+    rng: RngLike = None,
     backend: BackendLike = None,
     nan_policy: str = "raise",
     normalize: bool = False,
     standardize: bool = False,
-    counts: Any = None,
-    weights: Any = None,
-    clusters: Any = None,
+    counts: ByGroup = None,
+    weights: ByGroup = None,
+    clusters: ByGroup = None,
     serial: bool | int = False,
 ) -> Result:
     """Test whether two or more groups come from one law, by permutations, which are exact for any sizes and ties.
@@ -239,32 +228,17 @@ def homogeneity_test(
     """
     question, runs = Homogeneity(space, standardize), None
     groups = question._groups(samples, checking(nan_policy, normalize))
-    blocks, series = blocks_of(list(groups.values()), serial) if is_serial(clusters, serial, counts) else (None, None)
-    labels = (
-        None
-        if clusters is None
-        else numbered(list(itertools.chain(*_by_group("clusters", clusters, groups, labels_of))))
-    )
-    if weights is not None:
-        for name, given in (("counts", counts), ("clusters", clusters), ("serial", series)):
-            if given is not None:
-                raise ArgumentError(
-                    argument("weights"),
-                    " move with the labels of single rows, and so do not go with ",
-                    argument(name),
-                    ".",
-                )
-        each = _by_group("weights", weights, groups, functools.partial(checked_weights, fewest=1))
-        weights = of_mean_square_one(np.concatenate(each))
-    if counts is not None:
-        counts = _by_group("counts", counts, groups, functools.partial(checked_counts, fewest=1))
-        groups, repeats = (
-            dict(zip(groups, map(repeated_points, groups.values(), counts), strict=True)),
-            np.concatenate(counts).astype(int),
-        )
-        runs = tuple(repeats[repeats > 0].tolist()) if labels is None else None
-        labels = None if labels is None else numbered(np.repeat(labels, repeats).tolist())
-    recording = Recording(weights=weights, clusters=labels if blocks is None else blocks, series=series)
+    recording = Recording.of(groups, counts=counts, weights=weights, clusters=clusters, serial=serial)
+    for name, given in (("counts", counts), ("clusters", clusters), ("serial", recording.series)):
+        if weights is not None and given is not None:
+            fault = " move with the labels of single rows, and so do not go with "
+            raise ArgumentError(argument("weights"), fault, argument(name), ".")
+    if (repeats := recording.counts) is not None:
+        each = np.split(repeats, np.cumsum([data.n for data in groups.values()])[:-1])
+        groups = dict(zip(groups, map(repeated_points, groups.values(), each), strict=True))
+        runs = tuple(repeats[repeats > 0].astype(int).tolist()) if clusters is None else None
     data = _pooled(groups, runs)
-    data = data if labels is None else replace(data, space=_with_cells(typing.cast(Groups, data.space), labels))
-    return run_test(question, data, test, "monte_carlo", n_resamples, rng, backend, None, recording)
+    if recording.clusters is not None and not recording.series:
+        data = replace(data, space=_with_cells(typing.cast(Groups, data.space), recording.clusters))
+    job = Job.of(data, "monte_carlo", n_resamples, rng, backend)
+    return answer(question, data, test, job, replace(recording, counts=None))

@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ..backends import Array, Backend, BackendLike, Stream, mT, on_own_device
+from ..backends import Array, Backend, BackendLike, RngLike, Stream, mT, on_own_device
 from ..calibration.result import Result
-from ..engine.doubts import first_samples, is_sorted, likeness_of_neighbours
+from ..engine.answer import answer
+from ..engine.job import Job, NullLike, TestLike
 from ..engine.nulls import Null, OfRanks, Shape
 from ..engine.problem import Problem
 from ..engine.question import Question
-from ..engine.runner import run_test
 from ..numerics.arrays import as_floats, moved, private
 from ..numerics.ranks import mid_ranks, shuffled
+from ..recordings.doubts import first_samples, is_sorted, likeness_of_neighbours
 from ..spaces import Coordinates, Cube, Euclidean, KnownSpace
-from ..spaces.checks import Data, checked
+from ..spaces.checks import Data, SampleLike, checked
 from ..spaces.columns import of_unit_scale, refuse_constant_columns
 from ..statistics import Battery, battery_for
 from .uniformity import Uniformity
@@ -28,18 +29,18 @@ def _ranks(backend: Backend, x: Array, *_: Any) -> Array:
 
 
 class _ShuffledRanks(OfRanks):
-    def _smaller_n(self, backend: Backend, given: Array) -> int:
+    def _smaller_n(self, backend: Backend, given: Array, least: int) -> int:
         """More where columns are nearly constant, so that their rare values still meet some ten times."""
         xp, ordered = backend.xp, backend.sort(backend.transposed(given))
         middle = ordered[..., ordered.shape[-1] // 2][..., None]
         shares = backend.to_numpy(xp.mean(xp.astype(ordered != middle, given.dtype), axis=-1))
         rarest = np.sort(np.minimum(2 * shares, 1))[:, :3].prod(axis=1).min()
-        return max(super()._smaller_n(backend, given), math.ceil(40 / rarest))
+        return max(least, math.ceil(40 / rarest))
 
 
 class _ShuffledValues(OfRanks):
-    def _depends_on(self, backend: Backend, prepared: Array) -> Any:
-        return True
+    def _depends_on(self, backend: Backend, given: Array | None) -> bool:
+        return given is not None
 
 
 @dataclass(frozen=True)
@@ -94,14 +95,14 @@ class ProductLaw(Uniformity):
 
 @on_own_device
 def independence_test(
-    x: Any,
-    test: Any = "s",
+    x: SampleLike,
+    test: TestLike = "s",
     *,
     method: str = "auto",
     n_resamples: int = 9999,
-    rng: Any = None,
+    rng: RngLike = None,
     backend: BackendLike = None,
-    null: Any = None,
+    null: NullLike = None,
     nan_policy: str = "raise",
 ) -> Result:
     """Test whether columns are mutually independent. They may be discrete or tied.
@@ -131,20 +132,21 @@ def independence_test(
     >>> min(parts, key=lambda columns: parts[columns].pvalue)
     (0, 1, 2)
     """
-    return run_test(Independence(), checked(x, "euclidean", nan_policy), test, method, n_resamples, rng, backend, null)
+    data = checked(x, "euclidean", nan_policy)
+    return answer(Independence(), data, test, Job.of(data, method, n_resamples, rng, backend, null))
 
 
 @on_own_device
 def product_law_test(
-    x: Any,
+    x: SampleLike,
     cdfs: Sequence[Any],
-    test: Any = "s",
+    test: TestLike = "s",
     *,
     method: str = "auto",
     n_resamples: int = 9999,
-    rng: Any = None,
+    rng: RngLike = None,
     backend: BackendLike = None,
-    null: Any = None,
+    null: NullLike = None,
     nan_policy: str = "raise",
 ) -> Result:
     """Test whether columns are independent and have continuous, fully known laws.
@@ -181,4 +183,4 @@ def product_law_test(
     u = xp.stack([moved(as_floats(image)[1], data.backend, data.x.dtype) for image in images], axis=-1)
     data.refuse(~xp.all((u >= 0) & (u <= 1), axis=-1), "gets a value outside [0, 1] from a cdf. Check the cdfs.")
     data = replace(data, space=Cube(len(cdfs)), x=u)
-    return run_test(ProductLaw("cube"), data, test, method, n_resamples, rng, backend, null)
+    return answer(ProductLaw("cube"), data, test, Job.of(data, method, n_resamples, rng, backend, null))

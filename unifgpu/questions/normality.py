@@ -4,20 +4,22 @@ from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..backends import Array, Backend, BackendLike, Stream, on_own_device
+from ..backends import Array, Backend, BackendLike, RngLike, Stream, on_own_device
 from ..calibration.result import Result
-from ..engine.doubts import warn_of_grid
-from ..engine.grid import Lattice
+from ..engine.answer import answer
+from ..engine.job import Job, NullLike, TestLike
 from ..engine.nulls import Bootstrap, Fixed, Null, Shape
 from ..engine.problem import Problem
 from ..engine.question import Question
-from ..engine.recording import rounded_and_counted
-from ..engine.runner import run_test
 from ..messages import warn
 from ..numerics.linalg import matrix_function
+from ..recordings.doubts import warn_of_grid
+from ..recordings.grid import Lattice
+from ..recordings.recording import Recording
 from ..spaces import Coordinates, KnownSpace
-from ..spaces.checks import Data, checked
+from ..spaces.checks import Data, SampleLike, checked
 from ..spaces.columns import correlation, of_unit_scale, refuse_constant_columns, refuse_singular, whitened
 from ..statistics import Battery, battery_for
 from ..statistics.battery import listed_tests
@@ -98,6 +100,9 @@ class StandardNormality(Question):
     def _doubt_rounding(self, problem: Problem, data: Data) -> None:
         warn_of_grid(data, 2, 2.5)
 
+    def _adds_over_devices(self, space: KnownSpace, test: TestLike) -> bool:
+        return all(statistic.halves for statistic in self._battery(space, 2, [test]).statistics.values())
+
 
 def _standard_draws(problem: Problem) -> Null:
     return Fixed(lambda stream, shape: stream.normal((*shape, *problem.space.point_shape)))
@@ -116,16 +121,16 @@ def _with_default(tests: Any, default: Any) -> list[Any]:
 
 @on_own_device
 def normality_test(
-    x: Any,
-    test: Any = "omnibus",
+    x: SampleLike,
+    test: TestLike = "omnibus",
     *,
     method: str = "auto",
     n_resamples: int = 9999,
-    rng: Any = None,
+    rng: RngLike = None,
     backend: BackendLike = None,
-    null: Any = None,
+    null: NullLike = None,
     nan_policy: str = "raise",
-    resolution: Any = None,
+    resolution: ArrayLike | None = None,
     standard: bool = False,
 ) -> Result:
     """Test whether a sample is normal, with unknown mean and covariance.
@@ -157,14 +162,5 @@ def normality_test(
     0.002
     """
     data = checked(x, "euclidean", nan_policy)
-    return run_test(
-        StandardNormality() if standard else Normality(),
-        data,
-        test,
-        method,
-        n_resamples,
-        rng,
-        backend,
-        null,
-        rounded_and_counted(data, resolution),
-    )
+    job, recording = Job.of(data, method, n_resamples, rng, backend, null), Recording.of(data, resolution=resolution)
+    return answer(StandardNormality() if standard else Normality(), data, test, job, recording)

@@ -5,24 +5,26 @@ from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..backends import Array, Backend, BackendLike, Stream, mT, on_own_device
-from ..calibration.result import Result, on_host
-from ..engine.doubts import warn_of_grid
-from ..engine.grid import Lattice
+from ..backends import Array, Backend, BackendLike, RngLike, Stream, mT, on_own_device
+from ..calibration.result import Result
+from ..engine.answer import answer
+from ..engine.job import Job, NullLike, TestLike
 from ..engine.nulls import Bootstrap, Null, OfRanks, Rearranged, Shape
 from ..engine.problem import Problem
 from ..engine.question import Question
-from ..engine.recording import rounded_and_counted
-from ..engine.runner import run_test
 from ..messages import Unnamed, argument, quoted
-from ..numerics.arrays import as_floats, power_of_two_near, rows_at
+from ..numerics.arrays import as_floats, on_host, power_of_two_near, rows_at
 from ..numerics.linalg import identity, squared_norms
 from ..numerics.pairs.angles import Duplicates
 from ..numerics.ranks import mid_ranks, plain_ranks, quantile_places
 from ..numerics.robust import centre_and_shape
+from ..recordings.doubts import warn_of_grid
+from ..recordings.grid import Lattice
+from ..recordings.recording import Recording
 from ..spaces import Coordinates, KnownSpace
-from ..spaces.checks import Data, checked
+from ..spaces.checks import Data, SampleLike, checked
 from ..spaces.columns import of_unit_scale, refuse_constant_columns, refuse_singular, whitened
 from ..spaces.sphere import sphere_to_cube
 from ..spaces.zonal import uniform_vectors
@@ -184,17 +186,17 @@ class Symmetry(Question):
 
 @on_own_device
 def spherical_symmetry_test(
-    x: Any,
-    test: Any = "s",
+    x: SampleLike,
+    test: TestLike = "s",
     *,
-    center: Any = 0,
+    center: ArrayLike = 0,
     method: str = "auto",
     n_resamples: int = 9999,
-    rng: Any = None,
+    rng: RngLike = None,
     backend: BackendLike = None,
-    null: Any = None,
+    null: NullLike = None,
     nan_policy: str = "raise",
-    resolution: Any = None,
+    resolution: ArrayLike | None = None,
 ) -> Result:
     """Test whether a sample is isotropic.
 
@@ -225,31 +227,22 @@ def spherical_symmetry_test(
     True
     """
     data = checked(x, "euclidean", nan_policy)
-    return run_test(
-        Symmetry(False, center),
-        data,
-        test,
-        method,
-        n_resamples,
-        rng,
-        backend,
-        null,
-        rounded_and_counted(data, resolution),
-    )
+    job = Job.of(data, method, n_resamples, rng, backend, null)
+    return answer(Symmetry(False, center), data, test, job, Recording.of(data, resolution=resolution))
 
 
 @on_own_device
 def elliptical_symmetry_test(
-    x: Any,
-    test: Any = _DEFAULT,
+    x: SampleLike,
+    test: TestLike = _DEFAULT,
     *,
-    center: Any = "estimate",
+    center: ArrayLike = "estimate",
     method: str = "auto",
     n_resamples: int = 9999,
-    rng: Any = None,
+    rng: RngLike = None,
     backend: BackendLike = None,
     nan_policy: str = "raise",
-    resolution: Any = None,
+    resolution: ArrayLike | None = None,
 ) -> Result:
     """Test whether some linear map makes a sample isotropic. It needs no moments.
 
@@ -279,7 +272,7 @@ def elliptical_symmetry_test(
     True
     """
     data = checked(x, "euclidean", nan_policy)
-    recording = rounded_and_counted(data, resolution)
+    recording = Recording.of(data, resolution=resolution)
     named = str(test) if test is _DEFAULT else test
-    result = run_test(Symmetry(True, center), data, named, method, n_resamples, rng, backend, None, recording)
+    result = answer(Symmetry(True, center), data, named, Job.of(data, method, n_resamples, rng, backend), recording)
     return replace(result, details={**result.details, **_DEFAULT.advice("harmonics")}) if test is _DEFAULT else result

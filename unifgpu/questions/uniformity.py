@@ -4,22 +4,24 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..backends import BackendLike, on_own_device
-from ..calibration.result import Result, on_host, unwrapped
-from ..engine.dependence import blocks_of, is_serial, labels_of, numbered
-from ..engine.doubts import warn_of_grid, warn_of_tied_angles
+from ..backends import BackendLike, RngLike, on_own_device
+from ..calibration.result import Result, unwrapped
+from ..engine.answer import answers
+from ..engine.job import Job, NullLike, TestLike, TestsLike, single
 from ..engine.nulls import Fixed, Null
 from ..engine.problem import Problem
 from ..engine.question import Question
 from ..engine.rearrangements import Turned, turned
-from ..engine.recording import Recording, checked_weights, of_mean_square_one, rounded_and_counted
-from ..engine.runner import run_tests, single
 from ..engine.summaries import confidence_radius, directions_of, shape_of_axes
 from ..messages import ArgumentError, argument
 from ..names import unknown
+from ..numerics.arrays import on_host
+from ..recordings.doubts import warn_of_grid, warn_of_tied_angles
+from ..recordings.recording import Recording
 from ..spaces import SPACES, KnownSpace, SpaceLike
-from ..spaces.checks import Data, checked
+from ..spaces.checks import Data, SampleLike, checking
 
 
 @dataclass(frozen=True)
@@ -30,18 +32,18 @@ class Uniformity(Question):
     _takes: ClassVar[tuple[str, ...]] = ("resolution", "cluster_size")
 
     def null(self, problem: Problem) -> Null:
-        grid, clusters = problem.recording.grid, problem.recording.clusters
+        grid, bins, clusters = problem.recording.grid, problem.recording.bins, problem.recording.clusters
         if clusters is None:
             space = problem.space.up_to_isometry(problem.n) if problem.battery.invariant and not grid else problem.space
             return Fixed(space.sample, space.point_shape)
-        if grid and not problem.bins:
+        if grid and not bins:
             raise ArgumentError(
                 "Only on the circle can clusters be turned and stay on the grid of ",
                 argument("resolution"),
                 ". Drop it.",
             )
         others = int(clusters.max())  # Turning all clusters alike changes no invariant statistic.
-        smallest = float(problem.bins.cells) ** -others if problem.bins else float(not others)
+        smallest = float(bins.cells) ** -others if bins else float(not others)
         return Turned(lambda stream, shape, x: turned(problem, stream, x, clusters, shape[0]), None, smallest)
 
     def _doubt_rounding(self, problem: Problem, data: Data) -> None:
@@ -61,41 +63,23 @@ class Uniformity(Question):
         return {key: unwrapped(data.backend.xp.reshape(x, (*data.batch_shape, *x.shape[1:]))) for key, x in summary}
 
 
-def _recording(data: Data, resolution: Any, counts: Any, weights: Any, clusters: Any, serial: Any) -> Recording:
-    recording = rounded_and_counted(data, resolution, counts)
-    if weights is not None:
-        recording = replace(recording, weights=of_mean_square_one(checked_weights(weights, data)))
-    if is_serial(clusters, serial, counts):
-        blocks, series = blocks_of([data], serial)
-        return replace(recording, clusters=blocks, series=series)
-    if clusters is None:
-        return recording
-    numbers = numbered(labels_of(clusters, data))
-    return replace(
-        recording,
-        clusters=numbers
-        if counts is None
-        else numbered(np.repeat(numbers, np.asarray(recording.counts, int)).tolist()),
-    )
-
-
 @on_own_device
 def uniformity_tests(
-    x: Any,
-    space: SpaceLike,
-    tests: Any = "all",
+    x: SampleLike,
+    space: SpaceLike | Question,
+    tests: TestsLike = "all",
     *,
     method: str = "auto",
     n_resamples: int = 9999,
-    rng: Any = None,
+    rng: RngLike = None,
     backend: BackendLike = None,
-    null: Any = None,
+    null: NullLike = None,
     nan_policy: str = "raise",
     normalize: bool = False,
-    resolution: Any = None,
-    counts: Any = None,
-    weights: Any = None,
-    clusters: Any = None,
+    resolution: ArrayLike | None = None,
+    counts: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    clusters: ArrayLike | None = None,
     serial: bool | int = False,
 ) -> dict[str, Result]:
     """Several tests of uniformity from one shared simulation.
@@ -126,9 +110,17 @@ def uniformity_tests(
         raise unknown("space", space, SPACES)
     if weights is not None and not (counts is None and null is None):
         raise ValueError("weights= goes with neither counts= nor null=: its null is simulated with the same weights.")
-    data = checked(x, space, nan_policy, normalize)
-    recording = _recording(data, resolution, counts, weights, clusters, serial)
-    results = run_tests(Uniformity(space), data, tests, method, n_resamples, rng, backend, null, recording)
+    question = space if isinstance(space, Question) else Uniformity(space)
+    data = question._read(x, checking(nan_policy, normalize))
+    recording = Recording.of(
+        data, resolution=resolution, counts=counts, weights=weights, clusters=clusters, serial=serial
+    )
+    job = Job.of(data, method, n_resamples, rng, backend, null)
+    if isinstance(space, Question):
+        if recording.grid or recording.has_tables:
+            raise ValueError("A Question of your own takes no resolution, weights, clusters or serial. Drop them.")
+        return answers(question, data, tests, job, recording)
+    results = answers(question, data, tests, job, recording)
     with data.backend.computing(), np.errstate(all="ignore"):
         return _described(results, data, recording)
 
@@ -148,21 +140,21 @@ def _described(results: dict[str, Result], data: Data, recording: Recording) -> 
 
 
 def uniformity_test(
-    x: Any,
-    space: SpaceLike,
-    test: Any = "omnibus",
+    x: SampleLike,
+    space: SpaceLike | Question,
+    test: TestLike = "omnibus",
     *,
     method: str = "auto",
     n_resamples: int = 9999,
-    rng: Any = None,
+    rng: RngLike = None,
     backend: BackendLike = None,
-    null: Any = None,
+    null: NullLike = None,
     nan_policy: str = "raise",
     normalize: bool = False,
-    resolution: Any = None,
-    counts: Any = None,
-    weights: Any = None,
-    clusters: Any = None,
+    resolution: ArrayLike | None = None,
+    counts: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    clusters: ArrayLike | None = None,
     serial: bool | int = False,
 ) -> Result:
     """Test whether the sample `x` is uniform on `space`.
@@ -174,7 +166,7 @@ def uniformity_test(
         "projective", "torus" and "cube"; (..., n, 3, 3) on "so3" and, for crystals, "so3/432" and the like;
         (..., n, p, r) on "stiefel" and "grassmann".
     space
-        One of those names, or a `Space` of your own.
+        One of those names, or a `Space` or a `Question` of your own.
     test
         A name from `available_tests`, perhaps with options as in "riesz(s=0.5)"; a `Kernel`; or a function
         from samples (batch, n, ...) to values (batch,) of which large ones reject.

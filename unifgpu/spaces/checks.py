@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..backends import Array, Backend, on_own_device
 from ..messages import ArgumentError, Words, quoted, warn
@@ -13,6 +14,13 @@ from ..numerics.arrays import as_floats, moved
 from . import KnownSpace, SpaceLike, space_of_sample
 
 TOLERANCE = 1e-2
+
+
+class _Rotations(Protocol):
+    def as_matrix(self) -> np.ndarray: ...
+
+
+SampleLike: TypeAlias = Array | ArrayLike | _Rotations
 
 
 class BadPoint(ArgumentError):

@@ -53,7 +53,10 @@ class Output(NamedTuple):
     extras: tuple[str, ...] = ()
     effect_size: Callable[[Array], dict[str, Array]] | None = None
     small_rejects: bool = False
-    logarithmic: bool = False  # The columns are logarithms of what users see.
+    scale: Literal["linear", "log"] = "linear"  # Of the columns, against what users see.
+
+    def reported(self, xp: Any, values: Array) -> Array:
+        return xp.exp(values) if self.scale == "log" else values
 
     @property
     def width(self) -> int:
@@ -84,9 +87,11 @@ class Statistic:
     invariant: bool = True  # Under isometries.
     ties: Literal["harmless", "distort", "dominate", "break"] = "harmless"
     takes_weights: bool = False
-    of_cube: bool = False  # Their image in a cube is all that it needs.
+    # "cube" is their image in one, "arrays" what a user's function is given, and "fit" the points weighted by a fit.
+    reads: Literal["points", "cube", "arrays", "fit"] = "points"
     unwhitened: bool = False  # It takes columns that are only standardised.
     traceable: bool = True
+    uncompiled: str = ""  # Why its sums over pairs cannot be compiled.
     delicate: bool = False  # A small difference of large sums, which is taken in float64 where the device has that.
 
 

@@ -30,10 +30,10 @@ class Battery:
         self.columns = dict(zip(statistics, itertools.starmap(slice, itertools.pairwise(edges)), strict=True))
         self.terms = [term for statistic in statistics.values() for term in statistic.work.terms]
         self.degree = max((statistic.work.degree for statistic in statistics.values()), default=0)
-        self.needs_points = not all(statistic.of_cube for statistic in statistics.values())
+        self.needs_points = any(statistic.reads in ("points", "fit") for statistic in statistics.values())
         self.invariant = all(statistic.invariant for statistic in statistics.values())
         self.traceable = space.traceable and all(s.traceable for s in statistics.values())
-        self._key = (type(self), space, n, *statistics.items())
+        self._key = (space, n, *statistics.items())
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Battery) and self._key == other._key
@@ -42,7 +42,10 @@ class Battery:
         return hash(self._key)
 
     def only(self, names: Iterable[str]) -> "Battery":
-        return type(self)(self.space, self.n, {name: self.statistics[name] for name in names})
+        return Battery(self.space, self.n, {name: self.statistics[name] for name in names})
+
+    def parted(self, columns: Array) -> dict[str, Array]:
+        return {name: columns[:, own] for name, own in self.columns.items()}
 
     def cost(self, name: str) -> float:
         """Roughly what one sample costs this test, in kernel evaluations. It splits studies, so seeds depend on it."""
@@ -106,7 +109,7 @@ class Battery:
         """This battery's columns, from those of batteries that share out its statistics."""
         if len(parts) == 1:
             return parts[0][1]
-        found = {name: values[:, columns] for part, values in parts for name, columns in part.columns.items()}
+        found = {name: x for part, values in parts for name, x in part.parted(values).items()}
         return backend.xp.concat([found[name] for name in self.statistics], axis=-1)
 
 
@@ -138,6 +141,7 @@ def battery_for(space: KnownSpace, n: int, tests: Any, own: Mapping[str, Any] | 
     statistics: dict[str, Statistic] = {}
     for test in listed_tests(tests):
         if isinstance(test, str) and own:
+            test = next(iter(own)) if test == "omnibus" and test not in own else test  # The default is the first.
             if test not in (*own, "all"):
                 raise unknown("test", test, own)
             statistics |= {name: user_statistic(own[name], space, n)[1] for name in own if test in (name, "all")}

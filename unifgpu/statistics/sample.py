@@ -29,6 +29,10 @@ class Reordered(NamedTuple):
     def shape(self) -> tuple[int, ...]:
         return self.order.shape
 
+    @property
+    def dtype(self) -> Any:
+        return self.x.dtype
+
 
 class Excess(NamedTuple):
     """Summaries of u_i − (i − ½)/n, for u the sorted angles as shares of a turn. Each is computed when it is called."""

@@ -43,9 +43,11 @@ def user_statistic(test: Any, space: KnownSpace, n: int) -> tuple[str, Statistic
     if isinstance(test, Kernel):
         # Means and compiled code are kept by term, and the function may read a variable that has changed since.
         written = transcript(test.function)
-        term = Term(_of_cosine, (test.function, written or object()))
+        term = Term(_of_cosine, (test.function, object() if isinstance(written, str) else written))
         statistic = _OF_KERNEL.get(space.home, _sobolev)(space, functools.partial(_checked, term))
-        return test.name, statistic if written else replace(statistic, traceable=False)
+        return test.name, replace(statistic, traceable=False, uncompiled=written) if isinstance(
+            written, str
+        ) else statistic
     if not callable(test):
         raise TypeError(f"A test is a name, a unifgpu.Kernel or a function of samples, not {quoted(test)}.")
     name = str(getattr(test, "name", None) or getattr(test, "__name__", type(test).__name__))
@@ -60,7 +62,7 @@ def user_statistic(test: Any, space: KnownSpace, n: int) -> tuple[str, Statistic
             )
         return sample.backend.asarray(values, sample.x.dtype)
 
-    return name, Statistic(compute, invariant=False, of_cube=True, traceable=False)
+    return name, Statistic(compute, invariant=False, reads="arrays", traceable=False)
 
 
 def _takes(function: Callable[..., Any], arguments: list[Array]) -> bool:

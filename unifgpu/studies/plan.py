@@ -12,17 +12,19 @@ import numpy as np
 
 from ..backends import Array, Backend, BackendLike, Seed, Stream, get_backend, requested_dtype
 from ..backends.portable import Portable
-from ..calibration.monte_carlo import Blocks
 from ..calibration.pvalues import SMALLEST_FOR_COMBINATION
-from ..calls import problem_of
 from ..distributions.base import Distribution, fingerprint
 from ..distributions.clustered import in_clusters_of
-from ..engine.problem import Problem
+from ..engine.job import Job, Supply
+from ..engine.nulls import Stage
+from ..engine.plan import as_stored, uses_law
+from ..engine.problem import Observed, Problem
 from ..engine.question import Question
-from ..engine.routes import uses_law
+from ..engine.recipe import Recipe
+from ..engine.run import simulated
 from ..messages import blaming, quoted
 from ..names import unknown, whole_number
-from ..questions import question_of
+from ..questions import problem_of, question_of
 from ..questions.association import Association
 from ..questions.homogeneity import Homogeneity
 from ..spaces.checks import Data, Reader, checking, shaped
@@ -73,7 +75,7 @@ class Subject:
             name: replace(s, compute=s.scaled) if s.scaled else s for name, s in problem.battery.statistics.items()
         }
         problem = replace(problem, battery=Battery(problem.space, problem.n, pooled))
-        return problem if self.stored_tests is None else problem.as_stored(self.stored_tests[sizes])
+        return problem if self.stored_tests is None else as_stored(problem, self.stored_tests[sizes])
 
 
 @dataclass(frozen=True)
@@ -94,10 +96,12 @@ def _problem(subject: Subject, sizes: tuple[Any, Any]) -> Problem:
     return subject.problem(sizes)
 
 
-def run_task(task: Task, choice: Portable, backend: BackendLike = None, threads: int | None = None) -> np.ndarray:
-    """The battery's columns for the task's samples, which are drawn here."""
+def run_task(
+    task: Task, choice: Portable, backend: BackendLike = None, threads: int | None = None
+) -> dict[str, np.ndarray]:
+    """Each test's columns for the task's samples, which are drawn here."""
     with choice.resolved(backend, threads) as chosen, chosen.computing():
-        return chosen.to_numpy(_simulated(task, chosen))
+        return {name: chosen.to_numpy(x) for name, x in _simulated(task, chosen).items()}
 
 
 def _samples(question: Question, law: Any, stream: Stream, count: int, n: Any, reader: Reader) -> Data:
@@ -107,7 +111,7 @@ def _samples(question: Question, law: Any, stream: Stream, count: int, n: Any, r
     return question._read(question._drawn(law, stream, count, n), read)
 
 
-def _simulated(task: Task, chosen: Backend) -> Array:
+def _simulated(task: Task, chosen: Backend) -> dict[str, Array]:
     cell, problem = task.cell, _problem(task.subject, task.cell.sizes)
     exact = all(isinstance(law, Distribution) for law in listed(cell.law))
 
@@ -115,23 +119,21 @@ def _simulated(task: Task, chosen: Backend) -> Array:
         data = shaped(x, space, smallest_n)
         return data if exact else replace(data, x=data.space.polish(chosen, data.x))  # As the test itself would.
 
-    def replicate(stream: Stream, size: int) -> Array:
-        if task.of_null and not cell.bootstrapped:
-            return problem.simulate(stream, size)
-        x = _samples(problem.question, cell.law, stream.child("alternative"), size, cell.n, polished).x
-        prepared = problem.prepared(stream.backend, x)
+    def columns(recipe: Recipe, stream: Stream, size: int) -> Array:
+        data = _samples(problem.question, cell.law, stream.child("alternative"), size, cell.n, polished)
         if task.of_null:  # The warp-speed bootstrap: one resample from each of many samples.
-            return problem.simulate(stream, size, problem.given(stream.backend, x, prepared))
-        return problem.observe(stream, prepared, problem.duplicates_in_draws)
+            return recipe.replicate(
+                stream, size, recipe.source._given(Observed(problem, data, stream.backend, stream.dtype))
+            )
+        return recipe.reduce(stream, data.x, Stage.DRAWN, recipe.duplicates)
 
-    blocks = Blocks.of(chosen, task.count, problem.n, problem.space.point_shape)
-    blocks = problem.blocks(chosen, task.count) if task.of_null and not cell.bootstrapped else blocks
-    seed = chosen._seed_of_block(task.seed, task.index, task.size)
-    dtype = task.dtype and requested_dtype(chosen, task.dtype)
-    label = "null" if task.of_null else (task.subject, cell.label)
-    return problem.repeated(
-        chosen, replicate, blocks, seed, dtype, None if cell.bootstrapped and task.of_null else label, True
+    supply = Supply(columns, "the replicates depend on the data" if task.of_null else (task.subject, cell.label))
+    seed, dtype = (
+        chosen._seed_of_block(task.seed, task.index, task.size),
+        task.dtype and requested_dtype(chosen, task.dtype),
     )
+    job = Job(chosen, task.count, seed, dtype=dtype, supply=None if task.of_null and not cell.bootstrapped else supply)
+    return simulated(problem, job, quiet=True)
 
 
 class Plan:
@@ -188,7 +190,9 @@ class Plan:
                 uses_law(problem, name, self.method, self.n_resamples)
         with blaming(key), host.computing():
             self._question._check(problem, data)
-            bootstrapped = bool(np.any(problem.null._depends_on(host, problem.prepared(host, data.x))))
+            bootstrapped = bool(
+                np.any(problem.null._depends_on(host, problem.null._given(Observed.of(problem, data, host))))
+            )
         return Cell(label, law, n, sizes, bootstrapped, fingerprint(law, np.asarray(pilot.x)))
 
     def problem(self, cell: Cell) -> Problem:

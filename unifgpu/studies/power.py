@@ -14,7 +14,7 @@ from ..backends import BackendLike, seed_of
 from ..backends.portable import Portable
 from ..backends.registry import AUTO_WITHOUT_NATIVE, given_backend
 from ..calibration.archive import PathLike
-from ..engine.runner import single
+from ..engine.job import single
 from ..messages import quoted
 from ..names import whole_number
 from ..progress import Progress
@@ -118,7 +118,9 @@ def run_plan(plan: Plan, rng: Any, backend: BackendLike, executor: Any, checkpoi
     return tally.table()
 
 
-def _in_order(executor: Any, tasks: Iterator[Task], choice: Portable) -> Generator[tuple[Task, np.ndarray], None, None]:
+def _in_order(
+    executor: Any, tasks: Iterator[Task], choice: Portable
+) -> Generator[tuple[Task, dict[str, np.ndarray]], None, None]:
     """Results in the order of the tasks, with only a few per worker in flight, so that memory stays flat."""
     is_dask = hasattr(executor, "nthreads")
     options = {"pure": False} if is_dask else {}

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .. import plots
 from ..calibration.archive import PathLike
 
 # What a spreadsheet would run as a formula, or turn into a number, a date or a truth value.
@@ -61,8 +62,6 @@ class PowerTable:
 
     def plot(self, path: PathLike | None = None) -> Any:
         """Draw power against n, one panel per alternative; return the Matplotlib figure."""
-        from .. import plots
-
         return plots.plot_power(self, path)
 
     def __repr__(self) -> str:

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..backends import Seed, get_backend, seed_of
 from ..calibration.archive import PathLike, read_archive, write_archive
-from ..engine.judging import calibrations, values_by_law
 from ..engine.problem import Problem
+from ..engine.tallies import calibrations, values_by_law
 from ..messages import quoted, warn
 from ..statistics import Statistic
 from .plan import Plan, Task
@@ -30,7 +30,7 @@ class Tally:
             plan.keep_to(stored[0]["study"]["tests"])
         self._tests = [list(plan.problem(cell).battery.statistics) for cell in plan.cells]
         self._index = {(cell.label, cell.n): k for k, cell in enumerate(plan.cells)}
-        self._null_parts: list[np.ndarray] = []
+        self._null_parts: list[dict[str, np.ndarray]] = []
         self._calibrations: dict[str, Any] = {}
         self._study = {**plan.description(), "backend": (backend_name or "numpy").partition(":")[0]}
         # A checkpoint that does not say what "auto" falls back on was begun on NumPy.
@@ -58,23 +58,28 @@ class Tally:
             header = {"study": self._study, "seed": str(self.seed.entropy), "auto_takes": self.auto_takes}
             write_archive(self._path, _KIND, _VERSION, header, {"done": np.array(self.done), "counts": self._counts})
 
-    def add(self, task: Task, values: np.ndarray) -> None:
+    def add(self, task: Task, values: dict[str, np.ndarray]) -> None:
         """Take in a task's values. Tasks must come in the plan's order."""
         plan, host = self._plan, get_backend("numpy")
         problem = plan.problem(task.cell)
-        columns = problem.battery.columns
         if task.of_null:
             self._null_parts.append(values)
             return
-        if np.isnan(values).any():
+        if any(np.isnan(x).any() for x in values.values()):
             warn(f"Some samples of {quoted(task.cell.label)} gave a NaN statistic. They count as not rejected.")
         with host.computing():
             if self._null_parts:
-                null, self._null_parts = np.concatenate(self._null_parts), []
-                self._calibrations = calibrations(
-                    problem, host, {name: null[:, at] for name, at in columns.items()}, values.dtype
-                )
-            counts = [self._rejections(problem, name, values[:, part]) for name, part in columns.items()]
+                parts, self._null_parts, self._calibrations = self._null_parts, [], {}
+                for dtype in {x.dtype for x in values.values()}:
+                    nulls = {
+                        name: np.concatenate([part[name] for part in parts])
+                        for name, x in values.items()
+                        if x.dtype == dtype
+                    }
+                    self._calibrations |= calibrations(
+                        host, problem.battery, nulls, dtype, problem.recording.tie_exponent
+                    )
+            counts = [self._rejections(problem, name, x) for name, x in values.items()]
         cell = self._index[task.cell.label, task.cell.n]
         self._counts[cell, : len(counts)] += counts
         self.done[cell] += task.count

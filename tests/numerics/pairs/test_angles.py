@@ -4,8 +4,8 @@ import pytest
 import unifgpu as ug
 from tests.helpers import SPACES, uniform
 from unifgpu.backends import Seed
-from unifgpu.calls import problem_of
 from unifgpu.numerics.pairs.angles import ANGLE, CHORD_OVER_ROOT_2, SINE, Duplicates, term_sums
+from unifgpu.questions import problem_of
 
 DEFINITIONS = {
     ANGLE: np.acos,

@@ -12,7 +12,7 @@ import torch
 import unifgpu as ug
 from tests.helpers import SPACES, columns_of, compiled, host, tiled, uniform
 from unifgpu import progress
-from unifgpu.backends.cpu_launcher import CpuLauncher
+from unifgpu.backends.launchers.cpu_launcher import CpuLauncher
 
 # Both sides of the lanes (16), and of a run of 256 steps.
 SIZES = (2, 3, 4, 15, 16, 17, 31, 32, 33, 48, 49, 511, 512, 513, 514, 515, 516)

@@ -5,7 +5,7 @@ from scipy import special, stats
 import unifgpu as ug
 from tests.helpers import host, margin, powers, quick_on_jax
 from unifgpu import distributions as laws
-from unifgpu.calls import problem_of
+from unifgpu.questions import problem_of
 
 # Thirty points that any program can make again.
 X = np.sin(np.arange(1.0, 91).reshape(30, 3) ** 2) * [1, 2, 3] + np.cos(np.arange(30.0))[:, None]

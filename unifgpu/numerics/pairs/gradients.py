@@ -14,7 +14,7 @@ import numpy as np
 
 from ... import planner
 from ...backends import Array, Backend, mT
-from ...backends.launcher import Launcher
+from ...backends.launchers.launcher import Launcher
 from ...fusion import Formula, dual
 from ...fusion.sweeps import Cell, sweep_of
 from ...fusion.tracing import OfPoints

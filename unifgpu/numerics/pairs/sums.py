@@ -1,19 +1,21 @@
 """The seam: the sums or maxima of a formula over all pairs, by a compiled loop or else on tiles."""
 
 import contextlib
-import functools
+import math
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any
 
 from ...backends import Array, Backend
-from ...backends.launcher import Launcher, compiling_is_off
+from ...backends.launchers import trial
+from ...backends.launchers.launcher import Launcher, compiling_is_off
 from ...fusion import Formula, Pair, trace
 from ...fusion.traced import Traced
 from ...planner import compiling_pays, differentiating_pays
-from .first_launch import passes_first_launch
 from .gradients import PairGradient
 from .tiles import Diagonal, Tile, combination, reduce_pairs, tiled_sums
+
+_POINTS_IN_TRIAL = 150  # More than a block of threads.
 
 _compiles: ContextVar[bool | None] = ContextVar("unifgpu_compiles", default=None)
 
@@ -108,7 +110,8 @@ def compiled_sums(backend: Backend, formula: Formula, points: Array) -> Array | 
         )
         return backend.xp.astype(totals, x.dtype)
 
-    tiled = functools.partial(tiled_sums, backend, formula)
-    if launcher.checks_first_launch and not passes_first_launch(backend, launcher, program, points, compiled, tiled):
-        return None
-    return compiled(points)
+    if not launcher.needs_trial:
+        return compiled(points)
+    few = points[: 1 + math.ceil(_POINTS_IN_TRIAL / n), :_POINTS_IN_TRIAL, :]
+    both = lambda: backend.to_numpy(compiled(few)), lambda: backend.to_numpy(tiled_sums(backend, formula, few))
+    return compiled(points) if trial.passes(backend.name, program.source, *both) else None

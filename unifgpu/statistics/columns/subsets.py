@@ -78,7 +78,7 @@ def _combined(
         output=Output(subsets, laws if known else (), combination),
         pivotal=pivotal,
         invariant=False,
-        of_cube=True,
+        reads="cube",
     )
 
 

@@ -38,7 +38,7 @@ def _of_chords(space: EmbeddedSpace) -> Statistic:
     """Minus the distance of the unit vectors. Frames have no formula for its mean, so that is simulated once."""
     term = CHORD_OVER_ROOT_2 if any(space.periods) else replace(CHORD_OVER_ROOT_2, mean=_mean_chord(space))
     kernel = SobolevKernel(space, ((term, -math.sqrt(2)),))
-    return kernel.statistic(law=LawOfFit.of(kernel), output=Output(logarithmic=True))
+    return kernel.statistic(law=LawOfFit.of(kernel), output=Output(scale="log"), reads="fit")
 
 
 def _mean_chord(space: EmbeddedSpace) -> float:
@@ -65,7 +65,7 @@ def weighted_statistic(space: EmbeddedSpace, n: int, test: Any) -> tuple[str, St
 @functools.lru_cache(maxsize=256)
 def _by_parity(kernel: SobolevKernel, space: ZonalSpace) -> Statistic:
     if space.step == 2:
-        return kernel.statistic(law=LawOfFit.of(kernel), output=Output(logarithmic=True))
+        return kernel.statistic(law=LawOfFit.of(kernel), output=Output(scale="log"), reads="fit")
     even, odd = kernel.by_parity(1), kernel.by_parity(-1)
 
     def compute(sample: Sample) -> Array:
@@ -74,7 +74,7 @@ def _by_parity(kernel: SobolevKernel, space: ZonalSpace) -> Statistic:
 
     work = Work(tuple(term for term, _ in (*even.terms, *odd.terms)), len(kernel.weights))
     return Statistic(
-        compute, LawOfFit.of(kernel), work=work, output=Output(("symmetric", "asymmetric"), logarithmic=True)
+        compute, LawOfFit.of(kernel), work=work, output=Output(("symmetric", "asymmetric"), scale="log"), reads="fit"
     )
 
 

@@ -24,7 +24,7 @@ def spreads_of_cells(
     backend: Backend, block: Callable[[slice, slice], Array], slices: Sequence[slice], cells: np.ndarray
 ) -> Array:
     """(kernels, n): each row's share of ‖F_a − F̄‖², from the blocks (kernels, rows, columns) of one Gram matrix."""
-    xp, count, own, to_all = backend.xp, int(cells.max()) + 1, {}, {}
+    xp, count, own, to_all = backend.xp, int(cells.max()) + 1, dict[int, Array](), dict[int, Array]()
     dtype = block(slice(0, 1), slice(0, 1)).dtype
     shares = backend.constant(shares_in_cells(cells), dtype)
     labels = backend.constant(cells, backend.index_dtype)

@@ -6,17 +6,15 @@ clump, which has the same share in every harmonic, counts as much as in the exac
 
 import functools
 import itertools
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ...backends import Array, Backend, Stream
-from ...numerics.harmonics.high_degrees import squared_norms_by_degree
-from ...numerics.pairs.angles import Duplicates, Term
+from ...backends import Array, Backend
+from ...numerics.pairs.angles import Term
 from ...planner import LARGEST_ERROR_OF_TRUNCATION
-from ...spaces import KnownSpace, ZonalSpace, embedded, is_zonal, zonal
+from ...spaces import KnownSpace, ZonalSpace, is_zonal, zonal
 from ..base import Statistic
 from ..battery import Battery
 from ..sample import Sample
@@ -47,46 +45,20 @@ def can_truncate(space: KnownSpace, statistic: Statistic, top: int | None) -> bo
     return degree <= len(_degrees(space, top)) and all(_weights(space, term, top) is not None for term in terms)
 
 
-class TruncatedBattery(Battery):
-    """Its statistics all pass `can_truncate`. The host takes part, so it cannot be traced."""
+def summed_degrees(battery: Battery, top: int) -> list[int]:
+    return _degrees(zonal(battery.space, "Truncation"), top)[: None if battery.terms else battery.degree]
 
-    def __init__(self, space: KnownSpace, n: int, statistics: dict[str, Statistic], top: int) -> None:
-        super().__init__(space, n, statistics)
-        self.traceable, self._top = False, top
 
-    def only(self, names: Iterable[str]) -> Battery:
-        return TruncatedBattery(self.space, self.n, {name: self.statistics[name] for name in names}, self._top)
+def of_norms(backend: Backend, battery: Battery, top: int, norms: np.ndarray, dtype: Any) -> Array:
+    """The columns of statistics that pass `can_truncate`, from n T_k of every degree."""
+    space, n = zonal(battery.space, "Truncation"), battery.n
+    spectrum = norms[:, np.array(summed_degrees(battery, top)) - 1] / n
+    excess = spectrum - [space.eigenspace_dimension(k + 1) for k in range(spectrum.shape[1])]
 
-    @property
-    def degrees(self) -> list[int]:
-        return _degrees(zonal(self.space, "Truncation"), self._top)[: None if self.terms else self.degree]
+    def pair_sum(term: Term) -> Array:
+        shift = space.mean(replace(term, mean=None)) - space.mean(term) if term.mean == 0 else 0.0
+        return backend.asarray(n / 2 * (excess @ _weights(space, term, top) + (n - 1) * shift), dtype)
 
-    def sums(self, name: str, weighted: bool) -> dict[str, float]:
-        return {"harmonics": 0}
-
-    def evaluate(
-        self,
-        backend: Backend,
-        x: Any,
-        stream: Stream | None,
-        duplicates: Duplicates = Duplicates.POSSIBLE,
-        weights: Array | None = None,
-    ) -> Array:
-        vectors = embedded(self.space).vectors(backend, x)
-        return self.of_norms(
-            backend, squared_norms_by_degree(backend, vectors, self.degrees[-1], weights, self.space.group), x
-        )
-
-    def of_norms(self, backend: Backend, norms: np.ndarray, like: Array) -> Array:
-        """The columns, from n T_k of every degree. Any weights have mean square 1."""
-        space, n, sample = zonal(self.space, "Truncation"), self.n, Sample(backend, self.space, like)
-        spectrum = norms[:, np.array(self.degrees) - 1] / n
-        excess = spectrum - [space.eigenspace_dimension(k + 1) for k in range(spectrum.shape[1])]
-
-        def pair_sum(term: Term) -> Array:
-            shift = space.mean(replace(term, mean=None)) - space.mean(term) if term.mean == 0 else 0.0
-            return backend.asarray(n / 2 * (excess @ _weights(space, term, self._top) + (n - 1) * shift), like.dtype)
-
-        sums = {term: pair_sum(term) for term in self.terms}
-        vars(sample).update(spectrum=backend.asarray(spectrum, like.dtype), pair_sums=sums)
-        return self.columns_of(sample, {})
+    sample = Sample(backend, space, on_device := backend.asarray(spectrum, dtype))
+    vars(sample).update(n=n, spectrum=on_device, pair_sums={term: pair_sum(term) for term in battery.terms})
+    return battery.columns_of(sample, {})

@@ -1,0 +1,1 @@
+"""The backend "native", which compiles whole replicates."""

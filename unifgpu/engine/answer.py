@@ -1,0 +1,100 @@
+"""From a question and its checked data to results."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..backends import Array
+from ..calibration.result import Result
+from ..messages import listening, warn
+from ..recordings.doubts import warn_of_dependence
+from ..recordings.recording import Recording
+from ..spaces.checks import Data
+from ..statistics.base import NotApplicable
+from ..statistics.battery import listed_tests
+from .job import Job, TestLike, TestsLike, single
+from .outcome import result_of
+from .plan import Route, as_stored, plan, why_no_law
+from .problem import Observed, Problem
+from .question import Question
+from .run import judge, observe
+
+
+def answer(question: Question, data: Data, test: TestLike, job: Job, recording: Recording | None = None) -> Result:
+    (result,) = answers(question, data, single(test), job, recording).values()
+    return result
+
+
+def answers(
+    question: Question, data: Data, tests: TestsLike, job: Job, recording: Recording | None = None
+) -> dict[str, Result]:
+    tests, recording = listed_tests(tests), recording or Recording()
+    every = len(tests) == 1 and isinstance(tests[0], str) and tests[0] == "all"
+    battery = question._battery(data.space, recording.total(data.n), tests)
+    problem = _applicable(Problem(question, battery, recording), every, job)
+    with listening() as heard:
+        with data.backend.computing():
+            question._check(problem, data)
+            _doubt(problem, data)
+            details = question._details(problem, data) | recording.details
+        with job.backend.computing():
+            observed = _finite(Observed.of(problem, data, job.backend), job, every)
+    details |= {"warnings": list(map(str, heard))} if heard else {}
+    results = {}
+    for route, columns in observed:
+        with job.backend.computing():
+            for name, outcome in judge(route, job, columns).items():
+                results[name] = result_of(route, name, route.recipe.tests.parted(columns)[name], outcome, details)
+    return {name: results[name] for name in problem.battery.statistics if name in results}
+
+
+def _doubt(problem: Problem, data: Data) -> None:
+    question, recording, smallest = problem.question, problem.recording, problem.null._smallest_pvalue
+    if smallest > 0.05 + 1e-9 and recording.is_dependent:
+        few = "clusters", "More clusters are needed, however many rows each has"
+        units, cure = ("blocks", "Use a longer series, or shorter blocks") if recording.series else few
+        raise ValueError(f"With so few {units}, p cannot fall below {min(smallest, 1):.2g}. {cure}.")
+    if not recording.grid:
+        question._doubt_rounding(problem, data)
+    if not recording.is_dependent and recording.counts is None:
+        warn_of_dependence(question._likeness(data), "cluster_size" in question._takes)
+
+
+def _applicable(problem: Problem, every: bool, job: Job) -> Problem:
+    """Of "all", the tests that suit the recording, the method and the stored null. One that was named must."""
+    grid, statistics = problem.recording.grid, problem.battery.statistics
+    if problem.recording.weights is not None:
+        taken = [name for name, s in statistics.items() if s.takes_weights and not (grid and s.ties == "break")]
+        if len(taken) < len(statistics) and not (every and taken):
+            spectral = not every and problem.battery.needs_points
+            cure = 'Use a Sobolev test, such as "omnibus"' if spectral else "Leave them out"
+            raise NotApplicable(f"{next(name for name in statistics if name not in taken)} takes no weights. {cure}.")
+        problem = problem.only(taken)
+    if every and job.method == "asymptotic" and not grid:
+        lawful = [name for name in problem.battery.statistics if not why_no_law(problem, name)]
+        problem = problem.only(lawful or ["omnibus"])
+    return as_stored(problem, list(job.null)) if every and isinstance(job.null, Mapping) else problem
+
+
+def _finite(observed: Observed, job: Job, skips: bool) -> list[tuple[Route, Array]]:
+    """The routes with the data's columns, refusing or skipping the tests that are not finite."""
+    problem, lost = observed.problem, list[Any]()
+    found = [(route, observe(route, job)) for route in plan(problem, job, observed)]
+    for route, columns in found:
+        assert route.observed
+        backend = route.observed.backend
+        finite = backend.to_numpy(backend.xp.all(backend.xp.isfinite(columns), axis=0))
+        lost += [name for name, own in route.recipe.tests.columns.items() if not finite[own].all()]
+    for name in lost:
+        message = (
+            f"{name} is not finite on these data in {observed.dtype}. Check them, or use float64 or a lower degree."
+        )
+        if problem.battery.statistics[name].ties == "break":
+            message = (
+                f"{name} is infinite, because some points are duplicates (or antipodal, where it treats those "
+                "alike). Remove them if they are repeats, or use a test with a bounded kernel, such as omnibus."
+            )
+        if not skips:
+            raise ValueError(message)
+        warn(f"Left out: {message}")
+    left = problem.only(name for name in problem.battery.statistics if name not in lost)
+    return _finite(Observed.of(left, observed.data, job.backend), job, skips) if lost else found

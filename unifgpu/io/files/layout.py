@@ -1,0 +1,208 @@
+"""Where the table is among the rows of a file: its header and its first row."""
+
+import itertools
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from ..values.cells import tidy
+from ..values.headers import HEADING, headings_in, is_known
+from ..values.kinds import WORDS, Kind, kind_of_cell
+from .sources import Source, split_line
+
+HEAD_ROWS = 300
+
+Row = tuple[int, list[str]]  # A line number and its cells.
+
+COMMENT = r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)"
+_UNIT = re.compile(r"[(\[]?(|°|deg|degrees?|rad|radians?|h|hours?|k?m|mm|cm|s|m/s|km/h|-+)[)\]]?")
+_OTHER_UNIT = re.compile(
+    r"[(\[]?(deg.{1,8}|°.{1,2}|%|[a-zµ]{1,4}/[a-z]{1,3}\^?\d?|[hk]?pa|mb|mbar|kts?|knots|mph|kph|ft|nmi|sec|min|hr|yr|mo|dy|mn"
+    r"|days?|utc|gmt|mag|mas|arc(sec|min)|hz|k?g|[ckv]|n?t|[ymdhs:/ -]{5,})[)\]]?"
+)
+# Not readable, but meant as a number: (3.5), 12%, inf, #DIV/0!, about 7.
+_BOTCHED = re.compile(r"([a-z]+ )?[($€£<>~]* ?[+-]?\d[\d.,]* ?[-)%$€£*?]*|[+-]?inf(inity)?|#[a-z/0]+[!?]")
+_RULE = re.compile(r"[-=:+| ]{3,}")
+
+
+@dataclass(frozen=True)
+class Layout:
+    names: list[str] | None
+    head: list[Row]  # The first rows of data.
+    header_cells: list[str] | None = None  # As the rows' separator splits the header.
+    header_disagrees: bool = False
+    resplit: bool = False  # Whether the header is spaced differently from the rows.
+    bare_names: list[str] | None = None  # Without the row of units.
+
+    @property
+    def width(self) -> int:
+        return _usual_width([cells for _, cells in self.head])
+
+
+def is_blank(cells: list[str]) -> bool:
+    return not any(map(str.strip, cells))
+
+
+def is_comment(cells: list[str]) -> bool:
+    return bool(re.match(COMMENT, cells[0]))
+
+
+def _usual_width(rows: list[list[str]]) -> int:
+    return Counter(map(len, rows)).most_common(1)[0][0]
+
+
+def _form(cell: str) -> str:
+    """Coarser than its kind, and enough to tell a value from a heading such as E1 or N."""
+    kind = kind_of_cell(cell)
+    if kind in (Kind.LABEL, Kind.EMPTY):
+        return "botched" if _BOTCHED.fullmatch(tidy(cell)[:200]) else kind
+    return kind if kind in WORDS or kind is Kind.LETTERED else "digits"
+
+
+def find_layout(source: Source) -> Layout | None:
+    """None if the rows hold no column of values."""
+    body: list[Row] = []
+    comments: list[Row] = []
+    rows = (row for chunk in source() for row in zip(*chunk, strict=True) if not is_blank(row[1]))
+    for row in itertools.islice(rows, 20 * HEAD_ROWS):
+        if is_comment(row[1]):
+            comments.append(row)
+        elif not _RULE.fullmatch("".join(row[1])):
+            body.append(row)
+        if len(body) == HEAD_ROWS or (len(body) >= 30 and len(body) * len(row[1]) > 30 * HEAD_ROWS):
+            break
+    forms = [list(map(_form, cells)) for _, cells in body]
+    valued = _columns_of_values(forms, [cells for _, cells in body])
+    if not valued:
+        return None
+    counts = [sum(row[j] in accepted for j, accepted in valued.items() if j < len(row)) for row in forms]
+    typical = Counter(filter(None, counts)).most_common(1)[0][0]
+    start = next(k for k, count in enumerate(counts) if count >= typical)
+    while start and (counts[start - 1] or _is_faulty_data(body[:start], forms[start - 1], list(valued))):
+        start -= 1
+    if _numbers_the_columns(body[start:], list(valued)):
+        start += 1
+    commented = [_uncommented(cells) for line, cells in comments if line < body[start][0]]
+    return _with_header([cells for _, cells in body[:start]], commented[-2:], body[start:], len(valued))
+
+
+def _columns_of_values(forms: list[list[str]], rows: list[list[str]]) -> dict[int, set[str]]:
+    """For each column that mostly holds values, the forms that count as such in it."""
+    seen: dict[int, Counter[str]] = {}
+    for row, cells in zip(forms, rows, strict=True):
+        if set(row) - {Kind.LABEL, Kind.EMPTY, "botched"}:
+            for j, form in enumerate(row):
+                worded = form == "botched" and cells[j].strip()[0].isalpha()
+                seen.setdefault(j, Counter())[Kind.LABEL if worded else form] += form != Kind.EMPTY
+    valued = {}
+    for j, counts in seen.items():
+        lettered = 2 * counts[Kind.LETTERED] > counts["digits"]
+        numbers = {"digits", Kind.LETTERED} if lettered else {"digits"}
+        for accepted in [numbers, *({str(kind)} for kind in WORDS)]:
+            if (found := sum(counts[form] for form in accepted)) and 2 * (found + counts["botched"]) > counts.total():
+                valued[j] = accepted
+    return valued
+
+
+def _is_units(cells: list[str], above: list[str]) -> bool:
+    known = [bool(_UNIT.fullmatch(tidy(cell))) for cell in cells]
+    others = sum(bool(_OTHER_UNIT.fullmatch(tidy(cell))) for cell in cells)
+    named = sum(usual for usual, cell in zip(known, cells, strict=True) if cell.strip()) + others
+    under_headings = len(above) == len(cells) and all(map(str.strip, above[1:])) and "digits" not in map(_form, cells)
+    return all(known) or (under_headings and 2 * named > sum(bool(cell.strip()) for cell in cells))
+
+
+def _is_faulty_data(above: list[Row], forms: list[str], valued: list[int]) -> bool:
+    """Whether the last of these rows without values is a row of data, which must not vanish as a header."""
+    *earlier, cells = (cells for _, cells in above)
+    if max(valued) >= len(cells) or (earlier and _is_units(cells, earlier[-1])):
+        return False
+    under_a_header = bool(earlier) and len(earlier[-1]) == len(cells) and all(earlier[-1][j].strip() for j in valued)
+    if under_a_header and len(valued) == 1 < len(cells):
+        return True
+    if under_a_header and len(cells) == 1 and is_known(earlier[-1][0]) and not is_known(cells[0]):
+        return True
+    # "Sample 1" could be either, and is a heading unless it has one above it.
+    doubtful = not under_a_header and any(re.fullmatch(r"[a-z]+ \d+", tidy(cells[j])) for j in valued)
+    return not doubtful and all(forms[j] in (Kind.EMPTY, "botched") for j in valued)
+
+
+def _numbers_the_columns(rows: list[Row], valued: list[int]) -> bool:
+    """Whether the first row is the header 0, 1, 2, ... that pandas writes, after an index or above fractional data."""
+    first = [cell.strip() for cell in rows[0][1] if cell.strip()]
+    if (
+        rows[1:]
+        and first == list(map(str, range(len(first))))
+        and _heads_an_index(rows[0][1], [x for _, x in rows[1:]])
+    ):
+        return True
+    counts = len(first) > 1 and first in ([str(k + base) for k in range(len(first))] for base in (0, 1))
+    later = [cells[j] for _, cells in rows[1:] for j in sorted(valued)[-len(first) :] if j < len(cells)]
+    return counts and sum("." in cell or "," in cell for cell in later) > len(later) / 2
+
+
+def _uncommented(cells: list[str]) -> list[str]:
+    first = cells[0].lstrip("#%/ ")
+    return [first, *cells[1:]] if first else cells[1:]
+
+
+def counts_rows(cells: list[str]) -> bool:
+    counted = ([str(k + start) for k in range(len(cells))] for start in (0, 1))
+    return len(cells) > 2 and [cell.strip() for cell in cells] in counted
+
+
+def _with_header(above: list[list[str]], commented: list[list[str]], head: list[Row], valued: int) -> Layout:
+    rows = [cells for _, cells in head]
+    units = above.pop() if len(above) > 1 and _is_units(above[-1], above[-2]) else []
+    if not above and len(commented) == 2 and len(commented[0]) == len(commented[1]) > 1 and _is_units(*commented[::-1]):
+        units = commented.pop()
+    elif (
+        len(above) == 1 and commented and len(commented[-1]) == len(above[0]) > 1 and _is_units(above[0], commented[-1])
+    ):
+        units = [] if any(map(is_known, above[0])) else above.pop()
+    commented = commented[-1:]
+    for cells in [*above[-1:], *(cells for cells in commented if cells and "digits" not in map(_form, cells))]:
+        named = sum(bool(cell.strip()) for cell in cells)
+        named += _heads_an_index(cells, rows)
+        names = _fitted(cells, rows) if named >= min(valued, 2) or len(cells) == 1 else None
+        if names:
+            resplit = len(names) != len(cells) and names[0] != ""
+            return Layout(with_units(names, units), head, cells, resplit=resplit, bare_names=names)
+        if above[-1:] == [cells] and named >= max(valued - 1, min(valued, 2)):  # Anything narrower is a title.
+            if len(cells) == _usual_width(rows):
+                raise ValueError(
+                    "The header has another number of headings than the rows have cells. "
+                    "Quote the cells that hold spaces."
+                )
+            return Layout([cell.strip() for cell in cells], head, cells, header_disagrees=True)
+    return Layout(None, head)
+
+
+def with_units(names: list[str], units: list[str]) -> list[str]:
+    shown = (x if not x or x[0] in "([" or _UNIT.fullmatch(tidy(x)) else f"({x})" for x in map(str.strip, units))
+    return [
+        f"{name} {unit}".strip()
+        for name, unit in zip(names, itertools.chain(shown, itertools.repeat("")), strict=False)
+    ]
+
+
+def _heads_an_index(header: list[str], rows: list[list[str]]) -> bool:
+    """Whether only the first heading is empty, above cells that are not: so pandas and R write the names of rows."""
+    first, *others = map(str.strip, header)
+    return not first and others != [] and all(others) and all(len(x) == len(header) and x[0].strip() for x in rows)
+
+
+def _fitted(header: list[str], rows: list[list[str]]) -> list[str] | None:
+    """One heading for each column. The header may be spaced differently from the rows."""
+    width, text = _usual_width(rows), " ".join(header)
+    filled = _usual_width([cells[: len(header)] + [x for x in cells[len(header) :] if x.strip()] for cells in rows])
+    # Split in the wrong places, a header keeps its own separators, or has a unit for a heading.
+    torn = any(re.fullmatch(r"\S+[,;]", cell) for cell in header[:-1])
+    torn |= " " not in "".join(header) and any(re.fullmatch(r"\(\S+\)|\[\S*\]", cell) for cell in header[1:])
+    if not torn and (len(header) == filled or (len(header) > width and is_blank(header[width:]))):
+        return [cell.strip() for cell in header]
+    if len(header) == width - 1 and counts_rows([cells[0] for cells in rows]):
+        return ["", *header]  # R gives its row numbers no heading.
+    ways = [text.split(mark) for mark in "\t;|," if mark in text]
+    ways = ways or [split_line(text, "runs of spaces"), re.findall(HEADING, text), headings_in(text)]
+    return next(([name.strip() for name in names] for names in ways if len(names) == width > 1), None)

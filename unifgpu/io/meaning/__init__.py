@@ -1,0 +1,1 @@
+"""Which columns are meant, in which unit, and whether that looks right."""

@@ -1,0 +1,132 @@
+"""Warnings where the data plainly break what a test assumes.
+
+They look at some thousands of rows, and change nothing.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..messages import Argument, Words, argument, warn
+from ..spaces import KnownSpace
+from ..spaces.checks import Data
+from ..statistics import Battery
+from .grid import recorded_on_host
+from .series import coordinates
+
+_MOST_ROWS, _MOST_NUMBERS, _MOST_SAMPLES = 20_000, 500_000, 4
+
+
+def first_samples(data: Data) -> np.ndarray:
+    rows = min(_MOST_ROWS, max(200, _MOST_NUMBERS // math.prod(data.space.point_shape)))
+    return data.backend.to_numpy(data.x[: min(_MOST_SAMPLES, data.x.shape[0]), : min(rows, data.n), ...])
+
+
+def likeness_of_neighbours(space: KnownSpace, series: Sequence[np.ndarray]) -> float | None:
+    """Their correlation, if it is both large and beyond doubt, and they were not merely sorted."""
+    products = squares = variance = 0.0
+    for x in (x for x in series if len(x) > 3 and not is_sorted(space, x)):
+        z = coordinates(space, x)
+        lengths = np.linalg.norm(z, axis=1, keepdims=True)
+        z = z / (lengths + np.median(lengths) + 1e-300)  # So that two outliers cannot decide.
+        scatter = (z := z - z.mean(axis=0)).T @ z
+        products, squares = products + np.vdot(z[1:], z[:-1]), squares + np.trace(scatter)
+        variance += np.vdot(scatter, scatter) / len(x)
+    # Chance exceeds 3.3 standard errors about once in 2,000 samples. A correlation of 0.1 turns a size of 5% into 8%.
+    return float(products / squares) if products > max(3.3 * math.sqrt(variance), 0.1 * squares, 1e-9) else None
+
+
+def is_sorted(space: KnownSpace, x: np.ndarray) -> bool:
+    """By some column, but for a few steps back: where an angle wraps round, or a new group starts."""
+    steps = np.diff(space.sort_keys(np.asarray(x, float)), axis=0)
+    up, down = (np.sum(sign * steps > 1e-9, axis=0) for sign in (1, -1))
+    return bool(((np.minimum(up, down) <= np.maximum(1, (up + down) / 10)) & (up + down > 2)).any())
+
+
+def warn_of_dependence(likeness: float | None, has_method: bool) -> None:
+    if likeness is None:
+        return
+    serial, clusters = argument("serial", True), argument("clusters")
+    cure: list[Words] = ["Pass ", serial, " if they are in time order, or ", clusters, " if they repeat a subject."]
+    if not has_method:
+        cure = [
+            "This test has neither ",
+            serial,
+            " nor ",
+            clusters,
+            ": keep one row of each subject, or rows far apart in time.",
+        ]
+    warn(
+        f"Neighbouring rows are far more alike than chance (correlation {likeness:.2f}), but the test takes them as "
+        "independent, and so rejects too often. ",
+        *cure,
+    )
+
+
+def _step_of(column: np.ndarray) -> tuple[float, float]:
+    """The step of the grid on which these values lie, or 0; and their spread."""
+    values = np.sort(column[~np.isnan(column)])
+    if values.size < 10:
+        return 0.0, 1.0
+    spread = float(min(values.std(), np.ptp(np.quantile(values, [0.1, 0.9])) / 2.563 or np.inf))
+    gaps = np.diff(values)
+    wide = gaps[gaps > 2e-4 * spread]
+    if wide.size < 2 or wide.size > 0.8 * gaps.size:
+        return 0.0, 1.0
+    step = np.quantile(wide, 0.25, method="lower")
+    step = float(np.mean(wide[np.abs(wide / step - 1) < 0.1]))
+    return (step, spread) if np.mean(np.abs(wide / step - np.round(wide / step)) < 0.05) >= 0.9 else (0.0, 1.0)
+
+
+def _steps(data: Data) -> Iterator[tuple[float, float]]:
+    for column, period in zip(
+        recorded_on_host(data.space, first_samples(data)[:1])[0].T[:50], data.space.periods, strict=False
+    ):
+        centre = np.angle(np.nansum(np.exp(1j * column)))
+        yield _step_of((column - centre + math.pi) % math.tau if period else column)
+
+
+def warn_of_grid(data: Data, power: float, limit: float, of_null: float | None = None) -> None:
+    """Rounding lifts a size of 5% to about 7% where n · (step/spread)^power = `limit`. The null may fix the spread."""
+    found = list(_steps(data)) if data.space.periods else []
+    if not any(data.n * (step / (of_null or spread)) ** power > limit for step, spread in found):
+        return
+    steps = [step for step, _ in found]
+    steps = steps[:1] if np.allclose(steps, steps[0], rtol=0.01) else steps
+    angular = any(data.space.periods)
+    shown = ", ".join(f"{math.degrees(step):.4g}°" if angular else f"{step:.4g}" for step in steps)
+    values = ", ".join(f"{step:.6g}" for step in steps)
+    python = f"resolution={f'[{values}]' if steps[1:] else values}"
+    shell = f"--resolution {'with that step' if angular else values.replace(' ', '')}"
+    warn(
+        f"The values look rounded to {shown}, which at this n and spread makes the test reject too often. Pass ",
+        Argument("resolution", python, shell),
+        ".",
+    )
+
+
+def warn_of_tied_angles(data: Data, battery: Battery) -> None:
+    """Tests of uniformity on the circle differ widely in how much rounding they bear."""
+    backend, xp, n = data.backend, data.backend.xp, data.n
+    statistics = battery.statistics
+    of_gaps = [name for name, statistic in statistics.items() if statistic.ties == "dominate"]
+    others = [name for name, s in statistics.items() if s.ties == "distort" or (s.work.terms and s.ties != "break")]
+    if not (of_gaps or others):
+        return
+    gaps = xp.diff(backend.sort(data.x), axis=-1)
+    tied = gaps < 1e-9
+    share = float(xp.mean(xp.astype(tied, gaps.dtype)))
+    # Continuous float32 angles also tie now and then.
+    if share <= 0.01 + n * backend.eps(gaps.dtype) or share == 1:
+        return
+    step = float(xp.min(xp.where(tied, math.tau, gaps)))
+    # Rounding adds about n/cells² of the first harmonic's weight to a smooth statistic.
+    sensitive = of_gaps + (others if n * (step / math.tau) ** 2 > 0.005 else [])
+    if sensitive:
+        names = ", ".join(sensitive[:4]) + (" and others" if len(sensitive) > 4 else "")
+        warn(
+            f"The angles look rounded, perhaps to {math.degrees(step):.4g}°: {share:.0%} repeat another. That makes "
+            f"{names} reject too often. Pass the step",
+            Argument("resolution", ", in radians, as resolution=.", " as --resolution."),
+        )
