@@ -5,7 +5,7 @@ TORCH ?= torch==2.13.0
 # The test install compiles no bytecode ahead, which saves a minute if Python may cache what it does import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow lint benchmark
+.PHONY: audit demo test test-slow lint benchmark
 
 demo: .venv/core-installed
 	$(BIN)/unifgpu test examples/sky.csv --space sphere --test omnibus --test rayleigh --seed 0
@@ -15,6 +15,9 @@ test: .venv/test-installed
 
 test-slow: .venv/test-installed
 	$(BIN)/pytest -n auto --dist worksteal -m slow
+
+audit: .venv/test-installed
+	$(BIN)/python -m benchmarks.audit
 
 lint: .venv/test-installed
 	$(BIN)/ruff check .

@@ -10,15 +10,18 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from unifgpu.calibration.monte_carlo import Blocks, simulate
-from unifgpu.engine.judging import calibrations, simulate_null
 
 import unifgpu as ug
 from unifgpu import distributions as laws
 from unifgpu import planner
 from unifgpu.backends import Seed
-from unifgpu.engine import routes
-from unifgpu.questions import problem_of
+from unifgpu.engine.job import Job
+from unifgpu.engine.plan import plan
+from unifgpu.engine.problem import Observed
+from unifgpu.engine.run import kept
+from unifgpu.engine.tallies import by_replicates
+from unifgpu.questions import problem_of, question_of
+from unifgpu.spaces.checks import checked
 
 Sampler = Callable[[tuple[int, int], np.random.Generator], np.ndarray]
 HOST = ug.get_backend()
@@ -56,21 +59,20 @@ def harmonics(samples: int) -> Iterator[tuple[str, float, float]]:
             yield f"{space}, n = 2,000: {name}", *(np.mean(p <= 0.05) for p in both)
 
 
-def _rate(observed: Any, simulated: Any, sampler: Sampler, samples: int, nulls: dict[Any, Any]) -> float:
-    def columns(stream: Any, size: int) -> np.ndarray:
-        x = sampler((size, N), np.random.default_rng(stream.seed.sequence()))
-        return observed.observe(stream, observed.prepared(HOST, x))
-
+def _rate(null: str, method: str, sampler: Sampler, samples: int, nulls: dict[Any, Any]) -> float:
+    question, rng = question_of(null), np.random.default_rng(0)
+    data = checked(sampler((1, N), rng), "euclidean")
+    problem, job = problem_of(question, data.space.dims, N, "omnibus"), Job(HOST, 9999, Seed(1), method)
     with HOST.computing():
-        first = observed.prepared(HOST, sampler((1, N), np.random.default_rng(0)))
-        first = simulated.null._thinned(HOST, first, simulated.n) if simulated.n < N else first
-        given = first if np.any(simulated.null._depends_on(HOST, first)) else None
-        key = (simulated, None if given is None else sampler)
+        (route,) = plan(problem, job, Observed.of(problem, data, HOST))
+        key = (null, data.space.dims, route.words["omnibus"].get("approximation"), route.given is None or sampler)
         if key not in nulls:
-            null = simulate_null(simulated, HOST, 9999, Seed(1), np.float64, given)
-            (nulls[key],) = calibrations(simulated, HOST, null, np.float64).values()
-        values = simulate(HOST, columns, Blocks(samples, samples // 10, 10), Seed(2), np.float64)
-        return np.mean(nulls[key].judge(values)[1] <= 0.05)
+            nulls[key] = kept(route, job.seed, route.given)
+        each = (checked(sampler((10, N), rng), "euclidean") for _ in range(samples // 10))
+        batches = (Observed.of(route.recipe.problem, batch, HOST) for batch in each)
+        columns = np.concatenate([route.recipe.observe(batch, job.seed, True) for batch in batches])
+        (outcome,) = by_replicates(HOST, route.recipe, nulls[key], columns, route.tie_exponent).values()
+    return float(np.mean(outcome.pvalue <= 0.05))
 
 
 def _normal(dim: int = 3) -> Sampler:
@@ -101,17 +103,11 @@ def smaller_nulls(samples: int, only: str) -> Iterator[tuple[str, float, float |
     nulls: dict[Any, Any] = {}
     for null, dim, name, sampler, false in CASES:
         if only in (label := f"{null.replace('_', ' ')}, {N:,} × {dim}, {'false' if false else 'true'}: {name}"):
-            exact = problem_of(null, dim, N, "omnibus")
-            (route,) = routes.approximations(
-                exact, set(), 9999, HOST, exact.prepared(HOST, sampler((1, N), np.random.default_rng(0)))
-            )
-            rate = functools.partial(
-                _rate, sampler=sampler, samples=samples // 2 if false else 4 * samples, nulls=nulls
-            )
-            yield label, rate(route.observed, route.simulated), rate(exact, exact) if false else None
+            rate = functools.partial(_rate, null, sampler=sampler, samples=samples // 2 if false else 4 * samples)
+            yield label, rate("auto", nulls=nulls), rate("monte_carlo", nulls=nulls) if false else None
             if not false or "points" in name or "values" in name:
                 before, planner._SMALLEST_N_FOR_COSINES = planner._SMALLEST_N_FOR_COSINES, N - 1
-                yield f"{label}, by cosines", rate(route.observed, route.simulated), None
+                yield f"{label}, by cosines", rate("auto", nulls=nulls), None
                 planner._SMALLEST_N_FOR_COSINES = before
 
 

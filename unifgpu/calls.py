@@ -27,6 +27,7 @@ from .engine.plan import for_the_statistic, plan
 from .engine.problem import Observed, Problem
 from .engine.run import judge, observe, simulated
 from .names import whole_number
+from .numerics.arrays import unless_nan
 from .numerics.pairs.sums import compiling
 from .questions import Hypothesis, problem_of, question_of
 from .questions.association import Association
@@ -87,7 +88,8 @@ def _statistic(x: SampleLike, rng: RngLike, space: Hypothesis, test: TestLike, n
         columns = recipe.reduce(
             kind(backend, seed.child("data"), data.x.dtype), problem.prepared(backend, data.x), Stage.PREPARED
         )
-        values = chosen.output.reported(backend.xp, _unless_nan(data, columns)[:, 0])
+        columns = columns if devices else unless_nan(backend, data.x, columns)
+        values = chosen.output.reported(backend.xp, columns[:, 0])
         return _batched(data, backend.xp.astype(values, data.x.dtype) if recipe.widens else values)
 
 
@@ -133,7 +135,7 @@ def pvalue(
     job = Job(data.backend, whole_number("n_resamples", n_resamples), seed_of(rng), null=null)
     with data.backend.computing():
         (route,) = plan(problem, job, Observed.of(problem, data, data.backend))
-        ((name, outcome),) = judge(route, job, _unless_nan(data, observe(route, job))).items()
+        ((name, outcome),) = judge(route, job, unless_nan(data.backend, data.x, observe(route, job))).items()
         return _batched(data, as_reported(route, name, outcome).pvalue)
 
 
@@ -162,13 +164,6 @@ class _Parent(Stream):
 
     def make_generator(self) -> None:
         return None
-
-
-def _unless_nan(data: Data, columns: Array) -> Array:
-    """Counts, sorts and clipped cosines could otherwise turn a NaN or an infinity into a number."""
-    xp = data.backend.xp
-    flat = xp.reshape(data.backend._without_gradient(data.x), (data.x.shape[0], -1))
-    return xp.where(xp.isfinite(xp.sum(flat * 2.0**-40, axis=-1, keepdims=True)), columns, xp.nan)
 
 
 def _batched(data: Data, values: Array) -> Array:

@@ -50,7 +50,7 @@ def test_every_name_and_keyword_of_the_backend_exists():
     import cupyx
 
     roots = {"cupy": cupy, "cupyx": cupyx, "device": cupy.cuda.Device}
-    found = list(uses(PACKAGE / "backends" / "cupy_backend.py", roots))
+    found = list(uses(PACKAGE / "backends" / "libraries" / "cupy_backend.py", roots))
     assert len(found) > 20
     for function, keywords in found:
         assert_takes(function, keywords)

@@ -180,13 +180,13 @@ def test_a_new_step_needs_no_new_graph(kind):
 @pytest.mark.parametrize("works", [True, False])
 @pytest.mark.parametrize("name", ["sigreg", "energy of groups"])
 def test_the_cuda_kernels_give_the_same_or_fail_their_trial(name, works, monkeypatch, recwarn):
-    from unifgpu.backends.launchers import cuda_launcher
+    from unifgpu.backends.launchers import cuda_launcher, trial
     from unifgpu.backends.libraries import torch_backend
 
     x, module = points(70, 20), cuda_launcher
     expected, ptx = with_gradient(OURS[name], x), module.cuda.ptx
-    monkeypatch.setattr(module, "failures", {})
-    monkeypatch.setattr(module, "_passed", set())
+    monkeypatch.setattr(trial, "failures", {})
+    monkeypatch.setattr(trial, "passed", set())
     monkeypatch.setattr(module.cuda, "ptx", lambda source: ptx(source) and source)
     monkeypatch.setattr(torch_backend.TorchBackend, "_launcher", lambda *a, **_: torch_backend._CudaLauncher(*a))
     monkeypatch.setattr(
@@ -196,7 +196,7 @@ def test_the_cuda_kernels_give_the_same_or_fail_their_trial(name, works, monkeyp
     )
     for _ in range(2):
         assert_same(with_gradient(OURS[name], x), expected)
-    assert bool(module._passed) == works == (not module.failures)
+    assert bool(trial.passed) == works == (not trial.failures)
 
 
 _TWO_PROCESSES = """

@@ -5,7 +5,7 @@ import pytest
 
 from tests.fusion.emulator import EmulatedLauncher, gpu
 from tests.helpers import columns_of, compiled, uniform
-from unifgpu.backends.launchers import cuda_launcher
+from unifgpu.backends.launchers import trial
 
 X = uniform("sphere", 3, (3, 50))
 
@@ -22,7 +22,7 @@ def _one_step_short(self, ptx, blocks, arguments, start=EmulatedLauncher.start):
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_a_faulty_ptx_kernel_gets_one_warning_and_tiles(monkeypatch, start, cause, dtype):
     monkeypatch.setattr(EmulatedLauncher, "start", start)
-    monkeypatch.setattr(cuda_launcher, "failures", {})
+    monkeypatch.setattr(trial, "failures", {})
     backend, x = gpu(f"faulty {cause}"), X.astype(dtype)
     with compiled(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

@@ -6,8 +6,12 @@ import pytest
 import unifgpu as ug
 from tests.helpers import host, margin, quick_on_jax, uniform
 from unifgpu import planner
-from unifgpu.engine import routes
+from unifgpu.backends import Seed
+from unifgpu.engine.job import Job
+from unifgpu.engine.plan import plan
+from unifgpu.engine.problem import Observed
 from unifgpu.questions import problem_of
+from unifgpu.spaces.checks import Data
 
 IN_RD = [ug.normality_test, ug.independence_test, ug.spherical_symmetry_test, ug.elliptical_symmetry_test]
 laws = ug.distributions
@@ -75,10 +79,11 @@ def test_narrow_and_singular_kernels_and_the_statistic_alone_stay_exact(early):
     ],
 )
 def test_auto_approximates_only_what_would_take_long(null, dim, n, resamples, approximated):
-    problem = problem_of(null, dim, n, "omnibus")
-    by_law = {"omnibus"} if routes.uses_law(problem, "omnibus", "auto", resamples) else set()
-    (route,) = routes.approximations(problem, by_law, resamples, ug.get_backend(), None)
-    assert bool(route.approximation) == approximated
+    problem, host = problem_of(null, dim, n, "omnibus"), ug.get_backend()
+    x = np.broadcast_to(1.0, (1, n, *problem.space.point_shape))
+    observed = Observed.of(problem, Data(host, problem.space, x, ()), host)
+    (route,) = plan(problem, Job(host, resamples, Seed(0), "auto"), observed)
+    assert ("approximation" in route.words["omnibus"]) == approximated
 
 
 @pytest.mark.slow_on_jax

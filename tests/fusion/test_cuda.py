@@ -13,7 +13,8 @@ import unifgpu as ug
 from tests.fusion.emulator import EmulatedLauncher, emulated, gpu
 from tests.helpers import SPACES, columns_of, compiled, tiled, uniform
 from unifgpu.backends import Seed
-from unifgpu.backends.launchers import cuda_launcher
+from unifgpu.backends.launchers import trial
+from unifgpu.engine.recipe import Recipe
 from unifgpu.fusion import Formula, Grid, cuda, trace
 from unifgpu.questions import NAMED, problem_of
 
@@ -27,7 +28,7 @@ def every_formula(dtype, backend):
     for null in (*NAMED, *families):
         tests = "all" if null in NAMED else ["gine"]
         given = np.random.default_rng(0).normal(size=(1, 9, 3)).astype(dtype) if null in NAMED else None
-        problem_of(null, 3, 9, tests).simulate(backend.stream(Seed(0), dtype), 1, given)
+        Recipe.of(problem_of(null, 3, 9, tests)).replicate(backend.stream(Seed(0), dtype), 1, given)
 
 
 @pytest.mark.skipif(not shutil.which("ptxas"), reason="ptxas, of the CUDA toolkit, is not on the PATH")
@@ -56,7 +57,7 @@ def test_the_ptx_function_on_a_whole_grid_equals_tiles(space, dim):
             expected = columns_of(x, space, tests)
         with compiled():
             np.testing.assert_allclose(columns_of(x, space, tests, gpu()), expected, 1e-10, 1e-10)
-    assert not cuda_launcher.failures
+    assert not trial.failures
 
 
 def test_the_ptx_function_in_float32_and_in_several_launches(monkeypatch):

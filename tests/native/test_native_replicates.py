@@ -17,8 +17,8 @@ from tests.released.cases import FOLDER, STUDY
 from unifgpu import distributions as laws
 from unifgpu import progress
 from unifgpu.backends import registry
+from unifgpu.backends.launchers import trial
 from unifgpu.backends.native import devices as native_devices
-from unifgpu.backends.native import native_backend
 from unifgpu.fusion import cuda
 
 NULLS = [
@@ -101,7 +101,7 @@ class EmulatedDriver:
     def __init__(self, monkeypatch, works=True):
         self.sources, self.works = [], works
         monkeypatch.setattr(native_devices.cuda, "ptx", lambda source: self.sources.append(source) or source)
-        monkeypatch.setattr(native_backend, "failures", {})
+        monkeypatch.setattr(trial, "failures", {})
         self.backend = replace(ug.get_backend("native"), gpu=native_devices.Cuda(self, 0), threads=1)
 
     @contextlib.contextmanager
@@ -125,8 +125,8 @@ def test_the_cuda_grid_gives_the_cpus_replicates(case, monkeypatch):
 
 
 def test_a_cuda_kernel_that_fails_its_trial_gives_way_to_the_cpu(monkeypatch):
-    monkeypatch.setattr(native_backend, "_passed", set())
-    with pytest.warns(UserWarning, match="disagrees with arrays"):
+    monkeypatch.setattr(trial, "passed", set())
+    with pytest.warns(UserWarning, match="disagrees with other code"):
         found = null(*NULLS[2], EmulatedDriver(monkeypatch, works=False).backend)
     np.testing.assert_array_equal(found, null(*NULLS[2]))
 

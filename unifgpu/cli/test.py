@@ -12,7 +12,7 @@ import numpy as np
 
 from ..backends import choose_backend
 from ..calibration.result import Result
-from ..engine.routes import METHODS
+from ..engine.job import METHODS
 from ..io.meaning.pairing import paired
 from ..io.meaning.request import Request
 from ..io.meaning.units import RADIANS_PER

@@ -57,6 +57,7 @@ def _doubt(problem: Problem, data: Data) -> None:
         question._doubt_rounding(problem, data)
     if not recording.is_dependent and recording.counts is None:
         warn_of_dependence(question._likeness(data), "cluster_size" in question._takes)
+        question._doubt_evenness(data)
 
 
 def _applicable(problem: Problem, every: bool, job: Job) -> Problem:

@@ -83,6 +83,10 @@ class Question(ABC):
         """Warn of a grid that was not declared."""
         return
 
+    def _doubt_evenness(self, data: Data) -> None:
+        """Warn of rows that were centred or whitened on themselves, where the null does not allow for that."""
+        return
+
     def _likeness(self, data: Data) -> float | None:
         """The correlation of neighbouring rows, where it would make the test reject too often."""
         return likeness_of_neighbours(data.space, list(first_samples(data)))

@@ -1,6 +1,7 @@
 """What takes in replicates, and the p-values that come of them or of a law."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -63,7 +64,7 @@ def values_by_law(statistic: Statistic, columns: np.ndarray) -> tuple[np.ndarray
 
 
 def calibrations(
-    backend: Backend, tests: Battery, nulls: dict[str, Array], dtype: DType, tie_exponent: float
+    backend: Backend, tests: Battery, nulls: Mapping[str, Array], dtype: DType, tie_exponent: float
 ) -> dict[str, Calibration]:
     """For observed columns of `dtype`. Ties are those of the narrower precision."""
     shared: dict[Any, Replicates] = {}

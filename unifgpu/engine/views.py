@@ -6,6 +6,7 @@ from typing import Any
 
 from ..backends import Array, Stream
 from ..backends.libraries.across import Across
+from ..numerics.arrays import unless_nan
 from ..numerics.harmonics.high_degrees import squared_norms_by_degree
 from ..numerics.pairs.angles import Duplicates
 from ..recordings.grid import Grid
@@ -84,7 +85,7 @@ class OverDevices(View):
     def columns(self, problem: Problem, tests: Battery, stream: Stream, x: Any, duplicates: Duplicates) -> Array:
         ((name, (sums, finish)),) = ((name, s.halves) for name, s in tests.statistics.items() if s.halves)
         own = super().columns(problem, Battery(tests.space, tests.n, {name: sums}), stream, x, duplicates)
-        return finish(stream.backend, self.devices.summed(own))[:, None]
+        return finish(stream.backend, self.devices.summed(unless_nan(stream.backend, x, own)))[:, None]
 
 
 def _weighted(problem: Problem, stream: Stream, x: Any, per_point: bool = False) -> tuple[Any, Array | None]:

@@ -71,3 +71,10 @@ def power_of_two_near(backend: Backend, x: Array) -> Array:
     places = xp.astype(backend.clip(xp.round(xp.log2(x)), -reach, reach) + reach, backend.index_dtype)
     table = backend.constant(np.ldexp(1.0, np.arange(-reach, reach + 1)), x.dtype)
     return xp.reshape(backend.gather(table, xp.reshape(places, (-1,))), x.shape)
+
+
+def unless_nan(backend: Backend, x: Array, columns: Array) -> Array:
+    """Counts, sorts and clipped cosines could otherwise turn a NaN or an infinity in a sample of `x` into a number."""
+    xp = backend.xp
+    flat = xp.reshape(backend._without_gradient(x), (x.shape[0], -1))
+    return xp.where(xp.isfinite(xp.sum(flat * 2.0**-40, axis=-1, keepdims=True)), columns, xp.nan)

@@ -23,7 +23,7 @@ from ..engine.rearrangements import exchanged, permuted, shifted
 from ..messages import ArgumentError, argument, blaming
 from ..recordings.doubts import first_samples, likeness_of_neighbours
 from ..recordings.recording import Recording
-from ..recordings.series import Series, autocorrelations, block_length, correlation_time
+from ..recordings.series import shifts_of
 from ..spaces import KnownSpace, Sides, SpaceLike, space_of_dim
 from ..spaces.checks import Data, Reader, SampleLike, alike, checking, one_of_several
 from ..spaces.columns import standardized, warn_of_units
@@ -141,12 +141,6 @@ class Association(Question):
         return "no association"
 
 
-def _shifts_of(samples: Sequence[Data], serial: bool | int) -> tuple[None, Series]:
-    sides, (data,) = typing.cast(Sides, samples[0].space), samples
-    both = map(autocorrelations, sides.spaces, sides.parted(np, data.backend.to_numpy(data.x[0, ...])))
-    return None, Series(block_length(serial) or 1, round(data.n / correlation_time(next(both) * next(both))))
-
-
 @on_own_device
 def association_test(
     x: SampleLike,
@@ -200,5 +194,5 @@ def association_test(
         raise ValueError('spaces must be a pair, such as ("circle", "circle") or ("sphere", "euclidean").')
     question = Association(*spaces, standardize)
     data = question._read((x, y), checking(nan_policy, normalize))
-    recording = Recording.of(data, clusters=clusters, serial=serial, series_of=_shifts_of)
+    recording = Recording.of(data, clusters=clusters, serial=serial, series_of=shifts_of)
     return answer(question, data, test, Job.of(data, "monte_carlo", n_resamples, rng, backend), recording)

@@ -24,7 +24,7 @@ from ..engine.rearrangements import Relabelled, cells_dealt, dealt, permuted, sh
 from ..engine.summaries import directions_of
 from ..messages import ArgumentError, argument, blaming, quoted
 from ..recordings.clusters import misjudged_by_dealing, numbered
-from ..recordings.doubts import first_samples, likeness_of_neighbours
+from ..recordings.doubts import first_samples, likeness_of_neighbours, warn_of_evenness
 from ..recordings.recording import Recording, repeated_points
 from ..spaces import Groups, KnownSpace, SpaceLike, space_of_dim
 from ..spaces.checks import Data, Reader, SampleLike, alike, checking, one_of_several
@@ -86,6 +86,12 @@ class Homogeneity(Question):
         edges = itertools.pairwise([0, *itertools.accumulate(groups.counts)])
         each = [first_samples(replace(data, x=data.x[:, a:b, ...])) for a, b in itertools.islice(edges, 20)]
         return None if groups.runs else likeness_of_neighbours(groups.space, [x for batch in each for x in batch])
+
+    def _doubt_evenness(self, data: Data) -> None:
+        groups = typing.cast(Groups, data.space)
+        (first, second), rows = groups.counts[:2], data.x[0, : sum(groups.counts[:2]), ...]
+        if rows.ndim == 2 and not groups.runs:
+            warn_of_evenness(data.backend, rows, np.repeat([1 / first, -1 / second], [first, second]))
 
     def _groups(self, samples: Any, reader: Reader) -> dict[Any, Data]:
         if not isinstance(samples, Mapping | Sequence) or isinstance(samples, str) or len(samples) < 2:

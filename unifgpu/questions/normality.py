@@ -15,7 +15,7 @@ from ..engine.problem import Problem
 from ..engine.question import Question
 from ..messages import warn
 from ..numerics.linalg import matrix_function
-from ..recordings.doubts import warn_of_grid
+from ..recordings.doubts import warn_of_evenness, warn_of_grid
 from ..recordings.grid import Lattice
 from ..recordings.recording import Recording
 from ..spaces import Coordinates, KnownSpace
@@ -99,6 +99,9 @@ class StandardNormality(Question):
 
     def _doubt_rounding(self, problem: Problem, data: Data) -> None:
         warn_of_grid(data, 2, 2.5)
+
+    def _doubt_evenness(self, data: Data) -> None:
+        warn_of_evenness(data.backend, data.x[0, ...])
 
     def _adds_over_devices(self, space: KnownSpace, test: TestLike) -> bool:
         return all(statistic.halves for statistic in self._battery(space, 2, [test]).statistics.values())

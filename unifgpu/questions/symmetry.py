@@ -20,7 +20,7 @@ from ..numerics.linalg import identity, squared_norms
 from ..numerics.pairs.angles import Duplicates
 from ..numerics.ranks import mid_ranks, plain_ranks, quantile_places
 from ..numerics.robust import centre_and_shape
-from ..recordings.doubts import warn_of_grid
+from ..recordings.doubts import warn_of_evenness, warn_of_grid
 from ..recordings.grid import Lattice
 from ..recordings.recording import Recording
 from ..spaces import Coordinates, KnownSpace
@@ -158,6 +158,11 @@ class Symmetry(Question):
 
     def _doubt_rounding(self, problem: Problem, data: Data) -> None:
         warn_of_grid(data, 2, 15.0)
+
+    def _doubt_evenness(self, data: Data) -> None:
+        if not self._finds_centre or not self.elliptical:
+            rows = self._centred(data.backend, data.x)[0, ...]
+            warn_of_evenness(data.backend, rows, mean=not self._finds_centre, scatter=not self.elliptical)
 
     def _title(self, space: KnownSpace) -> str:
         return "elliptical symmetry" if self.elliptical else "spherical symmetry"

@@ -1,5 +1,6 @@
 """Is this sample uniform on its space?"""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -18,10 +19,12 @@ from ..engine.summaries import confidence_radius, directions_of, shape_of_axes
 from ..messages import ArgumentError, argument
 from ..names import unknown
 from ..numerics.arrays import on_host
-from ..recordings.doubts import warn_of_grid, warn_of_tied_angles
+from ..recordings.doubts import warn_of_evenness, warn_of_grid, warn_of_tied_angles
 from ..recordings.recording import Recording
-from ..spaces import SPACES, KnownSpace, SpaceLike
+from ..recordings.series import Series, blocks_of
+from ..spaces import SPACES, KnownSpace, SpaceLike, Sphere
 from ..spaces.checks import Data, SampleLike, checking
+from ..statistics.battery import listed_tests
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,10 @@ class Uniformity(Question):
             warn_of_tied_angles(data, problem.battery)
         elif any(problem.battery.sums(name, False).get("pairs") for name in problem.battery.statistics):
             warn_of_grid(data, *((3, 3.5, 0.68) if any(data.space.periods) else (2, 6.0, 0.29)))
+
+    def _doubt_evenness(self, data: Data) -> None:
+        if isinstance(data.space, Sphere):
+            warn_of_evenness(data.backend, data.x[0, ...])
 
     def _title(self, space: KnownSpace) -> str:
         return f"uniformity on the {space.phrase}"
@@ -112,8 +119,19 @@ def uniformity_tests(
         raise ValueError("weights= goes with neither counts= nor null=: its null is simulated with the same weights.")
     question = space if isinstance(space, Question) else Uniformity(space)
     data = question._read(x, checking(nan_policy, normalize))
+    tests = listed_tests(tests)
+
+    def series_of(each: Sequence[Data], serial: bool | int) -> tuple[np.ndarray, Series]:
+        return blocks_of(each, serial, question._battery(data.space, data.n, tests).highest_degree)
+
     recording = Recording.of(
-        data, resolution=resolution, counts=counts, weights=weights, clusters=clusters, serial=serial
+        data,
+        resolution=resolution,
+        counts=counts,
+        weights=weights,
+        clusters=clusters,
+        serial=serial,
+        series_of=series_of,
     )
     job = Job.of(data, method, n_resamples, rng, backend, null)
     if isinstance(space, Question):

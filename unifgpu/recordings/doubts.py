@@ -3,11 +3,13 @@
 They look at some thousands of rows, and change nothing.
 """
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..backends import Array, Backend, mT
 from ..messages import Argument, Words, argument, warn
 from ..spaces import KnownSpace
 from ..spaces.checks import Data
@@ -15,7 +17,7 @@ from ..statistics import Battery
 from .grid import recorded_on_host
 from .series import coordinates
 
-_MOST_ROWS, _MOST_NUMBERS, _MOST_SAMPLES = 20_000, 500_000, 4
+_MOST_ROWS, _MOST_NUMBERS, _MOST_SAMPLES, _MOST_COLUMNS = 20_000, 500_000, 4, 24
 
 
 def first_samples(data: Data) -> np.ndarray:
@@ -24,17 +26,22 @@ def first_samples(data: Data) -> np.ndarray:
 
 
 def likeness_of_neighbours(space: KnownSpace, series: Sequence[np.ndarray]) -> float | None:
-    """Their correlation, if it is both large and beyond doubt, and they were not merely sorted."""
-    products = squares = variance = 0.0
+    """Their correlation, if it is both large and beyond doubt, and they were not merely sorted.
+
+    Directions that reverse from row to row are alike in the second eigenspace.
+    """
+    products, squares, variance = np.zeros((3, 2))
     for x in (x for x in series if len(x) > 3 and not is_sorted(space, x)):
-        z = coordinates(space, x)
-        lengths = np.linalg.norm(z, axis=1, keepdims=True)
-        z = z / (lengths + np.median(lengths) + 1e-300)  # So that two outliers cannot decide.
-        scatter = (z := z - z.mean(axis=0)).T @ z
-        products, squares = products + np.vdot(z[1:], z[:-1]), squares + np.trace(scatter)
-        variance += np.vdot(scatter, scatter) / len(x)
+        for part, z in enumerate(coordinates(space, x, 2)):
+            lengths = np.linalg.norm(z, axis=1, keepdims=True)
+            z = z / (lengths + np.median(lengths) + 1e-300)  # So that two outliers cannot decide.
+            scatter = (z := z - z.mean(axis=0)).T @ z
+            products[part] += np.vdot(z[1:], z[:-1])
+            squares[part] += np.trace(scatter)
+            variance[part] += np.vdot(scatter, scatter) / len(x)
     # Chance exceeds 3.3 standard errors about once in 2,000 samples. A correlation of 0.1 turns a size of 5% into 8%.
-    return float(products / squares) if products > max(3.3 * math.sqrt(variance), 0.1 * squares, 1e-9) else None
+    alike = products > np.maximum(np.array([3.3, 4]) * np.sqrt(variance), 0.1 * squares + 1e-9)
+    return float(np.max(products[alike] / squares[alike])) if alike.any() else None
 
 
 def is_sorted(space: KnownSpace, x: np.ndarray) -> bool:
@@ -61,6 +68,66 @@ def warn_of_dependence(likeness: float | None, has_method: bool) -> None:
         f"Neighbouring rows are far more alike than chance (correlation {likeness:.2f}), but the test takes them as "
         "independent, and so rejects too often. ",
         *cure,
+    )
+
+
+def _is_too_even(backend: Backend, x: Array, contrast: np.ndarray | None) -> tuple[bool, bool]:
+    """Whether the rows' mean, and their scatter, lie far nearer to 0 and the identity than chance allows.
+
+    With a `contrast`, it is whether those of two groups lie far nearer to each other.
+    """
+    from scipy.special import chdtr
+
+    xp, (n, dim) = backend.xp, x.shape
+    x = x if contrast is None else x - xp.mean(x, axis=0)
+    x = x / xp.max(xp.abs(x))
+    shares = backend.asarray(np.ones((1, n)) if contrast is None else contrast[None, :], x.dtype)
+    few, size = x[:, : min(dim, _MOST_COLUMNS)], float(xp.mean(x * x))
+    totals = backend.to_numpy(backend.matmul(shares, x)), backend.to_numpy(backend.matmul(mT(few) * shares, few))
+    identity, rows = size * np.eye(few.shape[1]), backend.to_numpy(x[:: -(-n // 200), :]).astype(float)
+    squares = rows[:, : len(identity), None] * rows[:, None, : len(identity)] - identity
+    both = (totals[0], rows), (totals[1] - (contrast is None) * n * identity, squares.reshape(len(rows), -1))
+
+    def is_small(total: np.ndarray, terms: np.ndarray) -> bool:
+        """Its squared length is about χ², with as many degrees of freedom as the terms have."""
+        terms = terms if contrast is None else terms - terms.mean(axis=0)
+        gram = terms @ terms.T
+        variance, overlap = np.mean(gram.diagonal()), np.mean(np.square(gram[np.triu_indices(len(gram), 1)]))
+        freedom = min(variance**2 / overlap, total.size)
+        expected = variance * (n if contrast is None else np.vdot(contrast, contrast))
+        share = np.sum(np.square(total, dtype=float)) / expected
+        return bool(freedom > 2 and share < 0.6 and chdtr(freedom, freedom * share) < 1e-5)
+
+    centred, whitened = itertools.starmap(is_small, both)
+    return centred, whitened
+
+
+def warn_of_evenness(
+    backend: Backend, x: Array, contrast: np.ndarray | None = None, mean: bool = True, scatter: bool = True
+) -> None:
+    """Rows (n, d) that were centred or whitened on themselves are not independent. A null may allow for either."""
+    if x.shape[0] < 10 or x.shape[1] < 3:
+        return
+    centred, whitened = np.logical_and((mean, scatter), _is_too_even(backend, x, contrast)).tolist()
+    if not (centred or whitened):
+        return
+    what, done = ("covariances", "whitened") if whitened else ("means", "centred")
+    if contrast is not None:
+        warn(
+            f"The groups' {what} agree far better than chance allows, as they do if each was {done} on itself, or if "
+            "the rows are paired. The p-value is then wrong. Transform the pooled rows instead, or pass ",
+            argument("clusters"),
+            " for pairs.",
+        )
+        return
+    test = "elliptical_symmetry_test(x)" if whitened else 'spherical_symmetry_test(x, center="estimate")'
+    flags = "--hypothesis elliptical-symmetry" if whitened else "--hypothesis spherical-symmetry --center estimate"
+    warn(
+        f"Degree {1 + whitened} is far more even than chance allows, as it is in rows that were {done} on themselves "
+        "or spread out by training. They are not independent, so the p-value is wrong. Transform them by a fit to "
+        "other rows; or test the raw rows with ",
+        Argument("hypothesis", f"{test} or, in many columns, normality_test(x)", f"{flags} or normality"),
+        ", which refit in every replicate.",
     )
 
 

@@ -1,8 +1,8 @@
 """Rows in time order: how long their memory is, and the blocks that then stand for clusters."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -10,13 +10,16 @@ from ..backends import get_backend
 from ..messages import Argument, ArgumentError, argument, warn
 from ..names import whole_number
 from ..numerics.pairs.tiles import Tile
-from ..spaces import KnownSpace
+from ..spaces import KnownSpace, Sides
 from ..spaces.checks import Data
 from ..spaces.columns import standardized
 from .clusters import numbered
 
 _LANDMARKS = 12
 _FEWEST_BLOCKS = 6
+_FEWEST_THAT_SHOW_GROWTH = 24
+_FEWEST_UNLIKE_SHIFTS = 12
+_FALSE_ALARMS = 0.012  # At most so many series without a long memory are taken to have one.
 
 
 class Series(NamedTuple):
@@ -44,23 +47,28 @@ def is_serial(clusters: Any, serial: Any, counts: Any = None) -> bool:
     return True
 
 
-def coordinates(space: KnownSpace, x: np.ndarray) -> np.ndarray:
-    """Centred coordinates (n, k) of one sample in any space: its first eigenspace's kernel with a few of the points."""
+def coordinates(space: KnownSpace, x: np.ndarray, degree: float = math.inf) -> list[np.ndarray]:
+    """Centred coordinates (n, k) of one sample in any space: a kernel between its points and a few of them.
+
+    The parts are the first eigenspace, the second and the rest, as far as `degree` reaches.
+    """
     host, bare = get_backend("numpy"), space.bare()
     points = x.astype(float).reshape(1, len(x), *bare.point_shape)
     with host.computing():
         features = bare.features(host, standardized(host, points) if bare.has_units else points, True)
         landmarks = features[:, np.linspace(0, len(x) - 1, _LANDMARKS).astype(int)]
-        first = bare.distance_kernels(Tile(host, features, landmarks), range(features.shape[-1]), True)[0]
-    kernel = np.reshape(np.asarray(first), (len(x), _LANDMARKS))
-    kernel = kernel - kernel.mean(axis=1, keepdims=True)
-    return np.nan_to_num(kernel - kernel.mean(axis=0))
+        summed = bare.distance_kernels(Tile(host, features, landmarks), range(features.shape[-1]), True)
+    kernels = np.diff(np.reshape(np.array(summed[: int(min(degree, 3))]), (-1, len(x), _LANDMARKS)), axis=0, prepend=0)
+    kernels = kernels - kernels.mean(axis=2, keepdims=True)
+    first, *others = np.nan_to_num(kernels - kernels.mean(axis=1, keepdims=True))
+    # Opposite points leave only rounding in the second part.
+    return [first, *(z for z in others if np.vdot(z, z) > 1e-12 * np.vdot(first, first))]
 
 
-def autocorrelations(space: KnownSpace, x: np.ndarray) -> np.ndarray:
-    power = sum(np.abs(np.fft.rfft(column, 2 * len(x))) ** 2 for column in coordinates(space, x).T)
-    covariances = np.fft.irfft(power)[: len(x)]
-    return covariances / covariances[0] if covariances[0] > 0 else np.ones(len(x))
+def autocorrelations(z: np.ndarray) -> np.ndarray:
+    power = sum(np.abs(np.fft.rfft(column, 2 * len(z))) ** 2 for column in z.T)
+    covariances = np.fft.irfft(power)[: len(z)]
+    return covariances / covariances[0] if covariances[0] > 0 else np.ones(len(z))
 
 
 def correlation_time(correlations: np.ndarray) -> float:
@@ -69,34 +77,98 @@ def correlation_time(correlations: np.ndarray) -> float:
     return max(1.0, 2 * float(twos[np.logical_and.accumulate(twos > 0)].sum()) - 1)
 
 
+class Memory(NamedTuple):
+    """Of one part of one series."""
+
+    time: float
+    powers: np.ndarray  # Of its slowest cosines, over those of an autoregression that has its first autocorrelation.
+    freedom: float  # The degrees of freedom of each.
+    n: int
+
+    @classmethod
+    def of(cls, z: np.ndarray) -> "Memory":
+        from scipy.fft import dct
+
+        correlations, n, scatter = autocorrelations(z), len(z), z.T @ z
+        time, first = correlation_time(correlations), float(np.clip(correlations[min(1, n - 1)], 0, 0.99))
+        waves = np.arange(1, int(n / (1.5 * time)))
+        powers = np.square(dct(z, axis=0)[waves]).sum(axis=1) * (1 + first**2 - 2 * first * np.cos(np.pi * waves / n))
+        return cls(time, powers, np.trace(scatter) ** 2 / (np.vdot(scatter, scatter) or 1.0), n)
+
+    def grows(self, length: float, level: float) -> bool:
+        """Whether sums over blocks longer than these vary more, both clearly and by much.
+
+        A slow drift under noise shows here, though each of its autocorrelations is too small to count.
+        """
+        from scipy.special import fdtrc
+
+        powers, counts = self.powers[: int(4 * self.n / length)], (3, 6, 12)
+        for slow, fast in ((powers[:k], powers[k:]) for k in counts if len(powers) >= 2 * k and powers[k:].any()):
+            ratio = slow.mean() / fast.mean()
+            if ratio > 1.5 and fdtrc(self.freedom * len(slow), self.freedom * len(fast), ratio) < level / len(counts):
+                return True
+        return False
+
+
 def block_length(serial: Any) -> int | None:
     """The one that the caller gave."""
-    return None if isinstance(serial, bool | np.bool_) else whole_number("serial, if it is not True,", serial)
+    if isinstance(serial, bool | np.bool_):
+        return None
+    return whole_number("serial, if it is not True,", serial)
 
 
-def blocks_of(each: Sequence[Data], serial: Any) -> tuple[np.ndarray, Series]:
-    """The blocks of one or more series. Of a batch, the sample with the longest memory decides."""
-    times = [max(correlation_time(autocorrelations(d.space, x)) for x in d.backend.to_numpy(d.x)) for d in each]
-    time, shortest = max(times), min(data.n for data in each)
-    wanted, longest = max(6 * time, math.sqrt(shortest * time) / 2), shortest / _FEWEST_BLOCKS
+def blocks_of(each: Sequence[Data], serial: Any, degree: float = math.inf) -> tuple[np.ndarray, Series]:
+    """The blocks of one or more series, for tests that look up to `degree`. The longest memory decides."""
+    found = [[list(map(Memory.of, coordinates(d.space, x, degree))) for x in d.backend.to_numpy(d.x)] for d in each]
+    times = [_longest_time(batch) for batch in found]
+    memories, shortest = [m for batch in found for sample in batch for m in sample], min(data.n for data in each)
+
+    def grows(length: float) -> bool:
+        return any(memory.grows(length, _FALSE_ALARMS / len(memories)) for memory in memories)
+
     if (length := block_length(serial)) is None:
-        length = max(1, int(min(round(wanted), longest)))
-        if wanted > longest:
-            warn(
-                f"The series is short for its memory: it needs blocks of {wanted:.0f} rows, and has room for "
-                f"{_FEWEST_BLOCKS} of {length}. The p-value may be too small. Use a longer series."
-            )
-    elif length < 2 * time and time > 2:
-        cure = Argument("serial", "pass serial=True", "drop --block-length")
+        length = _chosen_length(max(times), shortest, grows)
+    elif (length < 2 * max(times) and max(times) > 2) or grows(length):
         warn(
-            f"Blocks of {length} rows are short for a memory of about {time:.0f}, so the p-value may be too "
-            "small. To have them chosen, ",
-            cure,
+            f"Blocks of {length} rows are short for the memory of this series, so the p-value may be too small. To "
+            "have them chosen, ",
+            Argument("serial", "pass serial=True", "drop --block-length"),
             ".",
         )
     blocks = [
         (k, block)
         for k, d in enumerate(each)
-        for block in np.minimum(np.arange(d.n) // length, max(d.n // length - 1, 0)).tolist()
+        for block in np.minimum(np.arange(d.n) // min(length, d.n), max(d.n // length - 1, 0)).tolist()
     ]
     return numbered(blocks), Series(length, round(sum(data.n / own for data, own in zip(each, times, strict=True))))
+
+
+def _longest_time(batch: Sequence[Sequence[Memory]]) -> float:
+    """That of the first part, unless another's is clearly longer. The largest of three estimates is too long."""
+    first, longest = max(sample[0].time for sample in batch), max(m.time for sample in batch for m in sample)
+    return longest if longest > max(1.5 * first, 2) else first
+
+
+def _chosen_length(time: float, n: int, grows: Callable[[float], bool]) -> int:
+    wanted, longest = max(6 * time, math.sqrt(n * time) / 2), n / _FEWEST_BLOCKS
+    fault = f"it needs blocks of {wanted:.0f} rows, and has room for {_FEWEST_BLOCKS} of {max(1, int(longest))}"
+    while wanted <= longest and grows(wanted):
+        wanted = 2 * wanted if 2 * wanted * _FEWEST_THAT_SHOW_GROWTH <= n else math.inf
+        fault = "it drifts slowly, and no length of block holds that"
+    if wanted > longest:
+        warn(f"The series is short for its memory: {fault}. The p-value may be too small. Use a longer series.")
+    return max(1, int(min(np.round(wanted), longest)))
+
+
+def shifts_of(samples: Sequence[Data], serial: Any) -> tuple[None, Series]:
+    """Of paired series, one of which is shifted round the other."""
+    (data,) = samples
+    sides = cast(Sides, data.space)
+    first, second = map(coordinates, sides.spaces, sides.parted(np, data.backend.to_numpy(data.x[0, ...])))
+    time = max(correlation_time(autocorrelations(a) * autocorrelations(b)) for a, b in zip(first, second, strict=False))
+    if time > 2 and data.n < _FEWEST_UNLIKE_SHIFTS * time:
+        warn(
+            f"The series are short for their memories: together they count for {data.n / time:.0f} independent pairs. "
+            "The p-value may be too small. Use longer series, or test their changes from row to row."
+        )
+    return None, Series(block_length(serial) or 1, round(data.n / time))

@@ -44,6 +44,12 @@ class Battery:
     def only(self, names: Iterable[str]) -> "Battery":
         return Battery(self.space, self.n, {name: self.statistics[name] for name in names})
 
+    @property
+    def highest_degree(self) -> float:
+        """Of the eigenspaces that its tests look at."""
+        each = (statistic.work for statistic in self.statistics.values())
+        return max(work.degree if work.degree and not (work.terms or work.pairs) else math.inf for work in each)
+
     def parted(self, columns: Array) -> dict[str, Array]:
         return {name: columns[:, own] for name, own in self.columns.items()}
 

@@ -17,23 +17,26 @@ from ..distributions.base import Distribution, fingerprint
 from ..distributions.clustered import in_clusters_of
 from ..engine.job import Job, Supply
 from ..engine.nulls import Stage
-from ..engine.plan import as_stored, uses_law
+from ..engine.plan import as_stored, uses_law, why_no_law
 from ..engine.problem import Observed, Problem
 from ..engine.question import Question
 from ..engine.recipe import Recipe
 from ..engine.run import simulated
-from ..messages import blaming, quoted
+from ..messages import blaming, quoted, warn
 from ..names import unknown, whole_number
 from ..questions import problem_of, question_of
 from ..questions.association import Association
 from ..questions.homogeneity import Homogeneity
 from ..spaces.checks import Data, Reader, checking, shaped
-from ..statistics import Battery
+from ..statistics import Battery, Statistic
+from . import enumeration
 
 # A task takes about half a second of one core, or more in a huge study, and returns at most 16 MB.
 _WORK_PER_TASK = 2**26
 _TASKS_PER_CELL = 512
 _VALUES_PER_TASK = 2**21
+
+BOOTSTRAP, ENUMERATION = "warp-speed bootstrap", "all rearrangements"
 
 
 @dataclass(frozen=True)
@@ -44,8 +47,12 @@ class Cell:
     law: Any
     n: Any  # As it was asked for: of groups, the size of each, or a tuple.
     sizes: tuple[Any, Any]  # The space's `dim`, and n or the sizes of the groups.
-    bootstrapped: bool
+    calibration: str
     fingerprint: str
+
+    @property
+    def bootstrapped(self) -> bool:
+        return self.calibration == BOOTSTRAP
 
     @property
     def null_key(self) -> tuple[Any, ...]:
@@ -87,6 +94,7 @@ class Task:
     seed: Seed  # Of all the cell's tasks, which have `size` samples each but for the last.
     dtype: str | None
     size: int
+    n_resamples: int
     index: int = 0
 
 
@@ -125,9 +133,12 @@ def _simulated(task: Task, chosen: Backend) -> dict[str, Array]:
             return recipe.replicate(
                 stream, size, recipe.source._given(Observed(problem, data, stream.backend, stream.dtype))
             )
+        if cell.calibration == ENUMERATION:
+            return enumeration.pvalues(recipe, stream, data.x, task.n_resamples)
         return recipe.reduce(stream, data.x, Stage.DRAWN, recipe.duplicates)
 
-    supply = Supply(columns, "the replicates depend on the data" if task.of_null else (task.subject, cell.label))
+    on_arrays = task.of_null or cell.calibration == ENUMERATION
+    supply = Supply(columns, "the replicates depend on the data" if on_arrays else (task.subject, cell.label))
     seed, dtype = (
         chosen._seed_of_block(task.seed, task.index, task.size),
         task.dtype and requested_dtype(chosen, task.dtype),
@@ -172,6 +183,7 @@ class Plan:
             raise ValueError("alternatives: two labels read the same as text. Rename one.")
         cells = [self._cell(str(label), law, size) for label, law in alternatives.items() for size in self.sizes]
         self.cells = sorted(cells, key=lambda cell: (np.sum(cell.n), cell.null_key[1:]))
+        self._doubt_levels()
 
     def _cell(self, label: str, law: Any, n: Any) -> Cell:
         host, key = get_backend("numpy"), f"alternatives[{quoted(label)}]"
@@ -187,13 +199,33 @@ class Plan:
         with blaming("tests"):
             problem = self.subject.problem(sizes)
             for name in problem.battery.statistics:
+                if self.method == "asymptotic" and (why := why_no_law(problem, name)):
+                    raise ValueError(f'{name} has no limit law {why}. Leave it out, or use method="monte_carlo".')
                 uses_law(problem, name, self.method, self.n_resamples)
         with blaming(key), host.computing():
             self._question._check(problem, data)
-            bootstrapped = bool(
-                np.any(problem.null._depends_on(host, problem.null._given(Observed.of(problem, data, host))))
-            )
-        return Cell(label, law, n, sizes, bootstrapped, fingerprint(law, np.asarray(pilot.x)))
+            own = problem.null._depends_on(host, problem.null._given(Observed.of(problem, data, host)))
+        steps = enumeration.has_steps(problem, min(self.levels))
+        calibration = ENUMERATION if steps else BOOTSTRAP if np.any(np.asarray(own)) else self.method
+        return Cell(label, law, n, sizes, calibration, fingerprint(law, np.asarray(pilot.x)))
+
+    def reaches(self, statistic: Statistic, level: float) -> bool:
+        return self.method == "asymptotic" or self.n_resamples >= _resamples_for(statistic, level)
+
+    def _doubt_levels(self) -> None:
+        """A p-value is at least 1/(B + 1), so below that a test's power is not 0 but unknown."""
+        statistics = [s for cell in self.cells for s in self.problem(cell).battery.statistics.values()]
+        lost = [(level, s) for level in self.levels for s in statistics if not self.reaches(s, level)]
+        if not lost:
+            return
+        needed = max(_resamples_for(statistic, level) for level, statistic in lost)
+        message = (
+            f"With n_resamples={self.n_resamples}, p cannot fall to {max(level for level, _ in lost):g}. Raise "
+            f"n_resamples to at least {needed:,}, and for a precise power to {100 * (needed + 1):,}."
+        )
+        if len(lost) == len(self.levels) * len(statistics):
+            raise ValueError(message)
+        warn(f"{message} The rows that are out of reach are left empty.")
 
     def problem(self, cell: Cell) -> Problem:
         return _problem(self.subject, cell.sizes)
@@ -225,7 +257,7 @@ class Plan:
         for cell, finished in zip(self.cells, done, strict=True):
             if finished == self.n_samples:
                 continue
-            if self.method == "monte_carlo" and cell.null_key != simulated_null:
+            if cell.calibration in ("monte_carlo", BOOTSTRAP) and cell.null_key != simulated_null:
                 simulated_null = cell.null_key
                 yield from self._split(cell, True, self.n_resamples, 0, seed.child("null", repr(cell.null_key)))
             yield from self._split(
@@ -238,9 +270,15 @@ class Plan:
         width = sum(statistic.output.width for statistic in battery.statistics.values())
         largest = max(2, int(min(max(_WORK_PER_TASK / work, total / _TASKS_PER_CELL), _VALUES_PER_TASK / width)))
         size = math.ceil(total / math.ceil(total / largest))
-        task = Task(self.subject, cell, of_null, size, seed, self.dtype, size)
+        task = Task(self.subject, cell, of_null, size, seed, self.dtype, size, self.n_resamples)
         for first in range(start, total, size):
             yield replace(task, count=min(size, total - first), index=first // size)
+
+
+def _resamples_for(statistic: Statistic, level: float) -> int:
+    """The fewest with which p can fall to the level. Most combined tests spend half on their definition."""
+    halves = statistic.output.combination not in (None, "largest_score")
+    return (1 + halves) * (math.ceil(1 / level / (1 + 1e-6)) - 1)
 
 
 def listed(value: Any) -> list[Any]:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -30,7 +31,8 @@ class PowerTable:
     """One row for each test, alternative, n and significance level, with a 95% interval for the power.
 
     `calibration` says for each alternative where its critical values came from: "monte_carlo", "asymptotic"
-    or, where the null depends on the data, "warp-speed bootstrap".
+    or, where the null depends on the data, "warp-speed bootstrap" or "all rearrangements". A level that the resamples
+    cannot reach has a power of NaN.
     """
 
     rows: tuple[Row, ...]
@@ -53,7 +55,10 @@ class PowerTable:
         buffer = io.StringIO()
         writer = csv.writer(buffer, lineterminator="\n")
         writer.writerow(Row._fields)
-        writer.writerows([_as_text(row.test), _as_text(row.alternative), *row[2:]] for row in self.rows)
+        writer.writerows(
+            [_as_text(row.test), _as_text(row.alternative), *(x if x == x else "" for x in row[2:])]
+            for row in self.rows
+        )
         text = buffer.getvalue()
         if path is not None:
             # Excel needs the byte-order mark to read anything but ASCII.
@@ -66,8 +71,7 @@ class PowerTable:
 
     def __repr__(self) -> str:
         lines = [Row._fields] + [
-            (row.test, row.alternative, str(row.n), f"{row.significance:g}", *(f"{value:.4f}" for value in row[4:]))
-            for row in self.rows
+            (row.test, row.alternative, str(row.n), f"{row.significance:g}", *map(_rate, row[4:])) for row in self.rows
         ]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         aligned = (
@@ -75,6 +79,10 @@ class PowerTable:
         )
         how = " and ".join(sorted(set(self.calibration.values())))
         return "\n".join([*aligned, f"{self.n_samples:,} samples a row; critical values: {how}."])
+
+
+def _rate(value: float) -> str:
+    return "" if math.isnan(value) else f"{value:.4f}" if value >= 0.001 else f"{value:.2g}"
 
 
 def _as_text(label: str) -> str:

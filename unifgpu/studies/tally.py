@@ -9,11 +9,10 @@ import numpy as np
 
 from ..backends import Seed, get_backend, seed_of
 from ..calibration.archive import PathLike, read_archive, write_archive
-from ..engine.problem import Problem
 from ..engine.tallies import calibrations, values_by_law
 from ..messages import quoted, warn
 from ..statistics import Statistic
-from .plan import Plan, Task
+from .plan import ENUMERATION, Cell, Plan, Task
 from .table import PowerTable, Row
 
 _KIND, _VERSION = "unifgpu checkpoint", 1
@@ -79,13 +78,16 @@ class Tally:
                     self._calibrations |= calibrations(
                         host, problem.battery, nulls, dtype, problem.recording.tie_exponent
                     )
-            counts = [self._rejections(problem, name, x) for name, x in values.items()]
+            counts = [self._rejections(task.cell, name, x) for name, x in values.items()]
         cell = self._index[task.cell.label, task.cell.n]
         self._counts[cell, : len(counts)] += counts
         self.done[cell] += task.count
 
-    def _rejections(self, problem: Problem, name: str, columns: np.ndarray) -> np.ndarray:
+    def _rejections(self, cell: Cell, name: str, columns: np.ndarray) -> np.ndarray:
+        problem = self._plan.problem(cell)
         levels, statistic = np.array(self._plan.levels)[:, None], problem.battery.statistics[name]
+        if cell.calibration == ENUMERATION:
+            return np.repeat(np.sum(columns[:, 0] <= levels * (1 + 1e-6), axis=1, keepdims=True), 3, axis=1)
         if self._plan.method == "asymptotic":
             values = values_by_law(statistic, columns)[0] if statistic.output.combination else columns[:, 0]
             return np.repeat([[_rejected_by_law(statistic, values, level)] for level in levels[:, 0]], 3, axis=1)
@@ -100,10 +102,13 @@ class Tally:
         for label in plan.labels:
             for n in plan.sizes:
                 cell = self._index[label, n]
-                calibration[label] = "warp-speed bootstrap" if plan.cells[cell].bootstrapped else plan.method
+                calibration[label] = plan.cells[cell].calibration
+                statistics = plan.problem(plan.cells[cell]).battery.statistics
                 for test, by_level in zip(self._tests[cell], self._counts[cell].tolist(), strict=False):
                     for level, counts in zip(plan.levels, by_level, strict=True):
-                        rows.append(Row(test, label, n, level, *_interval(counts, plan.n_samples)))
+                        known = plan.reaches(statistics[test], level)
+                        found = _interval(counts, plan.n_samples) if known else (math.nan,) * 3
+                        rows.append(Row(test, label, n, level, *found))
         return PowerTable(tuple(rows), plan.n_samples, calibration)
 
 

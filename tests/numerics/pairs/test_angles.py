@@ -4,6 +4,8 @@ import pytest
 import unifgpu as ug
 from tests.helpers import SPACES, uniform
 from unifgpu.backends import Seed
+from unifgpu.engine.nulls import Stage
+from unifgpu.engine.recipe import Recipe
 from unifgpu.numerics.pairs.angles import ANGLE, CHORD_OVER_ROOT_2, SINE, Duplicates, term_sums
 from unifgpu.questions import problem_of
 
@@ -25,16 +27,15 @@ def test_terms_are_their_definitions(duplicates, path):
     np.testing.assert_array_equal(x, untouched)
 
 
+def simulated_and_observed(problem):
+    simulated, observed = (ug.get_backend().stream(Seed(0), np.float64) for _ in range(2))
+    recipe, x = Recipe.of(problem), problem.null.make(observed, (20, 50))
+    return recipe.replicate(simulated, 20), recipe.reduce(observed, x, Stage.DRAWN)
+
+
 @pytest.mark.parametrize(("space", "dim"), [*SPACES, ("sphere", 80)])
 def test_null_draws_get_the_statistics_of_observed_samples(space, dim):
-    problem = problem_of(space, dim, 50, "all")
-    simulated, observed = (ug.get_backend().stream(Seed(0), np.float64) for _ in range(2))
-    np.testing.assert_allclose(
-        problem.simulate(simulated, 20),
-        problem.observe(observed, problem.prepared(observed.backend, problem.null.make(observed, (20, 50)))),
-        rtol=1e-9,
-        atol=1e-9,
-    )
+    np.testing.assert_allclose(*simulated_and_observed(problem_of(space, dim, 50, "all")), rtol=1e-9, atol=1e-9)
 
 
 @pytest.mark.parametrize("dim", [2, 3, 4, 11, 300])
@@ -48,9 +49,6 @@ def test_null_draws_that_coincide_have_finite_angles(library, dim, path):
 
 
 def test_rounded_angles_are_simulated_as_they_are_observed():
-    problem = problem_of("circle", None, 50, ["gine_f"], resolution=np.pi / 4)
-    simulated, observed = (ug.get_backend().stream(Seed(0), np.float64) for _ in range(2))
     np.testing.assert_array_equal(
-        problem.simulate(simulated, 20),
-        problem.observe(observed, problem.prepared(observed.backend, problem.null.make(observed, (20, 50)))),
+        *simulated_and_observed(problem_of("circle", None, 50, ["gine_f"], resolution=np.pi / 4))
     )

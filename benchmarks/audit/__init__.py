@@ -1,0 +1,1 @@
+"""The audit of sizes: true samples must give uniform p-values. Run it with `make audit`."""
