@@ -1,4 +1,4 @@
-"""Size, power and cost of the tests of fit at n = 100: python -m benchmarks.goodness_of_fit"""
+"""Power and cost of the tests of fit at n = 100: python -m benchmarks.goodness_of_fit"""
 
 import argparse
 import functools
@@ -72,19 +72,6 @@ def power_table(samples: int) -> None:
         print(f"| {name} | {' | '.join(rows[name].get(space, '') for space in SPACES)} |", flush=True)
 
 
-def size_table(samples: int) -> None:
-    """By the whole bootstrap."""
-    kappas = (0.5, 1, 5, 50, 500)
-    print(f"| Size at κ = | {' | '.join(map(str, kappas))} |\n|---{'|---' * len(kappas)}|")
-    for space, (family, dim) in SPACES.items():
-        rates = []
-        for kappa in kappas:
-            x = as_points(next(alternatives(dim, kappa))[1], dim)((samples, N), 0)
-            each = (ug.goodness_of_fit(s, family, "omnibus", n_resamples=39, rng=k) for k, s in enumerate(x))
-            rates.append(f"{100 * np.mean([result.pvalue <= 0.05 for result in each]):.1f}")
-        print(f"| {space} | {' | '.join(rates)} |", flush=True)
-
-
 def cost_table(samples: int) -> None:
     for space, (family, dim) in SPACES.items():
         x = as_points(next(alternatives(dim, 5))[1], dim)(N, 0)
@@ -95,7 +82,7 @@ def cost_table(samples: int) -> None:
 
 
 def main() -> None:
-    tables = {"power": power_table, "size": size_table, "cost": cost_table}
+    tables = {"power": power_table, "cost": cost_table}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", default=list(tables), help=", ".join(tables))
     parser.add_argument("--samples", type=int, default=1000)

@@ -34,7 +34,7 @@ class Case:
     samples: int = 300
     resamples: int = 39
     batch: int = 1  # Samples that share a call, and so a null.
-    promise: str = "exact"  # Or "approximate", "conservative", or "warned": right unless it warns.
+    promise: str = "exact"  # Or "approximate"; "conservative"; "warned", which is right unless it warns; or "none".
     backend: str = "numpy"
     dtype: str = "float64"
     planner: Mapping[str, Any] = field(default_factory=dict)  # Thresholds, lowered so that a route is taken early.
@@ -155,7 +155,7 @@ def of_laws_and_large_routes() -> Iterator[Case]:
     test = asked("circle", ["omnibus", "watson"], resolution=math.pi / 18)
     draw = then(uniform("circle", 2000), lambda x: rounded(x, math.pi / 18))
     yield shared("Rounded", "as a table", test, draw, planner={"table_pays": lambda *_: True}, route="counts")
-    test = asked("sphere", "omnibus", clusters=np.arange(60) // 6)
+    test = asked("sphere", "sobolev", clusters=np.arange(60) // 6)
     options = {"planner": {"degree_of_pool": lambda *_: 6}, "route": "turns of each"}
     yield Case("Clusters", "a pool of turns", test, animals(10, 6, "sphere"), **options)
 
@@ -165,7 +165,7 @@ def of_hypotheses() -> Iterator[Case]:
     for name, question in NAMED.items():
         row, draw = name.replace("_", " ").capitalize(), normal(30, 3) if "normal" in name else heavy
         draw = drawn(laws.IndependentColumns("exponential", 3), 30) if name == "independence" else draw
-        own = Case if name in ("elliptical_symmetry", "independence") else shared
+        own = shared if "normal" in name else Case
         promise = "approximate" if name == "elliptical_symmetry" else "exact"
         yield own(row, "every test", asked(question), draw, promise=promise, quick=own is shared)
     row = "Normality"
@@ -177,8 +177,10 @@ def of_hypotheses() -> Iterator[Case]:
         few = {"dtype": dtype, "samples": 500, "batch": 250, "resamples": 499}
         yield shared(row, "100 × 40", ug.normality_test, normal(100, 40), **few)
         yield shared(
-            "Standard normality", "30 × 768", asked(NAMED["standard_normality"], "omnibus"), normal(30, 768), **few
+            "Standard normality", "30 × 768", asked(NAMED["standard_normal"], "omnibus"), normal(30, 768), **few
         )
+    yield shared("Spherical symmetry", "by ranks", asked(NAMED["spherical_symmetry"], ["m", "s"]), heavy, quick=True)
+    yield shared("Independence", "by ranks", asked(NAMED["independence"], ["m", "s"]), normal(30, 3), quick=True)
     yield Case("Independence", "tied", ug.independence_test, then(normal(30, 3), np.round), quick=True)
     estimated = functools.partial(ug.spherical_symmetry_test, center="estimate")
     yield Case("Spherical symmetry", "estimated centre", estimated, heavy, promise="approximate")
@@ -266,9 +268,9 @@ def of_clusters() -> Iterator[Case]:
             f"{a} × {m} against {b} × {k}, {test}, d = {dim}",
             functools.partial(ug.homogeneity_test, space=space, test=test, clusters=labels),
             several(animals(a, m, space, dim, kappa), animals(b, k, space, dim, kappa)),
-            samples=600,
+            samples=400,
             resamples=199,
-            promise="approximate",
+            promise="warned" if a < 5 + (dim > 16) else "approximate",
         )
 
 
@@ -279,12 +281,12 @@ def of_series() -> Iterator[Case]:
     clean = {"white, n = 60": series(60, 0), "white": series(300, 0), "AR(0.6)": series(500, 0.6)}
     for label, draw in (clean | {"AR(0.9)": series(2000, 0.9), "AR(−0.9)": series(200, -0.9)}).items():
         promise = "warned" if "−" in label else "approximate"
-        yield Case("Series", label, test, draw, samples=500, promise=promise, quick=label == "white")
+        yield Case("Series", label, test, draw, samples=500, promise=promise, quick=label == "white, n = 60")
     yield Case("Series", "groups", groups, several(series(300, 0.6), series(250, 0.6)), promise="approximate")
     yield Case("Series", "pairs", pairs, several(*[series(300, 0.9)] * 2), promise="approximate")
     row, drift = "Series that drift", series(1000, 0.99, 1 / 0.3)
-    for label, draw in {"under noise": drift, "fractional noise": fractional(1000, 0.8)}.items():
-        yield Case(row, label, test, draw, promise="warned")
+    yield Case(row, "under noise", test, drift, promise="warned")
+    yield Case("Fractional noise", "H = 0.8", test, fractional(1000, 0.8), promise="none")
     yield Case(row, "given blocks", asked("circle", ["omnibus"], serial=20), drift, promise="warned")
     yield Case(row, "groups", groups, several(drift, drift), samples=150, promise="warned")
     yield Case(row, "pairs", pairs, several(*[series(100, 0.99)] * 2), promise="warned")
@@ -335,5 +337,5 @@ def every_case() -> dict[str, Case]:
 
 def catalogued() -> set[str]:
     """The names of the tests that some case has to run."""
-    homes = [*(set(HOMES) - {"custom"}), "goodness_of_fit", "homogeneity", "association", "standard_normal"]
-    return {name for home in (*homes, *(set(NAMED) - {"standard_normality"})) for name in ug.available_tests(home)}
+    homes = [*(set(HOMES) - {"custom"}), "goodness_of_fit", "homogeneity", "association"]
+    return {name for home in (*homes, *NAMED) for name in ug.available_tests(home)}

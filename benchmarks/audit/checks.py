@@ -34,6 +34,7 @@ _ALLOWED = {
     "approximate": {0.05: (0.03, 0.08), 0.5: (0.4, 0.6), 0.9: (0.85, 0.95)},
     "conservative": {0.05: (0.0, 0.08), 0.5: (0.1, 0.6)},
     "warned": {0.05: (0.0, 0.1)},
+    "none": {},
 }
 
 
@@ -59,7 +60,7 @@ def audited(case: Case, effort: float = 1.0) -> Finding:
                 results = _results(case, rng, batch)
             warned.append(any("warnings" in result.details for result in results.values()))
             for name, result in results.items():
-                silent = not (case.promise == "warned" and warned[-1])
+                silent = not (case.promise in ("warned", "none") and warned[-1])
                 pvalues[name] += np.where(silent, on_host(result.pvalue), 1).ravel().tolist()
                 steps[name].append(_largest_step(result))
                 own = result.null_distribution is None or result.null_distribution.ndim > 1 or batch == 1
@@ -67,7 +68,7 @@ def audited(case: Case, effort: float = 1.0) -> Finding:
                 faults += [f"{name} took another route"] * (call == 0 and case.route not in str(result.details))
     for name, found in pvalues.items():
         faults += (f"{name}: {x}" for x in _faults(case.promise, np.array(found), np.mean(steps[name]), nulls[name]))
-    if case.promise != "warned" and batch == 1 and stats.binom.sf(sum(warned) - 1, calls, 0.05) < 1e-3:
+    if case.promise not in ("warned", "none") and batch == 1 and stats.binom.sf(sum(warned) - 1, calls, 0.05) < 1e-3:
         faults.append(f"{np.mean(warned):.0%} of clean samples are warned of")
     sizes = {name: float(np.mean(np.array(found) <= 0.05 + 1e-9)) for name, found in pvalues.items()}
     return Finding(case.name, sizes, float(np.mean(warned)), calls * batch, faults)

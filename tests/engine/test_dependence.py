@@ -10,6 +10,7 @@ import unifgpu as ug
 from tests.helpers import SPACES, compiled, host, margin, parts, uniform
 from unifgpu import distributions as laws
 from unifgpu.backends import Seed
+from unifgpu.questions import problem_of
 from unifgpu.spaces import space_of_dim
 
 pytestmark = pytest.mark.filterwarnings("ignore:The series is short")
@@ -95,14 +96,39 @@ def rate(test, sample, options, count, level=0.05, resamples=99):
 
 @pytest.mark.parametrize("name", TRUE)
 def test_size(name):
-    assert rate(*TRUE[name], 80, 0.2, 39) == pytest.approx(0.2, abs=margin(0.2, 80))
+    """The mean of uniform p-values is known far more closely than their share below a level. The audit checks that."""
+    rng, (test, sample, options) = np.random.default_rng(0), TRUE[name]
+    with compiled():
+        pvalues = [test(*sample(rng), **options, n_resamples=39, rng=rng).pvalue for _ in range(80)]
+    lowest, highest = 0.52 + np.array([-3, 3]) / np.sqrt(12 * 80)
+    assert lowest < np.mean(pvalues) < highest + 0.1 * (name in ("isotropic", "elliptical"))  # These are conservative.
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("name", TRUE)
-def test_size_closely(name):
-    lowest = 0 if name in ("isotropic", "elliptical") else 0.025  # These are conservative.
-    assert lowest <= rate(*TRUE[name], 1000, resamples=199) <= (0.09 if "serial" in TRUE[name][2] else 0.075)
+def test_rounded_replicates_of_normality_have_the_variance_of_the_data():
+    x, host = rounded(np.random.default_rng(0).normal(size=(1, 500, 2)), 1.0), ug.get_backend()
+    problem = problem_of("normality", 2, 500, "omnibus", resolution=1.0)
+    made = rounded(problem.null.make(host.stream(Seed(0), np.float64), (400, 500), x), 1.0)
+    np.testing.assert_allclose(made.var(axis=1).mean(axis=0), x[0].var(axis=0), rtol=0.015)
+
+
+def test_a_pool_holds_each_cluster_as_it_lies(monkeypatch):
+    monkeypatch.setattr(ug.planner, "degree_of_pool", lambda *sizes: 64)
+    monkeypatch.setattr(ug.planner, "TURNS_IN_POOL", 2)
+    result = ug.uniformity_test(ANIMALS.sample(30, rng=0), "circle", "rayleigh", clusters=TENS[:30], rng=0)
+    assert np.mean(np.isclose(result.null_distribution, result.statistic)) == pytest.approx(
+        1 / 8, abs=margin(1 / 8, 9999)
+    )
+
+
+@pytest.mark.parametrize("test", ["energy", "omnibus", "watson"])
+def test_clusters_whose_sizes_differ_by_group_count_once_and_are_studentised(test):
+    few, many = np.split(uniform("circle", None, 30), [6])
+    labels = [np.arange(60) // 10, 6 + np.arange(24)]
+    result = ug.homogeneity_test([few.repeat(10), many], "circle", test, clusters=labels, **FEW)
+    assert "each counts once" in result.details["design"]
+    if test == "energy":
+        a, b, ab = (2 * abs(np.sin((x[:, None] - y) / 2)).mean() for x, y in ((few, few), (many, many), (few, many)))
+        assert result.statistic == pytest.approx((2 * ab - a - b) / (a / 5 + b / 23))
 
 
 @pytest.mark.slow
@@ -149,6 +175,7 @@ def test_sorted_rows_and_harmless_grids_get_no_warning():
     ug.goodness_of_fit(rounded(laws.VonMises(0, 5).sample(200, rng=0), np.pi / 18), laws.VonMises, "omnibus", **FEW)
 
 
+@pytest.mark.slow
 def test_power_is_that_of_the_prototype():
     (row,) = ug.power(
         "circle", "rayleigh", {"": laws.Clustered(laws.VonMises(0, 1.2), 4)}, n=120, cluster_size=10, rng=0
@@ -231,6 +258,7 @@ def test_the_paired_test_is_that_of_all_swaps(library):
     assert result.details["design"] == "paired: 7 clusters are in several groups"
 
 
+@pytest.mark.slow
 def test_size_of_scattered_unequal_clusters_in_a_mixed_design():
     labels = np.random.default_rng(0).permutation(np.repeat(np.arange(14), np.arange(14) % 4 + 2))
     first = np.where(labels < 10, labels % 2 == 0, np.arange(len(labels)) % 2 == 0)

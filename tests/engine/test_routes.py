@@ -80,7 +80,7 @@ def test_narrow_and_singular_kernels_and_the_statistic_alone_stay_exact(early):
 )
 def test_auto_approximates_only_what_would_take_long(null, dim, n, resamples, approximated):
     problem, host = problem_of(null, dim, n, "omnibus"), ug.get_backend()
-    x = np.broadcast_to(1.0, (1, n, *problem.space.point_shape))
+    x = np.random.default_rng(0).random((1, n, *problem.space.point_shape))
     observed = Observed.of(problem, Data(host, problem.space, x, ()), host)
     (route,) = plan(problem, Job(host, resamples, Seed(0), "auto"), observed)
     assert ("approximation" in route.words["omnibus"]) == approximated

@@ -14,7 +14,9 @@ from unifgpu.recordings.recording import Recording
 POLE = np.array([0.0, 0, 1])
 
 
-@pytest.mark.parametrize("design", ["plain", "large", "plane", "clusters", "counts"])
+@pytest.mark.parametrize(
+    "design", ["plain", pytest.param("large", marks=pytest.mark.slow), "plane", "clusters", "counts"]
+)
 def test_the_cone_covers_the_mean_direction(design):
     pole, n = POLE[1:] if design == "plane" else POLE, {"large": 1000, "clusters": 15}.get(design, 40)
     samples, recording = laws.VonMisesFisher(pole, 3).sample((300, n), rng=0), Recording()
@@ -28,6 +30,11 @@ def test_the_cone_covers_the_mean_direction(design):
         mean = np.average(x, axis=0, weights=recording.counts)
         covered.append(np.acos(mean @ pole / np.linalg.norm(mean)) <= confidence_radius(x, recording))
     assert abs(np.mean(covered) - 0.95) < margin(0.05, 300)
+
+
+def test_the_cone_of_a_large_sample_is_fishers():
+    radii = [confidence_radius(x, Recording()) for x in laws.VonMisesFisher(POLE, 50).sample((20, 250), rng=0)]
+    assert np.mean(radii) == pytest.approx(np.sqrt(-2 * np.log(0.05) / (250 * 49)), rel=0.035)
 
 
 def test_the_cone_comes_with_a_rejection_and_honours_clusters_and_series():

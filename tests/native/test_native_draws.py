@@ -87,3 +87,30 @@ def test_a_draw_depends_on_its_place_alone():
     part = backend.stream(Seed(0, replicates=range(2**32, 2**32 + 2)), np.float64).normal((2, 5, 3))
     np.testing.assert_array_equal(part, whole[4:6, :5])
     assert not np.isin(backend.stream(Seed(0, replicates=range(2)), np.float64).normal((2, 5, 3)), part).any()
+
+
+def test_normal_draws_are_box_and_mullers():
+    u, z = (
+        getattr(ug.get_backend("native").stream(Seed(0), np.float64), kind)((3, 4, 2)) for kind in ("uniform", "normal")
+    )
+    np.testing.assert_allclose(
+        z[..., 0] + 1j * z[..., 1], np.sqrt(-2 * np.log(u[..., 0])) * np.exp(2j * np.pi * u[..., 1])
+    )
+
+
+@pytest.mark.parametrize(
+    "law",
+    [*OTHERS, laws.Uniform("sphere", 70), laws.Clustered(laws.Uniform("sphere", 3), 4, 5)],
+    ids=lambda law: type(law).__name__,
+)
+def test_no_two_draws_share_a_counter(law, monkeypatch):
+    """But for the components of a mixture, of which a point takes one."""
+    seen, words = [], native_stream.NativeStream._words
+
+    def noted(self, shape, purpose, first, count):
+        seen.extend(((purpose + word // 4) % 2**32, word % 4, self._attempts) for word in range(first, first + count))
+        return words(self, shape, purpose, first, count)
+
+    monkeypatch.setattr(native_stream.NativeStream, "_words", noted)
+    law.sample((3, 10), rng=0, backend="native")
+    assert len(seen) == len(set(seen)) or isinstance(law, laws.Mixture)

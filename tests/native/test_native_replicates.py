@@ -42,7 +42,14 @@ def study(backend="native", **options):
 
 @pytest.mark.parametrize("case", NULLS, ids=lambda case: f"{case[0]}{case[1]}")
 def test_a_kernel_equals_arrays_and_has_numpys_law(case, monkeypatch):
+    launches, run = [], native_devices.Cpu.run
+    monkeypatch.setattr(native_devices.Cpu, "run", lambda *each: launches.append(each[1].outputs) or run(*each))
     fused, narrow = null(*case, dtype="float64"), null(*case)
+    assert launches
+    assert (
+        "in one compiled loop"
+        in ug.uniformity_test(uniform(*case[:2], 50), case[0], case[2][-1], backend="native").details["route"]
+    )
     assert np.quantile(np.abs(narrow - fused) / fused.std(axis=0), 0.999, axis=0).max() < 1e-3
     assert stats.ks_2samp(fused.round(9), null(*case, backend="numpy").round(9)).pvalue.min() > 1e-4
     monkeypatch.setenv("UNIFGPU_COMPILE", "0")
@@ -69,6 +76,18 @@ def test_the_data_stay_in_float64_beside_a_null_in_float32():
     assert ours.details["route"].endswith("in one compiled loop, in float32")
     np.testing.assert_allclose(ours.statistic, theirs.statistic, rtol=1e-12)
     assert abs(rejection_rate(ours) - 0.05) < margin(0.05, 1000, 9999)
+
+
+def test_the_trial_keeps_float64_where_float32_loses_a_statistic():
+    x, kernel = uniform("sphere", 3, 50), ug.Kernel(lambda t, xp: xp.exp(1e-4 * t))
+    assert ug.uniformity_test(x, "sphere", kernel, backend="native").details["route"].endswith("in one compiled loop")
+
+
+def test_the_route_says_why_a_kernel_was_not_compiled():
+    x, kernel = uniform("sphere", 3, 50), ug.Kernel(lambda t, xp: np.exp(np.asarray(t, float)))
+    route = ug.uniformity_test(x, "sphere", kernel, backend="native").details["route"]
+    assert "by tiled pairs (" in route
+    assert "; not one loop: kernel: " in route
 
 
 def test_rearranged_data_still_tie_with_the_observed():

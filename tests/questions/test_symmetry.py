@@ -13,13 +13,15 @@ X = NORMAL.sample(30, rng=0)
 @pytest.mark.parametrize("null", ["spherical_symmetry", "elliptical_symmetry"])
 def test_size_with_estimates_under_heavy_tails(null, n):
     tails = {"normal": NORMAL, **{f"t{df}": laws.MultivariateT(df, 3) for df in (5, 3, 1)}}
-    assert max(powers(null, "s", tails, n=n, n_samples=3000, n_resamples=3999, center="estimate").values()) <= 0.075
+    sizes = powers(null, "s", tails, n=n, n_samples=3000, n_resamples=3999, center="estimate").values()
+    assert 0.025 <= min(sizes) <= max(sizes) <= 0.075
 
 
 def test_the_nested_bootstrap_holds_its_size_on_cauchy_samples():
-    x = laws.MultivariateT(1, 3).sample((300, 50), rng=0) @ np.array([[1, 3, 0], [0, 1, 0], [1, 0, 9]]) + 7
+    x = laws.MultivariateT(1, 3).sample((150, 50), rng=0) @ np.array([[1, 3, 0], [0, 1, 0], [1, 0, 9]]) + 7
     pvalues = [ug.elliptical_symmetry_test(sample, n_resamples=79, rng=k).pvalue for k, sample in enumerate(x)]
-    assert np.mean(np.array(pvalues) <= 0.05) < 0.05 + margin(0.05, 300)
+    for level in (0.05, 0.5):
+        assert np.mean(np.array(pvalues) <= level) == pytest.approx(level, abs=margin(level, 150))
 
 
 def test_a_known_centre_is_used():

@@ -13,6 +13,8 @@ import pytest
 from distributed import Client, LocalCluster
 
 import unifgpu as ug
+from tests.helpers import margin
+from unifgpu import distributions as laws
 from unifgpu.distributions import Normal, Uniform, VonMisesFisher
 from unifgpu.studies.table import PowerTable, Row
 
@@ -231,3 +233,37 @@ def test_a_mistake_in_a_study_file_is_named_before_any_work(command, tmp_path, o
     assert status == 1
     assert message in error
     assert not (tmp_path / "run").exists()
+
+
+def test_a_level_that_the_resamples_cannot_reach_is_refused_or_left_empty():
+    law, options = {"": laws.VonMises(0, 3)}, {"n": 30, "n_samples": 200, "n_resamples": 999, "rng": 0}
+    with pytest.raises(ValueError, match="n_resamples to at least 9,999"):
+        ug.power("circle", "rayleigh", law, significance=1e-4, **options)
+    with pytest.raises(ValueError, match="n_resamples to at least"):
+        ug.sample_size("circle", "rayleigh", law[""], significance=1e-6)
+    with pytest.warns(UserWarning, match="left empty"):
+        table = ug.power(
+            "sphere", ["rayleigh", "m"], {"": laws.Uniform("sphere", 3)}, significance=[0.05, 0.001, 1e-4], **options
+        )
+    assert [np.isnan(row.power) for row in table] == [False, False, True, False, True, True]
+    assert "nan" not in str(table) + table.to_csv()
+
+
+def test_small_rates_keep_their_digits_and_no_error_names_a_method_that_is_refused():
+    options = {"n": 200, "method": "asymptotic", "n_samples": 50_000, "rng": 0}
+    table = ug.power("circle", "rayleigh", {"": laws.Uniform("circle")}, significance=4e-5, **options)
+    assert "0.0000" not in str(table)
+    with pytest.raises(ValueError, match=r'use method="monte_carlo"\.$'):
+        ug.power("circle", "cressie", {"": laws.Uniform("circle")}, **options)
+
+
+@pytest.mark.parametrize("test", ["omnibus", "energy"])
+def test_the_power_of_tiny_groups_is_that_of_the_test_itself(test):
+    pair = [laws.VonMises(0, 8), laws.VonMises(1.2, 8)]
+    table = ug.power(ug.Homogeneity("circle"), test, {"": pair}, n=4, n_samples=2000, n_resamples=1999, rng=0)
+    each = zip(*(law.sample((250, 4), rng=k) for k, law in enumerate(pair)), strict=True)
+    loop = np.mean(
+        [ug.homogeneity_test(x, "circle", test, n_resamples=1999, rng=k).pvalue <= 0.05 for k, x in enumerate(each)]
+    )
+    assert table.rows[0].power == pytest.approx(loop, abs=margin(loop, 250, 2000))
+    assert table.calibration[""] == "all rearrangements"

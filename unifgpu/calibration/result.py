@@ -123,7 +123,7 @@ class Result:
         return pvalue < 1.5 / (1 + (self.details["n_resamples"] if of_part else self.null_distribution.shape[-1]))
 
     def _shown_pvalue(self, digits: int) -> str:
-        return "≤ " * (self.pvalue.ndim == 0 and self._is_bound(float(self.pvalue))) + shown(self.pvalue, digits)
+        return "≤ " * bool(self.pvalue.ndim == 0 and self._is_bound(float(self.pvalue))) + shown(self.pvalue, digits)
 
     def _p_is(self, pvalue: float, of_part: bool = False) -> str:
         return f"p {'≤' if self._is_bound(pvalue, of_part) else '='} {pvalue:.3g}"

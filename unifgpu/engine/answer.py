@@ -38,7 +38,7 @@ def answers(
             details = question._details(problem, data) | recording.details
         with job.backend.computing():
             observed = _finite(Observed.of(problem, data, job.backend), job, every)
-    details |= {"warnings": list(map(str, heard))} if heard else {}
+    details |= {"warnings": said} if (said := list(map(str, (*recording.doubts, *heard)))) else {}
     results = {}
     for route, columns in observed:
         with job.backend.computing():

@@ -22,7 +22,7 @@ from ..engine.problem import Problem
 from ..engine.question import Question
 from ..engine.rearrangements import Relabelled, cells_dealt, dealt, permuted, share_of_one
 from ..engine.summaries import directions_of
-from ..messages import ArgumentError, argument, blaming, quoted
+from ..messages import ArgumentError, argument, blaming, quoted, warn
 from ..recordings.clusters import misjudged_by_dealing, numbered
 from ..recordings.doubts import first_samples, likeness_of_neighbours, warn_of_evenness
 from ..recordings.recording import Recording, repeated_points
@@ -116,6 +116,14 @@ class Homogeneity(Question):
     def _check(self, problem: Problem, data: Data) -> None:
         if self.space == "euclidean" and not self.standardize:
             warn_of_units(data, data.x)
+        groups = typing.cast(Groups, data.space)
+        if groups.cells is not None:
+            fewest = np.bincount(np.unique([groups.membership, groups.cells], axis=1)[0]).min()
+            if fewest < 5 + (groups.space.feature_count(False) > 16):
+                warn(
+                    f"The clusters differ in size from group to group, and one group has only {fewest}. The p-value "
+                    "is then rough: about 9% of true hypotheses may be rejected at 5%. More clusters would mend that."
+                )
 
     def _title(self, space: Any) -> str:
         return f"one law in {len(space.counts)} groups"

@@ -1,5 +1,6 @@
 """Rows that come in clusters, such as the trials of one animal."""
 
+import functools
 from collections.abc import Hashable, Sequence
 from typing import Any
 
@@ -41,16 +42,20 @@ def misjudged_by_dealing(sizes: np.ndarray, groups: np.ndarray) -> float:
     It is then (1 − n_g/n) Σ m²/n_g, summed over the groups, for clusters of m rows.
     """
 
+    # In order, so that the order of the rows changes no answer.
+    return _misjudged(
+        tuple(sorted(zip(sizes.tolist(), np.unique(groups, return_inverse=True)[1].tolist(), strict=True)))
+    )
+
+
+@functools.lru_cache(maxsize=8)
+def _misjudged(design: tuple[tuple[int, int], ...]) -> float:
+    (sizes, groups), rng = np.transpose(design), np.random.default_rng(0)
+
     def mean(labels: np.ndarray) -> float:
         rows = np.bincount(labels, sizes)
         return float(np.sum((1 - rows / rows.sum()) * np.bincount(labels, sizes**2) / rows))
 
-    order = np.lexsort((groups, sizes))  # So that the order of the rows changes no answer.
-    sizes, groups, rng = (
-        sizes[order].astype(float),
-        np.unique(groups[order], return_inverse=True)[1],
-        np.random.default_rng(0),
-    )
     if sizes[0] == sizes[-1] or not groups.any():
         return 0.0
     dealings = min(1000, max(20, 10**6 // len(sizes)))

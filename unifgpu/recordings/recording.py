@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..backends import backend_of, get_backend
 from ..calibration.combining import TIE_EXPONENT
-from ..messages import ArgumentError, argument, blaming, quoted
+from ..messages import ArgumentError, ArgumentWarning, argument, blaming, listening, quoted
 from ..names import whole_number
 from ..numerics.arrays import as_floats
 from ..numerics.lazy import lazy
@@ -34,6 +34,7 @@ class Recording:
     weights: np.ndarray | None = field(default=None, compare=False)  # Of mean square 1.
     clusters: np.ndarray | None = field(default=None, compare=False)  # Numbered from 0. A series' blocks are clusters.
     series: Series | None = None
+    doubts: tuple[ArgumentWarning, ...] = field(default=(), compare=False)  # What was said of the series.
 
     @classmethod
     def of(
@@ -48,7 +49,7 @@ class Recording:
         series_of: Callable[[Sequence[Data], bool | int], tuple[np.ndarray | None, Series]] = blocks_of,
     ) -> "Recording":
         """Of one sample; or of groups, which are pooled, and have an array each in the other arguments."""
-        one, series = isinstance(samples, Data), None
+        one, series, doubts = isinstance(samples, Data), None, list[ArgumentWarning]()
 
         def pooled(name: str, values: Any, check: Callable[..., Any], **more: int) -> Any:
             if values is None or isinstance(samples, Data):
@@ -58,15 +59,15 @@ class Recording:
 
         counts, weights = pooled("counts", counts, _counts, fewest=2), pooled("weights", weights, _weights, fewest=2)
         if is_serial(clusters, serial, counts):
-            clusters, series = series_of([samples] if isinstance(samples, Data) else list(samples.values()), serial)
+            with listening() as doubts:
+                clusters, series = series_of([samples] if isinstance(samples, Data) else list(samples.values()), serial)
         elif clusters is not None:
             clusters = numbered(pooled("clusters", clusters, labels_of))
             clusters = clusters if counts is None else numbered(np.repeat(clusters, counts.astype(int)).tolist())
         if weights is not None:
             weights = (weights / weights.max()) / np.sqrt(np.mean(np.square(weights / weights.max())))
-        return cls(
-            grid_of_data(cast(Data, samples), resolution, counts) if one else None, counts, weights, clusters, series
-        )
+        grid = grid_of_data(cast(Data, samples), resolution, counts) if one else None
+        return cls(grid, counts, weights, clusters, series, tuple(doubts))
 
     @classmethod
     def planned(cls, space: KnownSpace, sizes: Sequence[int], options: Mapping[str, Any]) -> "Recording":

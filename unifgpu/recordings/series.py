@@ -18,7 +18,7 @@ from .clusters import numbered
 _LANDMARKS = 12
 _FEWEST_BLOCKS = 6
 _FEWEST_THAT_SHOW_GROWTH = 24
-_FEWEST_UNLIKE_SHIFTS = 12
+_FEWEST_UNLIKE_SHIFTS = 16
 _FALSE_ALARMS = 0.012  # At most so many series without a long memory are taken to have one.
 
 
@@ -123,8 +123,8 @@ def blocks_of(each: Sequence[Data], serial: Any, degree: float = math.inf) -> tu
     times = [_longest_time(batch) for batch in found]
     memories, shortest = [m for batch in found for sample in batch for m in sample], min(data.n for data in each)
 
-    def grows(length: float) -> bool:
-        return any(memory.grows(length, _FALSE_ALARMS / len(memories)) for memory in memories)
+    def grows(length: float, level: float = _FALSE_ALARMS) -> bool:
+        return any(memory.grows(length, level / len(memories)) for memory in memories)
 
     if (length := block_length(serial)) is None:
         length = _chosen_length(max(times), shortest, grows)
@@ -149,13 +149,14 @@ def _longest_time(batch: Sequence[Sequence[Memory]]) -> float:
     return longest if longest > max(1.5 * first, 2) else first
 
 
-def _chosen_length(time: float, n: int, grows: Callable[[float], bool]) -> int:
+def _chosen_length(time: float, n: int, grows: Callable[[float, float], bool]) -> int:
     wanted, longest = max(6 * time, math.sqrt(n * time) / 2), n / _FEWEST_BLOCKS
     fault = f"it needs blocks of {wanted:.0f} rows, and has room for {_FEWEST_BLOCKS} of {max(1, int(longest))}"
-    while wanted <= longest and grows(wanted):
+    if wanted <= longest:
+        fault = "it seems to drift slowly, and no length of block holds that"
+    while wanted <= longest and grows(wanted, _FALSE_ALARMS / 20):  # Longer blocks cost power, so only beyond doubt.
         wanted = 2 * wanted if 2 * wanted * _FEWEST_THAT_SHOW_GROWTH <= n else math.inf
-        fault = "it drifts slowly, and no length of block holds that"
-    if wanted > longest:
+    if wanted > longest or grows(wanted, _FALSE_ALARMS):
         warn(f"The series is short for its memory: {fault}. The p-value may be too small. Use a longer series.")
     return max(1, int(min(np.round(wanted), longest)))
 

@@ -14,11 +14,12 @@ from ... import planner
 from ...backends import Array, Backend, mT
 from ...fusion import Pair
 from ...numerics.lazy import lazy
+from ...numerics.linalg import unit
 from ...numerics.pairs.angles import Duplicates, Pairs, Term
 from ...numerics.pairs.point_groups import cosines_under
 from ...numerics.pairs.sums import double_sums, single_sums
 from ...numerics.pairs.tiles import Tile
-from ...spaces import KnownSpace
+from ...spaces import EmbeddedSpace, KnownSpace
 from ..base import NotApplicable, Output, Statistic, Work, number
 from ..sample import Sample
 
@@ -55,6 +56,10 @@ class Metric:
 
     def features(self, backend: Backend, x: Array) -> Array:
         xp, features = backend.xp, self.space.features(backend, x, self.split)
+        if self.split and isinstance(self.space, EmbeddedSpace) and planner.split_needs_float64(self.dim):
+            return unit(
+                backend, features
+            )  # Else float32 leaves a point 0.0003 from itself, beside which "rest" is small.
         if not self.gaussian:
             return features
         twice_squared: Any = self.bandwidth and 2 * self.bandwidth**2

@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+import unifgpu as ug
+from benchmarks.audit.cases import unit, whitened
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+RAW = np.random.default_rng(0).normal(size=(300, 30))
+CALLS = {
+    "sphere": lambda x: ug.uniformity_test(unit(x), "sphere", "rayleigh", n_resamples=1),
+    "standard": lambda x: ug.normality_test(x, "sigreg(slices=4)", standard=True, n_resamples=1),
+    "isotropy": lambda x: ug.spherical_symmetry_test(x[:, :5], n_resamples=19),
+}
+
+
+def said(result):
+    return " ".join(result.details.get("warnings", ()))
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_rows_that_were_centred_or_whitened_on_themselves_are_told_which_test_to_take(name):
+    assert said(CALLS[name](RAW)) == ""
+    assert 'center="estimate"' in said(CALLS[name](RAW - RAW.mean(axis=0)))
+    assert "elliptical_symmetry_test" in said(CALLS[name](whitened(RAW)))
+
+
+def test_a_null_that_refits_needs_no_warning():
+    assert said(ug.elliptical_symmetry_test(whitened(RAW[:, :3]), n_resamples=19)) == ""
+
+
+def test_groups_may_be_whitened_together_but_not_each_on_itself():
+    apart, together = list(map(whitened, np.split(RAW, 2))), np.split(whitened(RAW), 2)
+    assert "whitened on itself" in said(ug.homogeneity_test(apart, "euclidean", n_resamples=19))
+    assert said(ug.homogeneity_test(together, "euclidean", n_resamples=19)) == ""
+
+
+def test_independent_rows_get_no_warning_however_they_are_turned_or_stretched():
+    rng, found = np.random.default_rng(0), []
+    for n, dim in [(10, 3), (12, 200), (40, 8), (300, 30)] * 25:
+        x = rng.standard_t(3, size=(n, dim))
+        for rows in (x, x @ np.linalg.svd(x)[2].T, x * np.geomspace(1, 1e-3, dim)):
+            found.append("more even" in said(CALLS["sphere"](rows)))
+    assert sum(found) == 0

@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+
+import unifgpu as ug
+from benchmarks.audit.cases import fractional, series
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def details(draw, test="omnibus", count=30, serial=True):
+    each = draw(np.random.default_rng(0), count)
+    return [ug.uniformity_test(x, "circle", test, serial=serial, n_resamples=1).details for x in each]
+
+
+def warned(found):
+    return np.mean(["warnings" in each for each in found])
+
+
+def test_reversing_directions_get_the_blocks_of_the_degrees_that_the_test_uses():
+    first, every = (details(series(600, -0.9), test) for test in ("rayleigh", "omnibus"))
+    assert max(each["block_length"] for each in first) < 20 < min(each["block_length"] for each in every)
+    assert warned(details(series(600, -0.9), serial=False)) == 1
+
+
+@pytest.mark.parametrize("serial", [True, 20])
+@pytest.mark.parametrize("draw", [series(1000, 0.99, 1 / 0.3), fractional(1000, 0.9)], ids=["drift", "fractional"])
+def test_block_sums_that_go_on_growing_are_warned_of(draw, serial):
+    assert warned(details(draw, serial=serial)) >= 0.8
+
+
+@pytest.mark.parametrize(("n", "phi"), [(60, 0), (1000, 0), (500, 0.6)])
+def test_short_memories_are_not(n, phi):
+    assert warned(details(series(n, phi), count=150)) < 0.05
+
+
+def test_a_long_series_outgrows_its_drift():
+    (found,) = details(series(100_000, 0.99, 1 / 0.3), "rayleigh", 1)
+    assert found["block_length"] > 500
+    assert "warnings" not in found
+
+
+def test_paired_series_that_wander_are_warned_of():
+    x, y = series(100, 0.995)(np.random.default_rng(1), 2)
+    assert "short for their" in str(
+        ug.association_test(x, y, ("circle", "circle"), "energy", serial=True, n_resamples=1)
+    )
