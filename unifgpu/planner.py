@@ -138,6 +138,45 @@ def clusters_pay(n: int, clusters: int) -> bool:
     return n > 256 and clusters <= min(n // 2, LARGEST_KEPT_GRAM)
 
 
+# Groups and pairs
+
+_SLOW_NANOSECONDS = 3e9  # On two cores.
+PAIRS_IN_BINS = 24  # How many bins. Their table has the fourth power of that.
+
+
+def bins_pay(nanoseconds: float, n_resamples: int) -> bool:
+    return nanoseconds * n_resamples > _SLOW_NANOSECONDS
+
+
+def time_to_permute_groups(n: int, kernels: int, groups: int) -> float:
+    return n * n * (0.01 + 0.018 * kernels * (1 if groups == 2 else groups))
+
+
+def time_to_permute_pairs(n: int, kernels: int, features: int) -> float:
+    return n * n * (0.13 + 0.07 * kernels + 0.02 * features)
+
+
+def bins_of_groups(counts: tuple[int, ...]) -> tuple[int, tuple[int, ...]] | None:
+    """Their size, and how many each group has. The smallest needs some dozens, and should leave few points over."""
+    largest = max(1, min(sum(counts) // 256, min(counts) // max(8, 64 // len(counts))))
+    size = min(range(largest, 3 * largest // 4, -1), key=lambda size: max(count % size / count for count in counts))
+    moving = tuple(min(count // size, 1024) for count in counts)
+    return (size, moving) if sum(moving) <= min(LARGEST_KEPT_GRAM, sum(counts) // 2) else None
+
+
+def bin_of_pairs(n: int) -> int | None:
+    sizes = [n // count for count in range(PAIRS_IN_BINS, PAIRS_IN_BINS + 4)]
+    return min(sizes, key=lambda size: n % size) if min(sizes) >= 2 else None
+
+
+def references_of_witness(n: int, groups: int) -> int:
+    return max(2000, 2**32 // (n * groups))  # A score then errs by some 2% of the kernel's spread.
+
+
+def sweeping_pairs_pays(pairs: int) -> bool:
+    return pairs >= _PAIRS_THAT_REPAY_COMPILING // 2
+
+
 # The backend "native"
 
 MOST_NODES = 6000  # A longer replicate takes seconds to compile.

@@ -102,6 +102,14 @@ def series(n: int, phi: float, noise: float = 0.0) -> Draw:
     return draw
 
 
+def one_slow_column(n: int, dim: int, phi: float) -> Draw:
+    def draw(rng: np.random.Generator, count: int) -> np.ndarray:
+        slow = lfilter([math.sqrt(1 - phi**2)], [1, -phi], rng.normal(size=(count, n + 1000)))[:, 1000:, None]
+        return unit(np.concatenate([slow, rng.normal(size=(count, n, dim - 1))], axis=-1))
+
+    return draw
+
+
 def fractional(n: int, hurst: float) -> Draw:
     lags = np.abs(np.arange(n)[:, None] - np.arange(n))
     covariance = sum(weight * np.abs(lags + step) ** (2 * hurst) for weight, step in ((0.5, -1), (-1, 0), (0.5, 1)))
@@ -239,6 +247,24 @@ def of_groups_and_pairs() -> Iterator[Case]:
         yield Case("Pairs", f"{n} × {dim}", test, draw, resamples=19, **options)
 
 
+def of_bins() -> Iterator[Case]:
+    row, options = "Permuted bins", {"planner": {"_SLOW_NANOSECONDS": 0}, "route": "bins of", "samples": 200}
+    for space, dim, sizes, dtype in (
+        ("circle", None, (300, 300), "float64"),
+        ("sphere", 3, (131, 700, 250), "float64"),
+        ("sphere", 384, (140, 500), "float32"),
+    ):
+        draw = several(*(uniform(space, n, dim) for n in sizes))
+        yield Case(row, f"{sizes} in {dim}", asked(ug.Homogeneity(space), "omnibus"), draw, dtype=dtype, **options)
+    cut = options | {"planner": {"_SLOW_NANOSECONDS": 0, "_LARGEST_N_FOR_PAIRS": 0}, "route": "harmonics up to"}
+    yield Case(
+        row, "harmonics", asked(ug.Homogeneity("circle"), "omnibus"), several(*[uniform("circle", 300)] * 2), **cut
+    )
+    for dim, n, dtype in ((3, 101, "float64"), (384, 75, "float32")):
+        test, draw = asked(ug.Association("sphere", "sphere"), "omnibus"), several(*[uniform("sphere", n, dim)] * 2)
+        yield Case(row, f"pairs, {n} × {dim}", test, draw, dtype=dtype, **options)
+
+
 def paired_test(data: Any, **options: Any) -> Any:
     return ug.association_test(*data, CIRCLES, **options)
 
@@ -286,6 +312,9 @@ def of_series() -> Iterator[Case]:
     yield Case("Series", "pairs", pairs, several(*[series(300, 0.9)] * 2), promise="approximate")
     row, drift = "Series that drift", series(1000, 0.99, 1 / 0.3)
     yield Case(row, "under noise", test, drift, promise="warned")
+    slow, test_32 = one_slow_column(300, 32, 0.97), asked("sphere", ["rayleigh"], serial=True)
+    yield Case(row, "in one of 32 coordinates", test_32, slow, promise="warned")
+    yield Case("Series", "white, d = 32", test_32, uniform("sphere", 300, 32), promise="approximate")
     yield Case("Fractional noise", "H = 0.8", test, fractional(1000, 0.8), promise="none")
     yield Case(row, "given blocks", asked("circle", ["omnibus"], serial=20), drift, promise="warned")
     yield Case(row, "groups", groups, several(drift, drift), samples=150, promise="warned")

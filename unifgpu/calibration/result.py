@@ -79,13 +79,23 @@ class Result:
     _column_names: Sequence[str] | None = None  # Of the columns that label components.
     _tail: Callable[[np.ndarray], np.ndarray] | None = None
     _weights: np.ndarray | None = None
+    _witness: Callable[[], list[np.ndarray]] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_tail": None}  # A closure cannot be pickled.
+        return {**vars(self), "_tail": None, "_witness": None}  # A closure cannot be pickled.
 
     def plot(self, path: Any = None) -> Any:
         """Draw the data, the null distribution and the components; return the Matplotlib figure."""
         return plots.plot_results([self], path)
+
+    def witness(self) -> list[np.ndarray]:
+        """For each group, a score for each point: its mean kernel to its own group, less that to the others.
+
+        Points with large scores drive the difference.
+        """
+        if self._witness is None:
+            raise ValueError("witness() is for results of homogeneity_test without weights, before they are pickled.")
+        return self._witness()
 
     def _label(self, label: Hashable) -> str:
         if not isinstance(label, tuple):

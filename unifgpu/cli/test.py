@@ -168,7 +168,6 @@ def _space(flags: dict[str, Any]) -> str:
         "space": not in_rd,
         "family": not flags["hypothesis"],
         "normalize": not in_rd,
-        "method": not (flags["compare"] or flags["against"]),
         "resolution": not (flags["compare"] or flags["against"] or flags["hypothesis"] == "independence"),
         "counts": uniformity or flags["compare"] or family,
         "weights": uniformity or flags["compare"],

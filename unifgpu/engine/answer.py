@@ -86,9 +86,8 @@ def _finite(observed: Observed, job: Job, skips: bool) -> list[tuple[Route, Arra
         finite = backend.to_numpy(backend.xp.all(backend.xp.isfinite(columns), axis=0))
         lost += [name for name, own in route.recipe.tests.columns.items() if not finite[own].all()]
     for name in lost:
-        message = (
-            f"{name} is not finite on these data in {observed.dtype}. Check them, or use float64 or a lower degree."
-        )
+        cure = "use a lower degree" if observed.backend.eps(observed.dtype) < 1e-10 else "use float64 or a lower degree"
+        message = f"{name} is not finite on these data. Check them, or {cure}."
         if problem.battery.statistics[name].ties == "break":
             message = (
                 f"{name} is infinite, because some points are duplicates (or antipodal, where it treats those "

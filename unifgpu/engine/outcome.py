@@ -44,7 +44,8 @@ def result_of(route: Route, name: str, columns: Array, outcome: Outcome, remarks
     details: dict[str, Any] = {
         key: delivered(x, home.index_dtype if key == "k" else dtype) for key, x in numbers.items()
     }
-    details |= remarks | route.words[name]
+    details |= remarks | problem.question._findings(route.observed, name, route.recipe.source) | route.words[name]
+    witness = details.pop("witness", None)
     if data.omitted:
         details["n_omitted"] = data.omitted
 
@@ -72,6 +73,7 @@ def result_of(route: Route, name: str, columns: Array, outcome: Outcome, remarks
         problem.space.cube_columns(data.column_names),
         _tail(statistic),
         problem.recording.amounts,
+        witness,
     )
 
 

@@ -20,14 +20,16 @@ from ..spaces.checks import Data
 from ..statistics import Battery
 from ..statistics.base import NotApplicable
 from ..statistics.circle.binned import takes_counts
+from ..statistics.paired.bins import Bins
 from ..statistics.registry import JOINED_ALL_LATER
 from ..statistics.sobolev.truncated import can_truncate
 from .job import Job
 from .nulls import Multinomial
 from .problem import Observed, Problem
+from .rearrangements import Binned
 from .recipe import Recipe
 from .simulators import Simulator, float32_suffices, in_one_kernel, on_arrays, pooled, replicator
-from .views import Counts, Harmonics, OverDevices, Spread, View
+from .views import Counts, FromTable, Harmonics, OverDevices, Spread, View
 
 
 class Route(NamedTuple):
@@ -59,6 +61,11 @@ def plan(problem: Problem, job: Job, observed: Observed | None = None) -> list[R
     if observed and (tabulated := [name for name in names if _table_pays(problem, name, job.total)]):
         routes.append(_by_table(problem.only(tabulated), job, observed))
         problem = problem.only(name for name in names if name not in tabulated)
+    for name in names if observed and job.method == "auto" else ():
+        time, bins = problem.question._permutable_bins(problem, name) or (0, None)
+        if observed and bins and planner.bins_pay(time, job.total):
+            routes.append(_by_bins(problem.only([name]), bins, job, observed))
+            problem = problem.only(other for other in problem.battery.statistics if other != name)
     if by_law and observed:
         problem = replace(problem, battery=problem.question._with_laws(problem, observed.prepared))
     for way in _ways(problem, by_law, job, observed):
@@ -128,11 +135,22 @@ def _by_table(problem: Problem, job: Job, observed: Observed) -> Route:
     assert grid
     backend = backend if "float64" in str(backend.default_dtype) else get_backend("numpy")
     recipe = Recipe(problem, problem.battery, Multinomial(grid.cells), Counts(grid))
-    job, observed = (
-        job._replace(backend=backend, dtype=backend.default_dtype),
-        replace(observed, backend=backend, dtype=backend.default_dtype),
-    )
-    return _route(recipe, _Way(problem), False, job, observed)._replace(tie_exponent=0.88)
+    return _route(recipe, _Way(problem), False, *_widened(backend, job, observed))._replace(tie_exponent=0.88)
+
+
+def _by_bins(problem: Problem, bins: Bins, job: Job, observed: Observed) -> Route:
+    (statistic,), host = problem.battery.statistics.values(), get_backend("numpy", threads=job.backend.threads)
+    # Data and replicates share the table, so the data's own precision serves.
+    own = replace(observed, dtype=job.backend.float_dtype(observed.data.x.dtype))
+    source = Binned(bins, problem.battery, own, job.seed.child("bins"))
+    how = f"{bins.count} bins of {bins.size} points are permuted{bins.remark(statistic.metrics)}"
+    way = _Way(problem, f'{how}; the p-value is still exact, and method="monte_carlo" permutes single points')
+    return _route(Recipe(problem, problem.battery, source, FromTable()), way, False, *_widened(host, job, observed))
+
+
+def _widened(backend: Backend, job: Job, observed: Observed) -> tuple[Job, Observed]:
+    dtype = backend.default_dtype
+    return job._replace(backend=backend, dtype=dtype), replace(observed, backend=backend, dtype=dtype)
 
 
 def _ways(problem: Problem, by_law: set[str], job: Job, observed: Observed | None) -> list[_Way]:

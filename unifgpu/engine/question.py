@@ -13,9 +13,10 @@ from ..recordings.doubts import first_samples, likeness_of_neighbours
 from ..spaces import KnownSpace, SpaceLike, space_of_dim
 from ..spaces.checks import Data, Reader, SampleLike
 from ..statistics import Battery, battery_for
+from ..statistics.paired.bins import Bins
 from .job import TestLike
 from .nulls import Null, Samples
-from .problem import Problem
+from .problem import Observed, Problem
 
 
 class Question(ABC):
@@ -105,6 +106,14 @@ class Question(ABC):
     def _adds_over_devices(self, space: KnownSpace, test: TestLike) -> bool:
         """Whether the test is a function of sums over points that need no preparing."""
         return False
+
+    def _permutable_bins(self, problem: Problem, name: str) -> tuple[float, Bins] | None:
+        """The nanoseconds that a replicate of this test takes, and the bins that could move in place of its points."""
+        return None
+
+    def _findings(self, observed: Observed, name: str, source: Null) -> dict[str, Any]:
+        """The details that depend on the test. A "witness" among them becomes the result's method."""
+        return {}
 
     def _title(self, space: KnownSpace) -> str:
         return re.sub("(?<=.)(?=[A-Z])", " ", type(self).__name__).lower()

@@ -1,18 +1,21 @@
 """Ways to rearrange the data: reorder the partners of the points, or turn their clusters."""
 
+import functools
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ..backends import Array, Backend, Stream
+from ..backends import Array, Backend, Seed, Stream
 from ..calibration.blocks import Blocks
 from ..numerics.polynomials import look_up
 from ..spaces.turns import shifts
+from ..statistics import Battery
+from ..statistics.paired.bins import Bins
 from ..statistics.sample import Reordered
-from .nulls import Rearranged, Samples, Shape
+from .nulls import Rearranged, Samples, Shape, Stage
 from .problem import Observed, Problem
 
 
@@ -108,3 +111,37 @@ class Relabelled(Rearranged):
         count = math.ceil(total / max(1, 4 * backend.block_elements // each, min(256, 2**22 // each)))
         size = math.ceil(total / count)
         return Blocks(total, math.ceil(total / size), size)
+
+
+class Binned(Rearranged):
+    """Whole bins move, and a replicate is read from its sample's table, on the host. `x` is that sample's number."""
+
+    bins: Bins
+    table_of: Callable[[int], np.ndarray]
+
+    _words, _stage = "rearranged bins", Stage.VIEWED
+
+    def __init__(self, bins: Bins, tests: Battery, observed: Observed, seed: Seed) -> None:
+        @functools.lru_cache(maxsize=16)
+        def table_of(sample: int) -> np.ndarray:
+            x, rng = observed.prepared[sample : sample + 1, ...], lambda: np.random.default_rng(seed.sequence())
+            with observed.backend.computing():
+                return np.concatenate(
+                    [bins.table(observed.backend, s.metrics, x, rng()) for s in tests.statistics.values()]
+                )
+
+        def make(stream: Stream, shape: Shape, x: Array) -> Array:
+            return bins.read(table_of(int(x[0, 0])), np.asarray(stream._permutations(shape[0], bins.count)))
+
+        super().__init__(make, (bins.count,))
+        vars(self).update(bins=bins, table_of=table_of)
+
+    def _given(self, observed: Observed) -> Any:
+        return np.arange(observed.data.x.shape[0], dtype=float)[:, None]
+
+    def _as_replicates(self, observed: Observed) -> list[Samples]:
+        identity, samples = np.arange(self.bins.count)[None, :], range(observed.data.x.shape[0])
+        return [self.bins.read(self.table_of(sample), identity) for sample in samples]
+
+    def _blocks(self, backend: Backend, total: int, n: int, point_shape: Shape) -> Blocks:
+        return Blocks(total, math.ceil(total / 1000), math.ceil(total / math.ceil(total / 1000)))

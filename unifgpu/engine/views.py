@@ -77,6 +77,17 @@ class Harmonics(View):
 
 
 @dataclass(frozen=True)
+class FromTable(View):
+    """The source has read the columns from a table of sums."""
+
+    def columns(self, problem: Problem, tests: Battery, stream: Stream, x: Any, duplicates: Duplicates) -> Array:
+        return x
+
+    def sums(self, problem: Problem, tests: Battery, name: str) -> dict[str, float]:
+        return {"a table of sums between them": 0}
+
+
+@dataclass(frozen=True)
 class OverDevices(View):
     """One statistic's sums over the points, added up over the devices that share a sample."""
 

@@ -7,10 +7,10 @@ from collections.abc import Callable, Hashable
 from typing import Any
 
 from . import namespace
-from .values import Value
+from .values import Mutable, Value
 
 
-class Dual:
+class Dual(Mutable):
     """`slopes` holds the derivative by each input on which the value depends."""
 
     def __init__(self, value: Value, slopes: dict[Hashable, Any]) -> None:

@@ -52,7 +52,7 @@ class Angle(Value):
 
     def __init__(self, value: Value, cosine: Value, sine: Value, less: Value) -> None:
         super().__init__(value.body, value.name, value.kind)
-        self.cosine, self.sine, self.less = cosine, sine, less
+        self.cosine, self.sine, self.less = +cosine, sine, less
 
     def __sub__(self, other: object) -> Value:
         less = self.body.number(other)
@@ -159,7 +159,7 @@ def power(x: Value, exponent: float) -> Value:
     if exponent < 0:
         return 1 / power(x, -exponent)
     if exponent in (0, 0.5, 1):
-        return body.call("sqrt", x) if exponent == 0.5 else x if exponent else body.literal(1)
+        return body.call("sqrt", x) if exponent == 0.5 else +x if exponent else body.literal(1)
     if rest := exponent % 2:
         return power(x, exponent - rest) * power(x, rest) if exponent > 2 else x * power(x, 0.5)
     return power(x * x, exponent // 2)

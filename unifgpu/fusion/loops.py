@@ -88,7 +88,7 @@ class Code(Body):
     def emit(self, text: str, kind: str | None = None) -> Value:
         if text not in self._values:
             self.lines.append(f"{super().emit(text, kind).name} = {text}")
-        return self._values[text]
+        return super().emit(text, kind)
 
     def name(self, stem: str) -> str:
         self._names += 1

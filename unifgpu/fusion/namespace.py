@@ -104,7 +104,7 @@ maximum, minimum = functools.partial(_extreme, operator.gt), functools.partial(_
 
 
 def clip(x: Value, /, min: Any = None, max: Any = None) -> Value:
-    x = x.body.number(x)
+    x = +x.body.number(x)
     for bound, beyond, extreme in ((min, operator.lt, maximum), (max, operator.gt, minimum)):
         if isinstance(bound, Value):
             x = extreme(x, bound)
@@ -124,4 +124,4 @@ zeros_like, ones_like = functools.partial(full_like, fill_value=0), functools.pa
 def astype(x: Value, dtype: Any, /) -> Value:
     if dtype != x.body.dtype:
         raise TypeError("A compiled formula has one precision.")
-    return x.body.number(x)
+    return +x.body.number(x)

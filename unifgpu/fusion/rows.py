@@ -66,7 +66,7 @@ def _merge(code: Code, result: Value, place: Whole, is_first: Value, live: Value
         larger, nan = (
             code.emit(f"fcmp {how} {new.typed}, {x.name}", code.flag) for how, x in (("ogt", old), ("uno", new))
         )
-        live &= larger | nan
+        live = live & (larger | nan)
     else:
         new = code.emit(f"fadd contract {new.typed}, {old.name}", wide)
     code.store("%totals", place, code.emit(f"select {live.typed}, {new.typed}, {old.typed}", wide))

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import copy
+import operator
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
@@ -29,7 +31,7 @@ class Body:
     def emit(self, text: str, kind: str | None = None) -> Value:
         if text not in self._values:
             self._values[text] = Value(self, f"%v{len(self._values)}", kind or self.real)
-        return self._values[text]
+        return copy.copy(self._values[text])  # Its holder may update it in place.
 
     def call(self, intrinsic: str, *arguments: Value) -> Value:
         name = f"{self.real} @llvm.{intrinsic}.v{self.lanes}f{self.bits}"
@@ -124,7 +126,24 @@ def _comparison(relation: str) -> Any:
     return lambda self, other: self.body.compare(relation, self, other)
 
 
-class Value:
+def _in_place(operation: Callable[[Any, Any], Any]) -> Any:
+    def update(self: Any, other: Any) -> Any:
+        result = operation(self, other)
+        self.__class__, self.__dict__ = type(result), dict(vars(result))
+        return self
+
+    return update
+
+
+class Mutable:
+    """As with an array, `x += 1` changes what every name of `x` sees."""
+
+    __iadd__, __isub__, __imul__ = map(_in_place, (operator.add, operator.sub, operator.mul))
+    __itruediv__, __ipow__ = map(_in_place, (operator.truediv, operator.pow))
+    __iand__, __ior__, __ixor__ = map(_in_place, (operator.and_, operator.or_, operator.xor))
+
+
+class Value(Mutable):
     """One number, or one truth value, for each lane."""
 
     def __init__(self, body: Body, name: str, kind: str) -> None:
@@ -151,7 +170,7 @@ class Value:
         return self.body.emit(f"fneg {self.body.number(self).typed}")
 
     def __pos__(self) -> Value:
-        return self
+        return copy.copy(self)
 
     def __abs__(self) -> Value:
         return self.body.call("fabs", self.body.number(self))

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import planner
 from ..backends import Array, Backend, BackendLike, RngLike, Stream, on_own_device
 from ..calibration.result import Result
 from ..distributions.base import Distribution, draw_from, from_sampler
@@ -27,6 +28,7 @@ from ..recordings.series import shifts_of
 from ..spaces import KnownSpace, Sides, SpaceLike, space_of_dim
 from ..spaces.checks import Data, Reader, SampleLike, alike, checking, one_of_several
 from ..spaces.columns import standardized, warn_of_units
+from ..statistics.paired.bins import Bins, BinsOfPairs
 
 
 @dataclass(frozen=True)
@@ -137,6 +139,13 @@ class Association(Question):
             + ("them" if np.count_nonzero(alike_in_size) == 1 else "those of equal size")
         }
 
+    def _permutable_bins(self, problem: Problem, name: str) -> tuple[float, Bins] | None:
+        sides, metrics, n = typing.cast(Sides, problem.space), problem.battery.statistics[name].metrics, problem.n
+        if not metrics or problem.recording.is_dependent or not (size := planner.bin_of_pairs(n)):
+            return None
+        time = planner.time_to_permute_pairs(n, metrics[0].count, sum(metric.dim for metric in metrics))
+        return time, BinsOfPairs(sides, n, size)
+
     def _title(self, space: KnownSpace) -> str:
         return "no association"
 
@@ -148,6 +157,7 @@ def association_test(
     spaces: tuple[SpaceLike, SpaceLike],
     test: TestLike = "omnibus",
     *,
+    method: str = "auto",
     n_resamples: int = 9999,
     rng: RngLike = None,
     backend: BackendLike = None,
@@ -167,6 +177,8 @@ def association_test(
         The space of each. Either may be "euclidean", for numbers (n,) or (..., n, d).
     test
         "omnibus", "energy", "hsic", a `Kernel`, or a function of batches x and y.
+    method
+        As in `homogeneity_test`.
     standardize
         Divide each "euclidean" column by its standard deviation.
     clusters
@@ -195,4 +207,4 @@ def association_test(
     question = Association(*spaces, standardize)
     data = question._read((x, y), checking(nan_policy, normalize))
     recording = Recording.of(data, clusters=clusters, serial=serial, series_of=shifts_of)
-    return answer(question, data, test, Job.of(data, "monte_carlo", n_resamples, rng, backend), recording)
+    return answer(question, data, test, Job.of(data, method, n_resamples, rng, backend), recording)

@@ -12,23 +12,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import planner
 from ..backends import Array, Backend, BackendLike, RngLike, Stream, get_backend
 from ..calibration.result import Result
 from ..distributions.base import draw_from
 from ..engine.answer import answer
 from ..engine.job import Job, TestLike
 from ..engine.nulls import Null
-from ..engine.problem import Problem
+from ..engine.problem import Observed, Problem
 from ..engine.question import Question
-from ..engine.rearrangements import Relabelled, cells_dealt, dealt, permuted, share_of_one
+from ..engine.rearrangements import Binned, Relabelled, cells_dealt, dealt, permuted, share_of_one
 from ..engine.summaries import directions_of
 from ..messages import ArgumentError, argument, blaming, quoted, warn
+from ..numerics.arrays import on_host
 from ..recordings.clusters import misjudged_by_dealing, numbered
 from ..recordings.doubts import first_samples, likeness_of_neighbours, warn_of_evenness
 from ..recordings.recording import Recording, repeated_points
 from ..spaces import Groups, KnownSpace, SpaceLike, space_of_dim
 from ..spaces.checks import Data, Reader, SampleLike, alike, checking, one_of_several
 from ..spaces.columns import standardized, warn_of_units
+from ..statistics.paired.bins import Bins, BinsOfGroups
+from ..statistics.paired.effects import Estimate, distance_by_bins, distance_of_laws, sums_to_groups, witness_scores
+from ..statistics.paired.gram import Metric
 
 ByGroup: typing.TypeAlias = Sequence[ArrayLike] | Mapping[Any, ArrayLike] | None
 
@@ -125,6 +130,39 @@ class Homogeneity(Question):
                     "is then rough: about 9% of true hypotheses may be rejected at 5%. More clusters would mend that."
                 )
 
+    def _permutable_bins(self, problem: Problem, name: str) -> tuple[float, Bins] | None:
+        groups, metrics = typing.cast(Groups, problem.space), problem.battery.statistics[name].metrics
+        if not (metrics and _has_plain_rows(problem) and (found := planner.bins_of_groups(groups.counts))):
+            return None
+        time = planner.time_to_permute_groups(problem.n, metrics[0].count, len(groups.counts))
+        return time, BinsOfGroups(groups.counts, *found)
+
+    def _findings(self, observed: Observed, name: str, source: Null) -> dict[str, Any]:
+        problem, batch_shape, host = observed.problem, observed.data.batch_shape, get_backend("numpy")
+        groups, metrics = typing.cast(Groups, problem.space), problem.battery.statistics[name].metrics
+        metric, labels = metrics[0] if metrics else Metric(groups.space, not groups.traceable), groups.membership
+
+        def samples() -> np.ndarray:
+            with observed.backend.computing():
+                return on_host(observed.prepared)
+
+        def witness() -> list[np.ndarray]:
+            each = zip(*(witness_scores(host, metric, x, groups.counts) for x in samples()), strict=True)
+            return [np.reshape(scores, (*batch_shape, -1)) for scores in each]
+
+        def distances() -> Iterator[tuple[float, float]]:
+            if isinstance(source, Binned) and isinstance(bins := source.bins, BinsOfGroups):
+                tables = map(source.table_of, range(math.prod(batch_shape)))
+                return (distance_by_bins(table, bins.labels, bins.sizes) for table in tables)
+            rows = (sums_to_groups(host, metric, x.astype(float), labels) for x in samples())
+            return (distance_of_laws(each, labels, np.ones(problem.n)) for each in rows)
+
+        found: dict[str, Any] = {"witness": witness} if problem.recording.weights is None else {}
+        if metrics and _has_plain_rows(problem) and min(groups.counts) > 2:
+            with host.computing():
+                found["effect_size"] = Estimate(*np.transpose(list(distances())).reshape(2, *batch_shape))
+        return found
+
     def _title(self, space: Any) -> str:
         return f"one law in {len(space.counts)} groups"
 
@@ -141,6 +179,11 @@ class Homogeneity(Question):
             if groups.cells is not None:
                 details["design"] += "; their sizes differ by group, so each counts once, and the test is approximate"
         return details
+
+
+def _has_plain_rows(problem: Problem) -> bool:
+    recording = problem.recording
+    return recording.clusters is None and recording.weights is None and not typing.cast(Groups, problem.space).runs
 
 
 def _rows_by_cluster(groups: Groups, clusters: np.ndarray) -> np.ndarray:
@@ -192,6 +235,7 @@ def homogeneity_test(
     space: SpaceLike,
     test: TestLike = "omnibus",
     *,
+    method: str = "auto",
     n_resamples: int = 9999,
     rng: RngLike = None,
     backend: BackendLike = None,
@@ -214,6 +258,9 @@ def homogeneity_test(
     test
         "omnibus", "energy", "mmd" or, on the circle, "watson"; a `Kernel`; or a function that is given the groups, each
         as (batch, n, ...), and returns (batch,).
+    method
+        "auto" permutes bins of points where single points would take over a few seconds, which is exact too.
+        "monte_carlo" always permutes single points.
     standardize
         Divide each "euclidean" column by its standard deviation in the pooled sample, so that units do not matter.
     counts, weights
@@ -230,7 +277,9 @@ def homogeneity_test(
     Returns
     -------
     Result
-        The `statistic` and `pvalue` of each sample, with `components` and `details`.
+        The `statistic` and `pvalue` of each sample, with `components` and `details`. For plain rows,
+        `details["effect_size"]` is the unbiased squared distance between the laws in the test's kernel, with its
+        standard error. `witness()` scores each point.
 
     Examples
     --------
@@ -254,5 +303,5 @@ def homogeneity_test(
     data = _pooled(groups, runs)
     if recording.clusters is not None and not recording.series:
         data = replace(data, space=_with_cells(typing.cast(Groups, data.space), recording.clusters))
-    job = Job.of(data, "monte_carlo", n_resamples, rng, backend)
+    job = Job.of(data, method, n_resamples, rng, backend)
     return answer(question, data, test, job, replace(recording, counts=None))

@@ -47,15 +47,21 @@ def is_serial(clusters: Any, serial: Any, counts: Any = None) -> bool:
     return True
 
 
+def _features(space: KnownSpace, x: np.ndarray) -> Any:
+    host, bare = get_backend("numpy"), space.bare()
+    points = x.astype(float).reshape(1, len(x), *bare.point_shape)
+    with host.computing():
+        return bare.features(host, standardized(host, points) if bare.has_units else points, True)
+
+
 def coordinates(space: KnownSpace, x: np.ndarray, degree: float = math.inf) -> list[np.ndarray]:
     """Centred coordinates (n, k) of one sample in any space: a kernel between its points and a few of them.
 
     The parts are the first eigenspace, the second and the rest, as far as `degree` reaches.
     """
     host, bare = get_backend("numpy"), space.bare()
-    points = x.astype(float).reshape(1, len(x), *bare.point_shape)
     with host.computing():
-        features = bare.features(host, standardized(host, points) if bare.has_units else points, True)
+        features = _features(space, x)
         landmarks = features[:, np.linspace(0, len(x) - 1, _LANDMARKS).astype(int)]
         summed = bare.distance_kernels(Tile(host, features, landmarks), range(features.shape[-1]), True)
     kernels = np.diff(np.reshape(np.array(summed[: int(min(degree, 3))]), (-1, len(x), _LANDMARKS)), axis=0, prepend=0)
@@ -63,6 +69,17 @@ def coordinates(space: KnownSpace, x: np.ndarray, degree: float = math.inf) -> l
     first, *others = np.nan_to_num(kernels - kernels.mean(axis=1, keepdims=True))
     # Opposite points leave only rounding in the second part.
     return [first, *(z for z in others if np.vdot(z, z) > 1e-12 * np.vdot(first, first))]
+
+
+def slowest_direction(space: KnownSpace, x: np.ndarray) -> list[np.ndarray]:
+    """The one among many coordinates whose memory stands out, if any does. A few landmarks would hardly see it."""
+    z = np.asarray(_features(space, x))[0]
+    if z.shape[1] <= _LANDMARKS or len(z) < 4 * _FEWEST_BLOCKS or not np.isfinite(z).all():
+        return []
+    z = z - z.mean(axis=0)
+    lagged = z[:-4].T @ (z[1:-3] + z[2:-2] + z[3:-1] + z[4:])
+    values, vectors = np.linalg.eigh(lagged + lagged.T)
+    return [z @ vectors[:, -1:]] if values[-1] - values[-3] > 0.25 * (values[-3] - values[0]) else []
 
 
 def autocorrelations(z: np.ndarray) -> np.ndarray:
@@ -119,7 +136,11 @@ def block_length(serial: Any) -> int | None:
 
 def blocks_of(each: Sequence[Data], serial: Any, degree: float = math.inf) -> tuple[np.ndarray, Series]:
     """The blocks of one or more series, for tests that look up to `degree`. The longest memory decides."""
-    found = [[list(map(Memory.of, coordinates(d.space, x, degree))) for x in d.backend.to_numpy(d.x)] for d in each]
+
+    def parts(space: KnownSpace, x: np.ndarray) -> list[Memory]:
+        return list(map(Memory.of, (*coordinates(space, x, degree), *slowest_direction(space, x))))
+
+    found = [[parts(data.space, x) for x in data.backend.to_numpy(data.x)] for data in each]
     times = [_longest_time(batch) for batch in found]
     memories, shortest = [m for batch in found for sample in batch for m in sample], min(data.n for data in each)
 

@@ -82,6 +82,7 @@ class Statistic:
     pivotal: Callable[..., Array] | None = None  # `compute` for any n, in a form whose null law hardly depends on n.
     scaled: Callable[..., Array] | None = None  # `compute` over its mean under the sample's own null, for pooling.
     halves: "tuple[Statistic, Callable[..., Array]] | None" = None  # Sums over points, and `finish(backend, sums)`.
+    metrics: tuple[Any, ...] = ()  # The kernel of groups, or those of the two sides, of which it is a quadratic form.
 
     # What it asks of the samples
     invariant: bool = True  # Under isometries.

@@ -3,63 +3,33 @@
 A formula is symmetric, so a point's gradient is the sum, over all other points, of the derivative by the second point.
 """
 
-import functools
 import math
-import operator
-from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ... import planner
 from ...backends import Array, Backend, mT
 from ...backends.launchers.launcher import Launcher
 from ...fusion import Formula, dual
 from ...fusion.sweeps import Cell, sweep_of
-from ...fusion.tracing import OfPoints
-from ..linalg import squared_norms
-from .tiles import resolved_distance, tiled_sums
+from .crossings import SweptPair, cut, fields_of
+from .tiles import tiled_sums
 
 _MOST_MATRICES, _MOST_SUMS = 8, 96  # Beyond these, a sweep stores more than the library would.
 
 
-class _DualPair:
-    """Its `fields` are columns of the points, or the squared norms of ranges of them. Field 0 numbers the points."""
-
-    xp, clip, acos = dual.xp, staticmethod(dual.xp.clip), staticmethod(dual.xp.acos)
-
-    def __init__(self, cell: Cell) -> None:
-        self.cell, self.eps = cell, float(np.finfo(cell.code.dtype).eps)
-        self.fields: list[Hashable] = [None]
-        self.products: list[Hashable] = []
-
-    def first(self, column: Any) -> Any:
-        return self.cell.of_row(_place(self.fields, column))
+class _DualPair(SweptPair):
+    xp, clip, acos = dual.xp, staticmethod(dual.xp.clip), staticmethod(dual.xp.acos)  # type: ignore[assignment]
 
     def second(self, column: Any) -> Any:
-        return dual.Dual(self.cell.of_column(_place(self.fields, column)), {column: 1})
+        return dual.Dual(super().second(column), {column: 1})
 
-    def dot(self, of_x: range, of_y: range) -> Any:
-        if len(of_x) <= 2:
-            return functools.reduce(operator.add, map(operator.mul, map(self.first, of_x), map(self.second, of_y)))
-        return dual.Dual(self.cell.matrix(_place(self.products, (of_x, of_y))), {(of_x, of_y): 1})
-
-    def squared_distance(self, columns: range, sign: int) -> Any:
-        if len(columns) > planner.LONGEST_BY_DIFFERENCES:
-            return resolved_distance(
-                self, self.first(columns) + self.second(columns), sign * self.dot(columns, columns)
-            )
-        return functools.reduce(operator.add, (self.xp.square(self.second(j) + sign * self.first(j)) for j in columns))
+    def product(self, of_x: range, of_y: range) -> Any:
+        return dual.Dual(super().product(of_x, of_y), {(of_x, of_y): 1})
 
     def look_up(self, table: np.ndarray, position: Any) -> tuple[Any, Any]:
-        return OfPoints(self.cell.code).look_up(table, dual.plain(position))
-
-
-def _place(known: list[Hashable], key: Hashable) -> int:
-    if key not in known:
-        known.append(key)
-    return known.index(key)
+        return super().look_up(table, dual.plain(position))
 
 
 def _differentiated(cell: Cell, formula: Formula) -> tuple[list[Any], list[Any], Any]:
@@ -99,33 +69,21 @@ class PairGradient:
         sweep: Any = sweep_of(_differentiated, self.formula, bits, launcher.sweep_lanes(bits, n // blocks, 1))
         fields, products, by_field, by_product = sweep.legend
 
-        def field(key: Any) -> Array:
-            if key is None:
-                return xp.broadcast_to(backend.arange(n, x.dtype), (batch, n))
-            return x[..., key] if isinstance(key, int) else squared_norms(backend, x[..., _cut(key)])[..., 0]
-
-        of_points, jacobian, totals = (
-            xp.stack(list(map(field, fields))),
-            xp.zeros((batch, outputs, *x.shape[1:]), dtype=x.dtype, device=backend.device),
-            0,
-        )
+        of_points, totals = fields_of(backend, x, fields), 0
+        jacobian = xp.zeros((batch, outputs, *x.shape[1:]), dtype=x.dtype, device=backend.device)
         for block in (slice(k * n // blocks, (k + 1) * n // blocks) for k in range(blocks)):
-            matrices = [backend.matmul(x[..., _cut(a)], mT(x[:, block, _cut(b)])) for a, b in products]
+            matrices = [backend.matmul(x[..., cut(a)], mT(x[:, block, cut(b)])) for a, b in products]
             sums, written = launcher.sweep(sweep, matrices, of_points, of_points[..., block])
             totals = totals + xp.sum(sums[:outputs], axis=-1)
             for (k, (a, b)), weights in zip(by_product, written, strict=True):
-                jacobian[:, k, block, _cut(b)] += backend.matmul(mT(weights), x[..., _cut(a)])
+                jacobian[:, k, block, cut(b)] += backend.matmul(mT(weights), x[..., cut(a)])
             for (k, key), slope in zip(by_field, sums[outputs:], strict=True):
                 if isinstance(key, int):
                     jacobian[:, k, block, key] += slope
                 else:
-                    jacobian[:, k, block, _cut(key)] += 2 * slope[..., None] * x[:, block, _cut(key)]
+                    jacobian[:, k, block, cut(key)] += 2 * slope[..., None] * x[:, block, cut(key)]
         return mT(totals) / 2, jacobian
 
     def backward(self, backend: Backend, launcher: Launcher, x: Array, kept: Array, cotangent: Array) -> Array:
         weighted = cotangent[..., None, None] * kept
         return weighted[:, 0] if kept.shape[1] == 1 else backend.xp.sum(weighted, axis=1)
-
-
-def _cut(columns: range) -> slice:
-    return slice(columns.start, columns.stop)

@@ -15,26 +15,26 @@ from ..sample import Sample
 from .gram import Gram, Metric, differences, gaussian, statistic_of, summed
 
 
-def _rows(backend: Backend, metric: Metric, x: Array) -> Array:
+def centring_rows(backend: Backend, metric: Metric, x: Array) -> Array:
     """Each point's features, and then what centres each of its kernels."""
     features = metric.features(backend, x)
     means = Gram(backend, metric, features).row_means()
     return backend.xp.concat([features, means - backend.xp.mean(means, axis=1, keepdims=True) / 2], axis=-1)
 
 
-def _centred(pair: Pair, metric: Metric, start: int) -> Iterator[Array]:
+def centred_kernels(pair: Pair, metric: Metric, start: int) -> Iterator[Array]:
     for column, kernel in enumerate(metric.kernels(pair, start), start=start + metric.dim):
         yield kernel - (pair.first(column) + pair.second(column))
 
 
 def _products(pair: Pair, first: Metric, second: Metric) -> Iterator[Array]:
-    return map(operator.mul, _centred(pair, first, 0), _centred(pair, second, first.dim + first.count))
+    return map(operator.mul, centred_kernels(pair, first, 0), centred_kernels(pair, second, first.dim + first.count))
 
 
 def _of_metrics(sides: Sides, *metrics: Metric) -> Statistic:
     def both(sample: Sample) -> list[Array]:
         each = zip(metrics, sides.parted(sample.xp, sample.x), strict=True)
-        return sample.shared(metrics, lambda: [_rows(sample.backend, *side) for side in each])
+        return sample.shared(metrics, lambda: [centring_rows(sample.backend, *side) for side in each])
 
     def totals(sample: Sample) -> Array:
         xp, (first, second) = sample.xp, both(sample)
@@ -44,7 +44,7 @@ def _of_metrics(sides: Sides, *metrics: Metric) -> Statistic:
 
     def means(sample: Sample) -> Array:
         backend, each = sample.backend, zip(metrics, both(sample), strict=True)
-        traces = (backend.reduce_rows(_centred(Diagonal(backend, x), m, 0), (False,) * m.count) for m, x in each)
+        traces = (backend.reduce_rows(centred_kernels(Diagonal(backend, x), m, 0), (False,) * m.count) for m, x in each)
         return differences(sample.xp, next(traces) * next(traces))
 
     return statistic_of(totals, means, *metrics)

@@ -8,10 +8,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ... import planner
-from ...backends import Array, Backend, mT
+from ...backends import Array, Backend
 from ...fusion import Pair
 from ...numerics.lazy import lazy
 from ...numerics.linalg import unit
@@ -82,6 +80,13 @@ class Metric:
         return [sum(values[1:], values[0]) / len(values)]
 
 
+def parts_of(pair: Pair, metric: Metric, levels: tuple[float, ...]) -> list[Array]:
+    """The parts of its kernels, each less a level."""
+    kernels = metric.kernels(pair)
+    parts = [kernels[0], *(b - a for a, b in itertools.pairwise(kernels))]
+    return list(map(operator.sub, parts, levels))
+
+
 def _squared_distance(pair: Pair, metric: Metric) -> list[Array]:
     return [pair.xp.square(kernel) for kernel in metric.kernels(pair)]
 
@@ -112,6 +117,7 @@ def statistic_of(parts: Sums, means: Sums, *metrics: Metric, takes_weights: bool
         scaled=lambda sample: compute(sample) / (abs(means(sample)) + sample.backend.tiny(sample.x.dtype)),
         takes_weights=takes_weights,
         traceable=False,  # It keeps work from block to block.
+        metrics=metrics,
         delicate=split and planner.split_needs_float64(max(metric.dim for metric in metrics)),
     )
 
@@ -144,7 +150,7 @@ class Gram:
         return tile.xp.reshape(tile.xp.concat(self._metric.kernels(tile)), shape)
 
     @lazy
-    def _level(self) -> Array:
+    def level(self) -> Array:
         n = self._features.shape[1]
         typical = differences(self._backend.xp, self.block(slice(0, min(n, 8)), slice(max(0, n - 8), n)), 0)
         return self._backend._without_gradient(self._backend.xp.mean(typical, axis=(1, 2), keepdims=True))
@@ -154,7 +160,7 @@ class Gram:
 
         The data's groups lie in runs, along which that value would pile up, and round as it does in no replicate.
         """
-        return differences(self._backend.xp, self.block(rows, columns), 0) - self._level
+        return differences(self._backend.xp, self.block(rows, columns), 0) - self.level
 
     def _upper(self) -> Iterator[tuple[slice, slice, Array]]:
         return ((a, b, self.levelled(a, b)) for k, a in enumerate(self.slices) for b in self.slices[k:])
@@ -186,29 +192,3 @@ class Gram:
             lambda rows: self._backend.recomputed(functools.partial(of_rows, rows), self._features), self.slices
         )
         return xp.permute_dims(xp.reshape(xp.concat(sums, axis=-1), (-1, batch, n)), (1, 2, 0)) / n
-
-
-def between_clusters(backend: Backend, metric: Metric, features: Array, clusters: np.ndarray) -> Array:
-    """Each levelled part summed over the points of any two clusters of one sample, as (kernels, clusters, clusters)."""
-    order, count = np.argsort(clusters, kind="stable"), int(clusters.max()) + 1
-    gram = Gram(backend, metric, backend.gather(features, backend.asarray(order, backend.index_dtype), axis=1))
-    # Sorted, a block of points holds a few clusters.
-    spans = [slice(clusters[order[rows]].min(), clusters[order[rows]].max() + 1) for rows in gram.slices]
-    members = [
-        backend.asarray(clusters[order[rows], None] == np.arange(count)[span], features.dtype)
-        for rows, span in zip(gram.slices, spans, strict=True)
-    ]
-
-    def of_rows(i: int) -> np.ndarray:
-        sums = np.zeros((metric.count, members[i].shape[1], count))
-        for j in range(i, len(spans)):
-            block = backend.matmul(
-                mT(members[i]), backend.matmul(gram.levelled(gram.slices[i], gram.slices[j]), members[j])
-            )
-            sums[:, :, spans[j]] += backend.to_numpy(block) / (1 + (i == j))
-        return sums
-
-    upper = np.zeros((metric.count, count, count))
-    for span, sums in zip(spans, backend.run(of_rows, range(len(spans))), strict=True):
-        upper[:, span] += sums
-    return backend.asarray(upper + upper.swapaxes(1, 2), features.dtype)

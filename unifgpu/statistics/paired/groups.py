@@ -17,8 +17,9 @@ from ...spaces import Groups, KnownSpace
 from ..base import NotApplicable, Statistic
 from ..registry import HOMOGENEITY, register
 from ..sample import Sample
+from .between import sums_between
 from .cells import shares_in_cells, spreads_of_cells, studentised
-from .gram import Gram, Metric, between_clusters, differences, gaussian, statistic_of, summed
+from .gram import Gram, Metric, differences, gaussian, statistic_of, summed
 
 
 def _dealt(sample: Sample, values: Array) -> Array:
@@ -84,7 +85,8 @@ def _of_metric(groups: Groups, metric: Metric) -> Statistic:
         gram = sample.shared(metric, lambda: Gram(backend, metric, features))
         clusters: Any = sample.shared("clusters", lambda: None)
         if clusters is not None and planner.clusters_pay(sample.n, int(clusters.max()) + 1):
-            sums = sample.shared((metric, "clusters"), lambda: between_clusters(backend, metric, features, clusters))
+            between = functools.partial(sums_between, backend, metric, features, clusters)
+            sums = sample.shared((metric, "clusters"), lambda: backend.asarray(between(), z.dtype))
             z = backend.gather(z, backend.constant(np.unique(clusters, return_index=True)[1], backend.index_dtype))
             forms = xp.stack([backend.row_dots(backend.matmul(z, each), z) for each in xp.unstack(sums)], axis=-1)
         else:
