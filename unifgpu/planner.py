@@ -17,12 +17,11 @@ def law_pays(cost: float, n_resamples: int) -> bool:
     return min(n_resamples, _DEFAULT_RESAMPLES) * cost > _SLOW
 
 
-# Approximations. From these sizes on, the exact way takes over about 20 seconds on two cores.
+# Approximations. From these sizes on, the exact way takes over some seconds on two cores.
 
 _LARGEST_N_FOR_PAIRS = 150_000
-_MOST_WORK_FOR_EXACT_NULL = 7e10
+_MOST_WORK_FOR_EXACT_NULL = 1.2e10
 _SMALLEST_N_FOR_COSINES = 100_000
-N_FOR_NULL = 1000  # From here the null laws of pivotal statistics no longer change.
 LARGEST_ERROR_OF_TRUNCATION = 0.01  # Of a kernel's standard deviation under uniformity.
 
 
@@ -39,6 +38,11 @@ def top_degree(coordinates: int, axial: bool, under_group: bool) -> int | None:
 
 def smaller_null_pays(cost: float, n_resamples: int) -> bool:
     return n_resamples * cost > _MOST_WORK_FOR_EXACT_NULL
+
+
+def n_for_null(n: int, columns: int) -> int:
+    """From here the null laws of pivotal statistics hardly change. Larger samples can afford a closer one."""
+    return min(1000, max(250, 60 * columns, n // 4))
 
 
 def cosines_for(n: int, columns: int) -> int | None:
@@ -60,6 +64,11 @@ def table_pays(n: int, cost: float, n_resamples: int) -> bool:
 
 def counts_can_wait(cells: int, n_resamples: int) -> bool:
     return cells * n_resamples <= 2**22  # All of them then take 32 MB.
+
+
+def blocks_at_once(points: int, blocks: int) -> int:
+    """A fit takes milliseconds of Python, however few the samples."""
+    return min(2**17 // points, blocks // 16)
 
 
 def threads_pay(draws: int) -> bool:
@@ -183,14 +192,16 @@ MOST_NODES = 6000  # A longer replicate takes seconds to compile.
 REPLICATES_IN_TRIAL = 16
 # float32 has to keep every replicate within 0.001 null standard deviations, so those of the trial get a fifth of that.
 LARGEST_ERROR_IN_TRIAL = 2e-4
+LARGEST_ERROR_OF_POLYNOMIAL = 2e-4  # As a root mean square.
 
 
 def fusing_pays(samples: int, cost: float) -> bool:
     return samples * cost >= 2**20  # Less takes a few milliseconds on arrays.
 
 
-def mapping_pays(points: int) -> bool:
-    return points >= 2**13  # Tracing takes as long as drawing so many with NumPy's integers.
+def mapping_pays(points: int, repeated: bool) -> bool:
+    """Tracing takes as long as drawing 8,000 with NumPy's integers, and compiling as drawing 200,000."""
+    return points >= (2**13 if repeated else 2**18)
 
 
 def scratch_fits(slots: int, n: int) -> bool:
@@ -200,6 +211,14 @@ def scratch_fits(slots: int, n: int) -> bool:
 
 def narrowing_pays(samples: int, cost: float) -> bool:
     return samples >= 16 * REPLICATES_IN_TRIAL and fusing_pays(samples, cost)
+
+
+def narrowing_pairs_pays(samples: int, cost: float) -> bool:
+    return samples * cost >= 2**30  # The trial compiles a second loop.
+
+
+def polynomials_pay(samples: int, cost: float) -> bool:
+    return samples * cost >= 2**24  # Fitting one takes some milliseconds.
 
 
 # Losses

@@ -155,7 +155,7 @@ def of_laws_and_large_routes() -> Iterator[Case]:
         yield shared(row, space, test, draw, samples=400, batch=100, planner=cut, route="harmonics up to")
     test, draw = asked("sphere", "omnibus", n_resamples=9999), uniform("sphere", 160_000)
     yield shared(row, "160,000 directions", test, draw, samples=100, batch=5, route="harmonics up to")
-    row, smaller = "A null at a smaller n", {"_MOST_WORK_FOR_EXACT_NULL": 0, "N_FOR_NULL": 250}
+    row, smaller = "A null at a smaller n", {"_MOST_WORK_FOR_EXACT_NULL": 0}
     for name in ("normality", "independence", "spherical_symmetry"):
         for label, more in ((name, {}), (f"{name} by cosines", {"_SMALLEST_N_FOR_COSINES": 0})):
             options = {"planner": smaller | more, "route": "simulated at n", "promise": "approximate"}

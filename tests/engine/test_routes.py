@@ -22,7 +22,7 @@ def early(monkeypatch):
     """Every approximation starts at a tenth of its size or less."""
     monkeypatch.setattr(planner, "_LARGEST_N_FOR_PAIRS", 1000)
     monkeypatch.setattr(planner, "_MOST_WORK_FOR_EXACT_NULL", 0)
-    monkeypatch.setattr(planner, "N_FOR_NULL", 100)
+    monkeypatch.setattr(planner, "n_for_null", lambda *_: 100)
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ from ..fusion.traced import Traced
 from ..messages import first_line, quoted, warn
 from ..names import unknown, whole_number
 from .base import Array, Backend, T
+from .hardware import may_have_accelerator
 from .libraries import numpy_backend
 from .streams import Seed
 
@@ -260,7 +261,8 @@ def _create(name: str) -> Backend:
     library, _, device = str(name).partition(":")
     if name in ("auto", AUTO_WITHOUT_NATIVE):
         # One library at a time, since asking for its devices may open a context on them.
-        found = (backend.name for each in _OF_ACCELERATORS for backend in _devices(each) if backend.is_accelerator)
+        asked = (each for each in _OF_ACCELERATORS if each in sys.modules or may_have_accelerator())
+        found = (backend.name for each in asked for backend in _devices(each) if backend.is_accelerator)
         accelerator = next(found, None)
         return _create(accelerator) if accelerator else _module(device or "native").create(None)
     if library in _registered:

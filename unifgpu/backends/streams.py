@@ -52,6 +52,9 @@ class Seed:
         return int(self.sequence().generate_state(1, np.uint64)[0]) >> 1
 
 
+TRIAL = Seed(0).child("precision")  # Of the few replicates by which two ways to compute are compared.
+
+
 class Stream:
     """Random arrays of one dtype on one backend.
 

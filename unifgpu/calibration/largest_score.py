@@ -52,8 +52,20 @@ class LargestScore(Calibration):
         both = self._backend.call(_judged, self._tolerance, self._replicates.columns, columns)
         return both[:, 0], both[:, 1]
 
-    def rejections(self, columns: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        return np.searchsorted(np.sort(np.asarray(self.judge(columns)[1], float)), levels, side="right")
+    def rejected(self, columns: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        """One more sample hardly moves the standardising, so only those near a critical value meet every replicate."""
+        null, critical = np.asarray(self._replicates.columns, float), self.critical_values(levels)[..., None]
+        finite = np.ma.masked_invalid(null)
+        first, z = ((x - finite.mean(axis=0).data) / finite.std(axis=0).data for x in (null[0], columns))
+        total = finite.count(axis=0).min()
+        own = np.max(np.asarray(_sided(self._backend, z / np.sqrt(1 + (1 + z * z) / total))), axis=-1)
+        # The first replicate stood in for the sample in `null`.
+        moved = (4 + np.max(first * first) + np.max(z * z, axis=-1)) / total + self._tolerance
+        near = ~((np.abs(own - critical) > (2 + np.abs(critical)) * moved) | (own > 1.5 * np.abs(critical) + 1))
+        near, found = near.reshape(-1, len(own)).any(axis=0), own > critical
+        if near.any():
+            found[..., near] = np.asarray(self.judge(columns[near])[1], float) <= levels[..., None]
+        return found
 
     def null_beside(self, columns: Array) -> Array:
         return _scores(self._backend, self._replicates.columns, columns)[0, 1:] if columns.shape[0] == 1 else self.null

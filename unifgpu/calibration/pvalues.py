@@ -101,16 +101,17 @@ class Calibration:
         value = self._combined(self._replicates.interpolated(columns)) if self._rule else columns[:, 0]
         return value, self._backend.call(exceedance, self._tolerance, self._ordered, self._sign * value[:, None])[:, 0]
 
-    def rejections(self, columns: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        """How many of these samples have a p-value of at most each level. Critical values spare them all a search."""
-        value = self._combined(self._replicates.interpolated(columns)) if self._rule else columns[:, 0]
+    def critical_values(self, levels: np.ndarray) -> np.ndarray:
+        """A statistic beyond one has a p-value of at most its level."""
         (null,) = np.asarray(self._ordered)
-        lowered = np.asarray(
-            _less_tolerance(self._backend, self._tolerance, null[None, :], self._sign * value[None, :])
-        )
         below = 1 + null.size - np.floor(levels * (null.size + 1)).astype(int)  # So many must lie below a value.
-        critical = np.r_[null, np.inf][(below - 1).clip(0, null.size)]
-        return np.reshape([np.count_nonzero(lowered > each) for each in critical.flat], levels.shape)
+        return self._sign * np.r_[null, np.inf][(below - 1).clip(0, null.size)]
+
+    def rejected(self, columns: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        """(*levels.shape, samples): whether a p-value is at most a level. Critical values spare them all a search."""
+        value = self._combined(self._replicates.interpolated(columns)) if self._rule else columns[:, 0]
+        lowered = _less_tolerance(self._backend, self._tolerance, self._ordered, self._sign * value[None, :])
+        return np.asarray(lowered)[0] > self._sign * self.critical_values(levels)[..., None]
 
     def null_beside(self, columns: Array) -> Array:
         """The simulated statistics that these observed columns were judged by."""

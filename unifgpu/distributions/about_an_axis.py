@@ -10,6 +10,7 @@ from ..backends import Array, Stream
 from ..names import whole_number
 from ..numerics.harmonics.quadrature import harmonic_dimension, values_at
 from ..numerics.pairs.angles import gegenbauer_term
+from ..numerics.polynomials import places_in
 from ..spaces.zonal import uniform_vectors
 from . import parameters
 from .base import Distribution, Shape
@@ -49,10 +50,8 @@ class _AboutAxis(Distribution):
 
 def _drawn_angles(law: _AboutAxis, stream: Stream, shape: Shape) -> Array:
     backend, xp, (start, step, edges) = stream.backend, stream.xp, law._histogram()
-    cells = backend.searchsorted(
-        backend.constant(edges[None, :], stream.dtype), xp.reshape(stream.uniform(shape), (1, -1))
-    )
-    return (start + step * (xp.astype(xp.reshape(cells, shape), stream.dtype) + stream.uniform(shape)))[..., None]
+    cells = places_in(backend, edges, stream.uniform(shape))
+    return (start + step * (xp.astype(cells, stream.dtype) + stream.uniform(shape)))[..., None]
 
 
 class SmallCircle(_AboutAxis):

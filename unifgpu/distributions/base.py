@@ -2,7 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Protocol, Self, TypeAlias
+from typing import Any, ClassVar, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
 
@@ -159,8 +159,16 @@ def fitted_without_checks(kind: Any, backend: Backend, x: Array) -> Any:
     return kind._unchecked(**backend.call(_estimate, kind, x))
 
 
-def per_point(backend: Backend, value: Array, dtype: Any, axes: int = 0) -> Array:
+class OfEachPoint(NamedTuple):
+    """A parameter that has the axes of the points already."""
+
+    value: Array
+
+
+def per_point(backend: Backend, value: Array | OfEachPoint, dtype: Any, axes: int = 0) -> Array:
     """A parameter with `axes` axes of its own on `backend`; a batch of them gains an axis for the n points."""
+    if isinstance(value, OfEachPoint):
+        return value.value
     on_host = isinstance(value, np.ndarray | np.generic)
     value = backend.constant(np.asarray(value), dtype) if on_host else moved(value, backend, dtype)
     return backend.xp.expand_dims(value, axis=-axes - 1) if value.ndim > axes else value

@@ -9,7 +9,8 @@ import numpy as np
 from ..backends import Array, Stream
 from ..spaces import Space, SpaceLike, space_of_dim
 from . import parameters
-from .base import Distribution, Shape, draw_from
+from .base import Distribution, OfEachPoint, Shape, draw_from
+from .von_mises_fisher import VonMises, VonMisesFisher
 
 
 class Uniform(Distribution):
@@ -47,6 +48,8 @@ class Mixture(Distribution):
         shared = (
             stream._counts and self._is_pointwise and (len(shape) == 2 or (len(kinds) == 1 and Mixture not in kinds))
         )
+        if shared and len(shape) == 2 and len(kinds) == 1 and self._has_single_modes:
+            return self._by_parameters(stream, shape)
         sources = (stream.child(0 if shared else k) for k in range(len(self.components)))
         points, *others = map(draw_from, self.components, sources, itertools.repeat(shape))
         choice = stream.xp.reshape(stream.uniform(shape), (*shape, *[1] * (points.ndim - len(shape))))
@@ -55,3 +58,25 @@ class Mixture(Distribution):
                 raise ValueError("The components of a mixture must lie in one space, but their points differ in shape.")
             points = stream.xp.where(choice >= edge, other, points)
         return points
+
+    @property
+    def _has_single_modes(self) -> bool:
+        laws: Any = self.components
+        if type(laws[0]) not in (VonMises, VonMisesFisher):
+            return False
+        on_host = all(isinstance(x, np.ndarray | np.generic) for law in laws for x in vars(law).values())
+        return on_host and all(law.mu.shape == laws[0].point_shape and not law.kappa.ndim for law in laws)
+
+    def _by_parameters(self, stream: Stream, shape: Shape) -> Array:
+        """The same points as if each component were drawn, from one draw with each point's own parameters."""
+        laws: Any = self.components
+        source, choice, edges = stream.child(0).fork(), stream.uniform(shape), np.cumsum(self.weights).tolist()
+
+        def picked(name: str) -> OfEachPoint:
+            value, *others = (getattr(law, name).astype(stream.dtype) for law in laws)
+            own = choice[(..., *[None] * value.ndim)]
+            for before, other, edge in zip(laws, others, edges, strict=False):
+                value = stream.xp.where(own >= edge, other, value) if np.any(getattr(before, name) != other) else value
+            return OfEachPoint(value)
+
+        return laws[0]._unchecked(mu=picked("mu"), kappa=picked("kappa")).draw(source, shape)

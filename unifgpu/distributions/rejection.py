@@ -94,4 +94,5 @@ def around(stream: Stream, mu: Array, cosine: Array, sine: Array) -> Array:
     side = xp.where(mu[..., :1] < 0, -xp.ones_like(mu[..., :1]), 1.0)
     mirror = math.sqrt(2) * unit(stream.backend, mu + side * pole)
     y = xp.concat([-side * cosine, sine * uniform_vectors(stream, cosine.shape[:-1], dim - 1)], axis=-1)
-    return y - mirror * along(stream.backend, y, mirror)
+    own = mirror.shape == y.shape  # Each point has a mu of its own.
+    return y - mirror * (stream.backend.row_dots(y, mirror)[..., None] if own else along(stream.backend, y, mirror))

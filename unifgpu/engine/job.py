@@ -16,10 +16,11 @@ METHODS = ("auto", "monte_carlo", "asymptotic")
 
 
 class Supply(NamedTuple):
-    """Samples that stand in for the null's. `key` stands for them in a cache, or says why nothing can."""
+    """Samples that stand in for the null's. `key` stands for them in a cache."""
 
     columns: Callable[[Any, Stream, int], Array]  # From a `Recipe`, for so many samples.
     key: Hashable
+    uncompiled: str = ""  # Why they cannot be traced.
 
 
 class Job(NamedTuple):

@@ -17,18 +17,19 @@ from ..numerics.pairs.point_groups import quaternions
 from ..numerics.pairs.sums import compiling, launcher_for
 from ..spaces import is_zonal
 from ..spaces.checks import Data
-from ..statistics import Battery
+from ..statistics import Battery, Statistic
 from ..statistics.base import NotApplicable
 from ..statistics.circle.binned import takes_counts
 from ..statistics.paired.bins import Bins
 from ..statistics.registry import JOINED_ALL_LATER
+from ..statistics.sobolev.polynomial_kernels import with_polynomials
 from ..statistics.sobolev.truncated import can_truncate
 from .job import Job
-from .nulls import Multinomial
+from .nulls import Bootstrap, Fixed, Multinomial, Stage
 from .problem import Observed, Problem
 from .rearrangements import Binned
 from .recipe import Recipe
-from .simulators import Simulator, float32_suffices, in_one_kernel, on_arrays, pooled, replicator
+from .simulators import Simulator, agree, in_one_kernel, merged, on_arrays, pooled, replicator
 from .views import Counts, FromTable, Harmonics, OverDevices, Spread, View
 
 
@@ -71,16 +72,14 @@ def plan(problem: Problem, job: Job, observed: Observed | None = None) -> list[R
     for way in _ways(problem, by_law, job, observed):
         for lawful in (True, False):
             chosen = [name for name in way.problem.battery.statistics if (name in by_law) == lawful]
-            for recipe in _recipes(
-                way.problem.only(chosen), way.view, _precisions(job, observed)[0] != job.backend.default_dtype
-            ):
+            for recipe in _recipes(way.problem.only(chosen), way.view, job.backend, _precisions(job, observed)):
                 routes.append(_route(recipe, way, lawful, job, observed))
     return routes
 
 
 def for_the_statistic(problem: Problem, data: Data, devices: Across | None) -> tuple[Recipe, bool]:
     """Its recipe, and whether its sums over pairs are compiled."""
-    (recipe,) = _recipes(problem, OverDevices(devices) if devices else None, data.x.dtype != data.backend.default_dtype)
+    (recipe,) = _recipes(problem, OverDevices(devices) if devices else None, data.backend, (data.x.dtype,))
     return recipe, _compiles(recipe, data.x.shape[0])
 
 
@@ -174,7 +173,7 @@ def _approximations(problem: Problem, by_law: set[str], job: Job, observed: Obse
     slow = (name for name in statistics if planner.smaller_null_pays(battery.cost(name), job.total))
     pivotal = {name: replace(statistics[name], compute=form) for name in slow if (form := statistics[name].pivotal)}
     if pivotal and recording.is_exact:
-        smaller = problem.null._smaller_n(job.backend, observed.prepared, planner.N_FOR_NULL)
+        smaller = problem.null._smaller_n(job.backend, observed.prepared, planner.n_for_null(n, space.cube_dim))
         cosines = all(s.reads == "cube" for s in pivotal.values()) and planner.cosines_for(n, space.cube_dim)
         how = f"null simulated at n = {smaller}{f', {cosines} cosines a column' * bool(cosines)}"
         both = [replace(problem, battery=Battery(space, size, pivotal)) for size in (n, smaller)]
@@ -194,12 +193,16 @@ def _precisions(job: Job, observed: Observed | None) -> tuple[DType, ...]:
     return (job.dtype,) if job.dtype else job.backend._precisions(observed and observed.data.x.dtype)
 
 
-def _recipes(problem: Problem, view: View | None, narrow: bool) -> Iterator[Recipe]:
+def _recipes(problem: Problem, view: View | None, backend: Backend, dtypes: tuple[DType, ...]) -> Iterator[Recipe]:
     """One for each view and precision. They share their source, and so see the same replicates."""
-    groups: dict[tuple[View, bool], list[str]] = {}
+    groups: dict[tuple[View, bool, bool], list[str]] = {}
     for name, statistic in problem.battery.statistics.items():
-        groups.setdefault((view or view_of(problem, name), narrow and statistic.delicate), []).append(name)
-    return (Recipe(problem, problem.battery.only(names), problem.null, *key) for key, names in groups.items())
+        widens, rough = (
+            dtypes[0] != backend.default_dtype and statistic.delicate,
+            bool(dtypes[1:]) and _is_rough(statistic),
+        )
+        groups.setdefault((view or view_of(problem, name), widens, rough), []).append(name)
+    return (Recipe(problem, problem.battery.only(names), problem.null, *key[:2]) for key, names in groups.items())
 
 
 def _compiles(recipe: Recipe, samples: int) -> bool:
@@ -234,7 +237,7 @@ def _route(recipe: Recipe, way: _Way, by_law: bool, job: Job, observed: Observed
 def _simulator(recipe: Recipe, job: Job, observed: Observed | None, given: Array | None) -> tuple[Simulator, str]:
     """And what it adds to the words."""
     backend, problem, total, view = job.backend, recipe.problem, job.total, recipe.view
-    (dtype, *narrower), compiles = _precisions(job, observed), _compiles(recipe, total)
+    dtype, compiles = _precisions(job, observed)[0], _compiles(recipe, total)
     if isinstance(view, Harmonics) and problem.recording.clusters is not None:
         return pooled(recipe, view.top, backend, total, dtype), ""
     sizes = backend, total, problem.n, problem.space.point_shape
@@ -248,16 +251,58 @@ def _simulator(recipe: Recipe, job: Job, observed: Observed | None, given: Array
         # A block of large samples holds one or a few, so the statistics wait for the counts of all.
         drawing = backend if planner.threads_pay(blocks.size * problem.n) else replace(backend, threads=1)
         return on_arrays(recipe, None, drawing, blocks, dtype, waits=True), ""
-    replicate, key, how = replicator(recipe, job.supply, given), _key(recipe, job, given), ""
-    cost, one = max(map(recipe.tests.cost, recipe.tests.statistics)), given is None or given.shape[0] == 1
+    cost = max(map(recipe.tests.cost, recipe.tests.statistics))
+    recipe, dtype, how = _narrowed(recipe, job, observed, given, compiles)
+    replicate, key = replicator(recipe, job.supply, given), _key(recipe, job, given)
     with compiling(compiles):
-        if narrower and one and _is_smooth(recipe) and planner.narrowing_pays(total, cost):
-            dtype, how = (narrower[0], ", in float32") if float32_suffices(backend, replicate, key) else (dtype, "")
         kernel = backend._fused(replicate, problem.n, dtype, key) if planner.fusing_pays(total, cost) else ""
     if not isinstance(kernel, str):
         return in_one_kernel(kernel, backend, total), f", in {kernel.words}{how}"
-    simulator = on_arrays(recipe, job.supply, backend, blocks, dtype, waits=False)._replace(compiles=compiles)
-    return simulator, how + (kernel and f"; not one loop: {kernel}")
+    draws = job.supply or any(s.work.noise or s.reads == "fit" for s in recipe.tests.statistics.values())
+    refits = isinstance(recipe.source, Bootstrap) and not draws and _has_launcher(backend)
+    if refits and (many := planner.blocks_at_once(blocks.size * problem.n, blocks.count)) > 1:
+        simulator = merged(recipe, backend, blocks, dtype, many)
+    else:
+        simulator = on_arrays(recipe, job.supply, backend, blocks, dtype, waits=False)
+    return simulator._replace(compiles=compiles), how + (kernel and f"; not one loop: {kernel}")
+
+
+def _narrowed(
+    recipe: Recipe, job: Job, observed: Observed | None, given: Array | None, compiles: bool
+) -> tuple[Recipe, DType, str]:
+    """The quickest arithmetic that keeps the replicates to 0.001 null standard deviations, and its words."""
+    backend, (dtype, *narrower), tests, source = job.backend, _precisions(job, observed), recipe.tests, recipe.source
+    cost, key = max(map(tests.cost, tests.statistics)), (job.supply.key,) if job.supply else _key(recipe, job, given)
+    if not (_is_smooth(recipe) and planner.narrowing_pays(job.total, cost) and (given is None or given.shape[0] == 1)):
+        return recipe, dtype, ""
+
+    def suffices(other: Recipe, precision: DType, error: float = planner.LARGEST_ERROR_IN_TRIAL) -> bool:
+        both = (replicator(other, job.supply, given), precision), (replicator(recipe, job.supply, given), dtype)
+        with compiling(other.narrows or _compiles(recipe, planner.REPLICATES_IN_TRIAL)):
+            return agree(backend, *both, key if isinstance(key, str) else (key, other), error)
+
+    if narrower and suffices(recipe, narrower[0]):
+        fits = isinstance(source, Fixed) and recipe.traceable and not source._centre
+        quick = (
+            replace(recipe, tests=with_polynomials(tests))
+            if fits and planner.polynomials_pay(job.total, cost)
+            else recipe
+        )
+        # They were fitted under uniformity, so another law tries them.
+        if quick != recipe and (
+            not job.supply or suffices(quick, narrower[0], 3 * planner.LARGEST_ERROR_OF_POLYNOMIAL)
+        ):
+            return quick, narrower[0], ", in float32, with polynomial kernels"
+        return recipe, narrower[0], ", in float32"
+    drawn = observed and compiles and source._stage is Stage.DRAWN and backend.eps(dtype) < 1e-10
+    if drawn and _has_launcher(backend) and planner.narrowing_pairs_pays(job.total, cost):
+        narrow = replace(recipe, narrows=True)
+        return (narrow, dtype, ", in float32") if suffices(narrow, dtype) else (recipe, dtype, "")
+    return recipe, dtype, ""
+
+
+def _has_launcher(backend: Backend) -> bool:
+    return not isinstance(launcher_for(backend, backend.arange(1, backend.default_dtype)), str)
 
 
 def _key(recipe: Recipe, job: Job, given: Array | None) -> Hashable:
@@ -267,18 +312,16 @@ def _key(recipe: Recipe, job: Job, given: Array | None) -> Hashable:
     if recipe.widens or not recipe.traceable:
         reasons = (f"{name}: {s.uncompiled}" for name, s in recipe.problem.battery.statistics.items() if s.uncompiled)
         return next(reasons, "a test, the question or the recording needs arrays")
-    return (
-        (recipe, None)
-        if not job.supply
-        else job.supply.key
-        if isinstance(job.supply.key, str)
-        else (recipe, job.supply.key)
-    )
+    return (job.supply.uncompiled or (recipe, job.supply.key)) if job.supply else (recipe, None)
+
+
+def _is_rough(statistic: Statistic) -> bool:
+    """Singular kernels and users' functions may depend on rare near-ties, which no trial would meet."""
+    return statistic.ties == "break" or statistic.reads == "arrays" or statistic.delicate
 
 
 def _is_smooth(recipe: Recipe) -> bool:
-    """Singular kernels, rounded values and users' functions may depend on rare near-ties, which no trial would meet."""
-    rough = any(s.ties == "break" or s.reads == "arrays" or s.delicate for s in recipe.tests.statistics.values())
+    rough = any(map(_is_rough, recipe.tests.statistics.values()))
     return recipe.problem.space.traceable and not (rough or recipe.problem.recording.grid)
 
 

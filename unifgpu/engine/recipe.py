@@ -6,7 +6,7 @@ from typing import Any
 
 from ..backends import Array, Seed, Stream
 from ..numerics.pairs.angles import Duplicates
-from ..numerics.pairs.sums import compiling
+from ..numerics.pairs.sums import compiling, in_float32
 from ..statistics import Battery
 from ..statistics.sample import Reordered
 from .nulls import Null, Samples, Stage
@@ -25,6 +25,7 @@ class Recipe:
     source: Null = field(compare=False)
     view: View = field(default_factory=View)
     widens: bool = False  # Whether points in float32 are summed in float64.
+    narrows: bool = False  # Whether the pairs of points in float64 are taken in float32.
 
     @classmethod
     def of(cls, problem: Problem, view: View | None = None) -> "Recipe":
@@ -81,4 +82,5 @@ def _reduce(stream: Stream, options: tuple[Recipe, Stage, Duplicates, bool], x: 
         x = x._replace(x=wide) if isinstance(x, Reordered) else wide
     if stage < Stage.VIEWED:
         x = view.seen(problem, tests, stream, x)
-    return view.columns(problem, tests, stream, x, duplicates) if whole else x
+    with in_float32(recipe.narrows):
+        return view.columns(problem, tests, stream, x, duplicates) if whole else x

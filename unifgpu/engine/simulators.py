@@ -1,5 +1,6 @@
 """What makes the blocks of a route's replicates: array operations, one compiled kernel, or a pool of turns."""
 
+import functools
 import math
 from collections.abc import Callable, Hashable
 from typing import NamedTuple
@@ -9,6 +10,7 @@ import numpy as np
 from .. import planner
 from ..backends import Array, Backend, DType, Seed, Stream
 from ..backends.base import Fused
+from ..backends.streams import TRIAL
 from ..calibration.blocks import Blocks
 from ..numerics.arrays import moved
 from ..numerics.harmonics.high_degrees import fourier_sums, harmonics_by_degree
@@ -65,6 +67,22 @@ def on_arrays(
     return Simulator(backend, blocks, start, finish)
 
 
+def merged(recipe: Recipe, backend: Backend, blocks: Blocks, dtype: DType, many: int) -> Simulator:
+    """Small blocks are drawn as ever, and reduced `many` at a time. The tests must draw nothing themselves."""
+
+    def start(seed: Seed, given: Array | None) -> Block:
+        drawn = replicator(recipe, None, given, whole=False)
+
+        def block(k: int, sized: Backend) -> Array:
+            seeds = (backend._seed_of_block(seed, j, blocks.size) for j in range(k * many, (k + 1) * many))
+            x = backend.xp.concat([drawn(sized.stream(each, dtype), blocks.size) for each in seeds])
+            return recipe.reduce(sized.stream(seed, dtype), x, Stage.VIEWED, recipe.duplicates)
+
+        return lambda k: backend.with_retries(functools.partial(block, k))
+
+    return Simulator(backend, Blocks(blocks.total, math.ceil(blocks.count / many), many * blocks.size), start)
+
+
 def in_one_kernel(kernel: Fused, backend: Backend, total: int) -> Simulator:
     count = math.ceil(total / kernel.size)
     size = math.ceil(total / (count + count % 2) / kernel.lanes) * kernel.lanes  # An even count, for two cores.
@@ -115,16 +133,20 @@ def pooled(recipe: Recipe, top: int, backend: Backend, total: int, dtype: DType)
     return Simulator(backend, Blocks(total, math.ceil(total / size), size), start)
 
 
-def float32_suffices(backend: Backend, replicate: Replicator, key: Hashable | str) -> bool:
-    """By the same replicates in both precisions. Their seed is fixed, so that every call and worker agree."""
+def agree(
+    backend: Backend, narrow: tuple[Replicator, DType], wide: tuple[Replicator, DType], key: Hashable, error: float
+) -> bool:
+    """To an `error` in standard deviations, on a few replicates. Their seed is fixed, so that all workers agree."""
     if key in _verdicts:
         return _verdicts[key]
     count = planner.REPLICATES_IN_TRIAL
-    seed = backend._seed_of_block(Seed(0).child("precision"), 0, count)
-    narrow, wide = (np.asarray(replicate(backend.stream(seed, dtype), count)) for dtype in (np.float32, np.float64))
+    seed = backend._seed_of_block(TRIAL, 0, count)
+    found, right = (
+        backend.to_numpy(replicate(backend.stream(seed, dtype), count)) for replicate, dtype in (narrow, wide)
+    )
     # Rounding may tip one rejection or one count, which changes a replicate but not the law.
-    errors = np.sort(np.abs(narrow - wide), axis=0)[-2]
-    verdict = bool((errors <= planner.LARGEST_ERROR_IN_TRIAL * wide.std(axis=0)).all())
+    errors = np.sort(np.abs(found - right), axis=0)[-2]
+    verdict = bool((errors <= error * right.std(axis=0)).all())
     if len(_verdicts) >= 1024:
         _verdicts.clear()
     return verdict if isinstance(key, str) else _verdicts.setdefault(key, verdict)

@@ -50,19 +50,28 @@ class Cpu:
     def function(self, source: str, signature: Any) -> Callable[..., None]:
         """The function `@kernel` of a whole module."""
         with llvm.lock:
-            machine = llvm.machine(self.triple, self.model, self.features, jit=True)
-            engine = llvm.binding().create_mcjit_compiler(llvm.module(source, machine), machine)
+            binding, compiler = llvm.binding(), _compiler(self)
+            code = binding.ObjectFileRef.from_data(compiler.emit_object(llvm.module(source, compiler)))
+            # An engine that only loads code takes a few kilobytes, and one that has compiled it a megabyte.
+            loader = llvm.machine(self.triple, self.model, self.features, jit=True)
+            engine = binding.create_mcjit_compiler(llvm.module("", loader), loader)
+            engine.add_object_file(code)
             engine.finalize_object()
             function = signature(engine.get_function_address("kernel"))
         function.engine = engine  # It owns the code.
         return function
 
 
+@functools.cache
+def _compiler(cpu: Cpu) -> Any:
+    return llvm.machine(cpu.triple, cpu.model, cpu.features, jit=True)
+
+
 def _with_entry(source: str) -> str:
     return source + _ENTRY.format(arguments=arguments_of(source))
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=128)
 def _kernel(cpu: Cpu, source: str) -> Callable[..., None]:
     return cpu.function(
         _with_entry(source), ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * len(arguments_of(source).split(",")))

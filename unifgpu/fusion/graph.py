@@ -44,6 +44,10 @@ class Graph:
         self._nodes: dict[Any, Node] = {}
         self.backend: Any = None
 
+    @property
+    def size(self) -> int:
+        return len(self._nodes)
+
     def node(self, operation: str, *operands: Any, detail: Any = None) -> Node:
         nodes = tuple(x if isinstance(x, Node) else self.node("number", detail=float(x)) for x in operands)
         key = operation, nodes, detail

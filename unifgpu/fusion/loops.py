@@ -11,7 +11,7 @@ from .values import Body, Value
 
 
 def header(arguments: str) -> str:
-    return f"define internal void @row({arguments}, i64 %thread) nounwind {{"
+    return f"define internal void @row({arguments}, i64 %thread) nounwind alignstack(64) {{"
 
 
 def arguments_of(source: str) -> str:
@@ -126,9 +126,9 @@ class Code(Body):
         self.lines.append(f"{value.name} = load {value.kind}, {address}")
         return value
 
-    def store(self, array: str, index: Whole, value: Value) -> None:
+    def store(self, array: str, index: Whole, value: Value, volatile: bool = False) -> None:
         address = self._address(array, index, value.kind)
-        self.lines.append(f"store {value.typed}, {address}")
+        self.lines.append(f"store {'volatile ' * volatile}{value.typed}, {address}")
 
     def any(self, flags: Value) -> Value:
         bits = self.emit(f"bitcast {flags.typed} to i{self.lanes}", f"i{self.lanes}")

@@ -6,27 +6,50 @@ Words are held in 64 bits, as Python's or NumPy's integers or as LLVM vectors. T
 from collections.abc import Sequence
 from typing import Any
 
-_LOW = 2**32 - 1
+from .loops import Whole
+
+_LOW, _STEPS = 2**32 - 1, (0x9E3779B9, 0xBB67AE85)
 # The last word of the counter holds the attempts of up to three nested rejections, and then the replicate's high bits.
 ATTEMPT_SHIFTS, MOST_ATTEMPTS, _HIGH_SHIFT = (0, 15, 21), (2**15, 64, 64), 27
 
 
 def round_keys(first: Any, second: Any) -> list[tuple[Any, Any]]:
-    return [(first + (k * 0x9E3779B9 & _LOW), second + (k * 0xBB67AE85 & _LOW)) for k in range(10)]
+    return [(first + (k * _STEPS[0] & _LOW), second + (k * _STEPS[1] & _LOW)) for k in range(10)]
+
+
+def _round(counter: Sequence[Any], first: Any, second: Any) -> list[Any]:
+    a, b, c, d = counter
+    left, right = (a & _LOW) * 0xD2511F53, (c & _LOW) * 0xCD9E8D57
+    return [(right >> 32) ^ b ^ first, right, (left >> 32) ^ d ^ second, left]
 
 
 def philox(counter: Sequence[Any], keys: Sequence[tuple[Any, Any]]) -> list[Any]:
-    a, b, c, d = counter
     for first, second in keys:
-        left, right = (a & _LOW) * 0xD2511F53, (c & _LOW) * 0xCD9E8D57
-        a, b, c, d = (right >> 32) ^ b ^ first, right, (left >> 32) ^ d ^ second, left
-    return [word & _LOW for word in (a, b, c, d)]
+        counter = _round(counter, first, second)
+    return [word & _LOW for word in counter]
+
+
+def in_a_loop(counter: Sequence[Whole], keys: Sequence[tuple[Whole, Whole]]) -> list[Any]:
+    """The same in a tenth of the code, which runs a little slower and compiles much sooner."""
+    code: Any = counter[0].value.body
+    with code.loop(len(keys)) as loop:
+        *state, first, second = now = [Whole(loop.variable(code.words)) for _ in range(6)]
+        after = [*_round(state, first, second), first + _STEPS[0], second + _STEPS[1]]
+        loop.carried += [
+            (x.value, start.value.name, y.value) for x, start, y in zip(now, (*counter, *keys[0]), after, strict=True)
+        ]
+    return [word & _LOW for word in after[:4]]
 
 
 def words(
-    keys: Sequence[tuple[Any, Any]], purpose: Any, replicate: Any, point: Any, attempts: Sequence[Any]
+    keys: Sequence[tuple[Any, Any]],
+    purpose: Any,
+    replicate: Any,
+    point: Any,
+    attempts: Sequence[Any],
+    how: Any = philox,
 ) -> list[Any]:
     last = replicate >> 32 << _HIGH_SHIFT
     for attempt, shift in zip(attempts, ATTEMPT_SHIFTS, strict=False):
         last = last ^ (attempt << shift)
-    return philox((replicate, point, purpose, last), keys)
+    return how((replicate, point, purpose, last), keys)

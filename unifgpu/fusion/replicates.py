@@ -20,6 +20,7 @@ from .tracing import OfPoints
 from .values import Value
 
 _LITERALS = (0, 0.5, 1, -1, 2, -2)
+_MOST_DRAWS_WRITTEN_OUT = 16
 
 
 class Launch(NamedTuple):
@@ -60,7 +61,7 @@ def _is_at_hand(made: set[Node], node: Node) -> bool:
 
 
 class _Writer:
-    def __init__(self, bits: int, lanes: int, n: int) -> None:
+    def __init__(self, bits: int, lanes: int, n: int, draws: int) -> None:
         self.code = code = Code(bits, lanes)
         self.thread, self.n, self.size = code.whole("%thread"), code.whole("%n"), n
         self.keys = philox.round_keys(*(code.in_lanes(code.whole(f"%key{k}")) for k in (0, 1)))
@@ -70,8 +71,9 @@ class _Writer:
         self.counters: dict[str, Whole] = {}  # Both, for each lane.
         self.work, self._rounds, self._counted = 0.0, 1.0, 0
         self._loop: Loop | None = None
+        how = philox.in_a_loop if draws > _MOST_DRAWS_WRITTEN_OUT and lanes > 1 else philox.philox
         self._words = functools.cache(
-            lambda purpose, row, point, *attempts: philox.words(self.keys, purpose, row, point, attempts)
+            lambda purpose, row, point, *attempts: philox.words(self.keys, purpose, row, point, attempts, how)
         )
         self._purpose = functools.cache(lambda number: code.in_lanes(code.whole(str(number))))
 
@@ -170,7 +172,8 @@ class _Writer:
             ends = (code.load("%network", loop.index * 2 + k, "i32") for k in (0, 1))
             low, high = (self._at(slot, Whole(code.emit(f"zext {end.typed} to i64", "i64"))) for end in ends)
             a, b = code.load("%scratch", low), code.load("%scratch", high)
-            code.store("%scratch", low, code.select(a < b, a, b))
+            # Else it becomes a masked store, which is slow on some CPUs.
+            code.store("%scratch", low, code.select(a < b, a, b), volatile=True)
             code.store("%scratch", high, code.select(a < b, b, a))
 
     def _write(self, roots: Sequence[Node], inside: frozenset[Node] = frozenset()) -> None:
@@ -270,12 +273,33 @@ class _Writer:
         return totals
 
 
+class _Outputs:
+    """Equal to others if the same was traced."""
+
+    def __init__(self, nodes: Sequence[Node]) -> None:
+        self.nodes, every = nodes, needed(nodes, lambda node: False)
+        steps = ((x.number, x.operation, x.detail, *(operand.number for operand in x.operands)) for x in every)
+        self.draws = sum(x.operation == "word" for x in every)
+        self._key = *steps, *(node.number for node in nodes)
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Outputs) and self._key == other._key
+
+
 def written(outputs: Sequence[Node], bits: int, lanes: int, n: int, by_point: bool) -> Replicate:
     if by_point and any(node.stage for node in outputs):
         raise Untraceable("A map over points sums nothing.")
-    writer = _Writer(bits, lanes, n)
-    (writer.map if by_point else writer.whole)(outputs)
+    return _written(_Outputs(outputs), bits, lanes, n, by_point)
+
+
+@functools.lru_cache(maxsize=32)
+def _written(outputs: _Outputs, bits: int, lanes: int, n: int, by_point: bool) -> Replicate:
+    writer = _Writer(bits, lanes, n, outputs.draws)
+    (writer.map if by_point else writer.whole)(outputs.nodes)
     arrays = {**dict.fromkeys(("results", "constants", "scratch"), writer.code.scalar), "network": "i32"}
     source, constants = writer.code.function(arrays, Launch._fields)
     sorts = any(is_sorted for _, is_sorted in writer.slots)
-    return Replicate(source, constants, lanes, len(outputs), len(writer.slots), sorts, writer.work)
+    return Replicate(source, constants, lanes, len(outputs.nodes), len(writer.slots), sorts, writer.work)

@@ -23,6 +23,7 @@ Axes = tuple[str | None, ...]
 
 _NAMES = {"absolute": "abs", "rint": "round", "invert": "logical_not", "arctan2": "atan2"}
 _NAMES |= {f"bitwise_{name}": f"logical_{name}" for name in ("and", "or", "xor")}
+_LONGEST_COUNTED = 15
 FUNCTIONS: dict[Callable[..., Any], Callable[..., Any]] = {}  # What stands for each of NumPy's.
 
 
@@ -243,12 +244,14 @@ def _take(x: Any, indices: Any, axis: int) -> Traced:
 
 
 def searchsorted(rows: Any, values: Any) -> Any:
-    """By counting, which has no branches."""
-    if not isinstance(rows, Traced):
-        return functools.reduce(
-            operator.add, (np.where(entry < values, 1, 0) for entry in rows.reshape(rows.shape[-1]).tolist())
-        )
-    return elementwise("below", _along_points(rows, -1, functools.partial(rows.graph.node, "kept")), values)
+    """With no branches: by counting, and in a long table by halving too."""
+    if isinstance(rows, Traced):
+        return elementwise("below", _along_points(rows, -1, functools.partial(rows.graph.node, "kept")), values)
+    table = rows.reshape(rows.shape[-1])
+    if len(table) <= _LONGEST_COUNTED:
+        return functools.reduce(operator.add, (np.where(entry < values, 1, 0) for entry in table.tolist()))
+    found = searchsorted(table[1::2], values)
+    return 2 * found + np.where(_take(np.append(table[0::2], np.inf), found, 0) < values, 1, 0)
 
 
 def _clip(x: Any, low: Any, high: Any) -> Traced:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import operator
 import struct
 from collections.abc import Callable, Sequence
@@ -31,7 +30,7 @@ class Body:
     def emit(self, text: str, kind: str | None = None) -> Value:
         if text not in self._values:
             self._values[text] = Value(self, f"%v{len(self._values)}", kind or self.real)
-        return copy.copy(self._values[text])  # Its holder may update it in place.
+        return +self._values[text]  # A copy, which its holder may update in place.
 
     def call(self, intrinsic: str, *arguments: Value) -> Value:
         name = f"{self.real} @llvm.{intrinsic}.v{self.lanes}f{self.bits}"
@@ -170,7 +169,7 @@ class Value(Mutable):
         return self.body.emit(f"fneg {self.body.number(self).typed}")
 
     def __pos__(self) -> Value:
-        return copy.copy(self)
+        return Value(self.body, self.name, self.kind)
 
     def __abs__(self) -> Value:
         return self.body.call("fabs", self.body.number(self))

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..backends import Array, Backend
+from ..fusion.traced import Traced
 
 
 def harmonic_dimension(dim: int, degree: int) -> int:
@@ -45,3 +46,11 @@ def look_up(backend: Backend, table: np.ndarray, indices: Array, dtype: object) 
     """`table[indices]` for indices of any shape."""
     found = backend.gather(backend.constant(table, dtype), backend.xp.reshape(indices, (-1,)))
     return backend.xp.reshape(found, indices.shape)
+
+
+def places_in(backend: Backend, edges: np.ndarray, values: Array) -> Array:
+    """How many of the sorted `edges` lie below each value."""
+    xp, table = backend.xp, backend.constant(edges[None, :], values.dtype)
+    if isinstance(values, Traced):
+        return backend.searchsorted(table, values)
+    return xp.reshape(backend.searchsorted(table, xp.reshape(values, (1, -1))), values.shape)

@@ -22,12 +22,13 @@ def plain_ranks(backend: Backend, x: Array) -> Array:
     return xp.astype(order + 1, x.dtype) / (x.shape[-1] + 1)
 
 
-def mean_distances(backend: Backend, x: Array) -> Array:
-    """The mean of |x_i − x_j| over j, along the last axis, from one sort."""
-    xp, n, x = backend.xp, x.shape[-1], x - backend.xp.mean(x, axis=-1, keepdims=True)
-    ordered = backend.sort(x)
-    below, running = backend.searchsorted(ordered, x), xp.cumulative_sum(ordered, axis=-1, include_initial=True)
-    return (x * (2 * xp.astype(below, x.dtype) - n) - 2 * xp.take_along_axis(running, below, axis=-1)) / n
+def mean_distances(backend: Backend, x: Array, of_ranks: bool = False) -> Array:
+    """The mean of |x_i − x_j| over j, along the last axis, from one sort. A mid-rank tells its own place."""
+    xp, n, centred = backend.xp, x.shape[-1], x - backend.xp.mean(x, axis=-1, keepdims=True)
+    ordered = backend.sort(centred)
+    below = xp.astype(x * (n + 1) - 0.25, backend.index_dtype) if of_ranks else backend.searchsorted(ordered, centred)
+    running = xp.take_along_axis(xp.cumulative_sum(ordered, axis=-1, include_initial=True), below, axis=-1)
+    return (centred * (2 * xp.astype(below, x.dtype) - n) - 2 * running) / n
 
 
 def has_ties(backend: Backend, x: Array) -> Array:

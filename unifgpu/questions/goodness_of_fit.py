@@ -57,15 +57,18 @@ class GoodnessOfFit(Question):
     _takes = ("resolution",)
 
     def null(self, problem: Problem) -> Null:
+        last: list[tuple[Array, Any]] = []  # Every block starts from the same data.
+
         def fitted(stream: Stream, x: Array) -> Any:
-            grid, key = problem.recording.grid, stream.child("cells")
-            return (
-                self._law_before_rounding(key, grid, x, len(problem.space.point_shape))
-                if grid
-                else self._law(stream.backend, x)
-            )
+            if grid := problem.recording.grid:
+                return self._law_before_rounding(stream.child("cells"), grid, x, len(problem.space.point_shape))
+            return self._law(stream.backend, x)
 
         def from_fit(stream: Stream, shape: Shape, x: Array) -> Array:
+            if x.shape[0] == 1 and not problem.recording.grid and stream.backend._is_readable(x):
+                found = next((each for each in last if each[0] is x), None) or (x, fitted(stream, x[0, ...]))
+                last[:] = [found]
+                return draw_from(found[1], stream, shape)
             if x.shape[0] == 1 or self._batched:
                 return draw_from(fitted(stream, x[0, ...] if x.shape[0] == 1 else x), stream, shape)
             each = ((stream.child(i), sample) for i, sample in enumerate(stream.xp.unstack(x)))

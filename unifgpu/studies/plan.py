@@ -138,7 +138,7 @@ def _simulated(task: Task, chosen: Backend) -> dict[str, Array]:
         return recipe.reduce(stream, data.x, Stage.DRAWN, recipe.duplicates)
 
     on_arrays = task.of_null or cell.calibration == ENUMERATION
-    supply = Supply(columns, "the replicates depend on the data" if on_arrays else (task.subject, cell.label))
+    supply = Supply(columns, (task.subject, cell.label, task.of_null), "the replicates depend on the data" * on_arrays)
     seed, dtype = (
         chosen._seed_of_block(task.seed, task.index, task.size),
         task.dtype and requested_dtype(chosen, task.dtype),

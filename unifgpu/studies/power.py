@@ -5,7 +5,7 @@ import contextlib
 import itertools
 import time
 from collections.abc import Generator, Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..engine.job import single
 from ..messages import quoted
 from ..names import whole_number
 from ..progress import Progress
-from .plan import Plan, Subject, Task, listed, run_task
+from .plan import Cell, Plan, Subject, Task, listed, run_task
 from .table import PowerTable
 from .tally import Tally
 
@@ -118,6 +118,24 @@ def run_plan(plan: Plan, rng: Any, backend: BackendLike, executor: Any, checkpoi
     return tally.table()
 
 
+def _sent(executor: Any, heavy: tuple[Subject, Cell]) -> Any:
+    """On Dask, the result of a task, which reaches each worker once and outlives the death of any."""
+    return executor.submit(_same, _Opaque(heavy), pure=False) if hasattr(executor, "nthreads") else _Opaque(heavy)
+
+
+@dataclass(frozen=True)
+class _Opaque:
+    content: tuple[Subject, Cell]
+
+
+def _same(x: _Opaque) -> _Opaque:
+    return x
+
+
+def _run_sent(heavy: _Opaque, task: Task, choice: Portable) -> dict[str, np.ndarray]:
+    return run_task(replace(task, subject=heavy.content[0], cell=heavy.content[1]), choice, None, 1)
+
+
 def _in_order(
     executor: Any, tasks: Iterator[Task], choice: Portable
 ) -> Generator[tuple[Task, dict[str, np.ndarray]], None, None]:
@@ -125,6 +143,7 @@ def _in_order(
     is_dask = hasattr(executor, "nthreads")
     options = {"pure": False} if is_dask else {}
     waiting: collections.deque[tuple[Task, Any]] = collections.deque()
+    sent: dict[Any, Any] = {}
     try:
         workers = recount_at = 0
         for finished in itertools.count():
@@ -132,7 +151,10 @@ def _in_order(
                 workers = sum(executor.nthreads().values()) if is_dask else getattr(executor, "_max_workers", 16)
                 recount_at += max(1, workers)
             while len(waiting) < max(8, 4 * workers) and (task := next(tasks, None)):
-                waiting.append((task, executor.submit(run_task, task, choice, None, 1, **options)))
+                if (key := (task.cell.label, task.cell.n)) not in sent:
+                    sent[key] = _sent(executor, (task.subject, task.cell))
+                light = replace(task, subject=None, cell=None)  # type: ignore[arg-type]
+                waiting.append((task, executor.submit(_run_sent, sent[key], light, choice, **options)))
             if not waiting:
                 return
             yield waiting[0][0], waiting[0][1].result()

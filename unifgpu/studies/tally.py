@@ -95,7 +95,9 @@ class Tally:
         # The true level of a simulated critical value is uncertain by this much.
         doubt = _Z * np.sqrt(levels * (1 - levels) / (calibration.null.size + 1))
         bounds = (levels + doubt * [0, -1, 1]) * (1 + 1e-6)
-        return calibration.rejections(columns, bounds) * (bounds >= problem.null._smallest_pvalue)
+        return np.count_nonzero(calibration.rejected(columns, bounds), axis=-1) * (
+            bounds >= problem.null._smallest_pvalue
+        )
 
     def table(self) -> PowerTable:
         plan, rows, calibration = self._plan, [], {}

@@ -4,6 +4,7 @@ import contextlib
 import contextvars
 import functools
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -12,13 +13,26 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 _worker = threading.local()
-_blas_lock = threading.Lock()
+_blas_lock = threading.RLock()
 _blas_users = 0
 _blas_limit: Any = None
+_blas_allowed: int | None = None
 
 
 def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """As far as OMP_NUM_THREADS, and threadpoolctl's limit on BLAS, allow."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    named = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    return min(cores, (named.isdigit() and int(named)) or cores, _blas_threads() or cores)
+
+
+def _blas_threads() -> int | None:
+    with _blas_lock:
+        if _blas_users:  # The limit is then ours.
+            return _blas_allowed
+        if "threadpoolctl" not in sys.modules:
+            return None
+        return min((library.num_threads for library in _blas().lib_controllers), default=None)
 
 
 def stop_if_cancelled() -> None:
@@ -55,9 +69,10 @@ def _blas() -> Any:
 @contextlib.contextmanager
 def _one_blas_thread() -> Iterator[None]:
     # Counted, because the limit is process-wide and the caller's own threads may overlap here.
-    global _blas_users, _blas_limit
+    global _blas_users, _blas_limit, _blas_allowed
     with _blas_lock:
         if _blas_users == 0:
+            _blas_allowed = _blas_threads()
             _blas_limit = _blas().limit(limits=1)
         _blas_users += 1
     try:

@@ -16,6 +16,7 @@ import numpy as np
 from ...messages import quoted
 from ..base import Backend, T, budget_from_free_memory
 from ..streams import Seed, Shape, Stream
+from .jax_gradients import pair_sum
 from .jax_operations import fused_sums, polynomial_acos, row_maxima, row_sums_of, sorting_network
 
 _LONGEST_FUSED_DOT = 8
@@ -172,6 +173,10 @@ class JaxBackend(Backend):
 
     def _without_gradient(self, x: jax.Array) -> jax.Array:
         return jax.lax.stop_gradient(x)
+
+    def _differentiated(self, rule: Any, x: jax.Array) -> jax.Array | None:
+        by_matmul = hasattr(rule, "where") and x.shape[-1] > 2 * _LONGEST_FUSED_DOT and rule.formula.largest == (False,)
+        return pair_sum(rule, self, x) if by_matmul and isinstance(x, jax.core.Tracer) else None
 
     def launcher(self, points: jax.Array) -> str:
         return "fused by XLA"

@@ -23,10 +23,11 @@ def _launch(
 class Cpu:
     target: cpu.Cpu
 
-    instructions_per_launch = 2**22  # About a millisecond, in which Python's share is small and two cores stay even.
+    instructions_per_launch = 2**25  # Some milliseconds, in which Python's share is small and two cores stay even.
 
-    def lanes(self, bits: int) -> int:
-        return 2 * self.target.register_bits // bits
+    def lanes(self, bits: int, nodes: int) -> int:
+        """Two registers' worth, so that one need not wait for the other; but long code would compile slowly."""
+        return (2 if nodes < 600 else 1) * self.target.register_bits // bits
 
     def most_threads(self, kernel: Replicate, n: int) -> int:
         return max(1, int(self.instructions_per_launch / kernel.work))
@@ -51,7 +52,7 @@ class Cuda:
     instructions_per_launch = 2**36
     scratch_bytes = 2**28
 
-    def lanes(self, bits: int) -> int:
+    def lanes(self, bits: int, nodes: int) -> int:
         return 1
 
     def most_threads(self, kernel: Replicate, n: int) -> int:

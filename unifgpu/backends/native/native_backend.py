@@ -19,7 +19,7 @@ from ..launchers import trial
 from ..launchers.cpu_launcher import host_cpu
 from ..launchers.launcher import compiling_is_off
 from ..libraries.numpy_backend import NumpyBackend
-from ..streams import Seed, Shape, Stream
+from ..streams import TRIAL, Seed, Shape, Stream
 from .devices import Cpu, Cuda
 from .stream import NativeStream
 
@@ -87,13 +87,20 @@ class NativeBackend(NumpyBackend):
             result = function(twin := stream.traced(graph))
             if result.axes[:2] != (traced.REPLICATE, traced.POINT if by_point else None):
                 return "its result has another shape"
-            return written(list(result.nodes.flat), bits, device.lanes(bits), shape[1], by_point), result, twin
+            return (
+                written(list(result.nodes.flat), bits, device.lanes(bits, graph.size), shape[1], by_point),
+                result,
+                twin,
+            )
         except Exception as error:  # Users' code may do anything. If it is faulty, the arrays will show its error.
             return first_line(error)
 
     def _map(self, stream: NativeStream, sampler: Callable[[Stream, Shape], Any], shape: Shape) -> Any:
         """Points are wanted on the host, so this runs on the CPU."""
-        if not planner.mapping_pays(math.prod(shape)) or stream._attempts or isinstance(cpu := self._cpu, str):
+        pays = planner.mapping_pays(
+            math.prod(shape), repeated=stream.seed.replicates is not None and stream.seed.entropy != TRIAL.entropy
+        )
+        if not pays or stream._attempts or isinstance(cpu := self._cpu, str):
             return None
         if isinstance(found := self._trace(cpu, stream, lambda twin: sampler(twin, shape), shape, True), str):
             return None
@@ -112,7 +119,7 @@ class NativeBackend(NumpyBackend):
         if (kernel := _kernels.get(place := (key, n, dtype, device))) is None:
             stream = NativeStream(self, Seed(None), dtype)
             found = self._trace(device, stream, lambda twin: replicate(twin, _COUNT), (_COUNT, n), False)
-            if len(_kernels) >= 256:
+            if len(_kernels) >= 128:
                 _kernels.clear()
             fits = isinstance(found, str) or planner.scratch_fits(found[0].slots, n)
             kernel = _kernels[place] = (

@@ -37,7 +37,7 @@ def gauss_legendre(edges: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarra
 
 
 @functools.lru_cache(maxsize=32)
-def _angle_rule(dim: int) -> tuple[np.ndarray, np.ndarray]:
+def angle_rule(dim: int) -> tuple[np.ndarray, np.ndarray]:
     reach = min(math.pi / 2, 40 / math.sqrt(dim))
     # Panels shrink towards both poles, where kernels have roots and logarithms.
     edges = np.concatenate([[0], 0.25 ** np.arange(18, 0, -1), np.arange(1, _PANELS // 2 + 1)]) * 2 * reach / _PANELS
@@ -73,7 +73,7 @@ def values_at(dim: int, term: Term, angles: np.ndarray) -> np.ndarray:
 def sphere_mean(dim: int, term: Term) -> float:
     if term.mean is not None:
         return term.mean
-    angles, weights = _angle_rule(dim)
+    angles, weights = angle_rule(dim)
     return float(weights @ values_at(dim, term, angles))
 
 
@@ -86,7 +86,7 @@ def at_zero(dim: int, term: Term) -> float:
 @functools.lru_cache(maxsize=256)
 def sphere_expansion(dim: int, terms: Terms, step: int = 1) -> Expansion:
     """The expansion of Σ coefficient · term in the degrees step, 2·step, ...."""
-    angles, weights = _angle_rule(dim)
+    angles, weights = angle_rule(dim)
     kernel = sum(c * (values_at(dim, term, angles) - sphere_mean(dim, term)) for term, c in terms)
     pairs = PairsAtAngles(dim, angles)
     degrees = [k for k in range(step, _MAX_DEGREE + 1, step) if k <= 4 * step or harmonic_dimension(dim, k) < 1e15]

@@ -193,5 +193,6 @@ def _centred_terms(
     last = range(features, features + 1)
     weight = pair.dot(last, last) if weighted else None
     for term, centre in centres:
-        values: Any = (sum(map(term, images)) * (1 / len(images)) if group else term(images[0])) - centre
+        values: Any = sum(map(term, images)) * (1 / len(images)) if group else term(images[0])
+        values = values - centre if centre else values
         yield values if weight is None else weight * values

@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from ... import planner
 from ...backends import Array, Backend, mT
 from ...backends.launchers.launcher import Launcher
 from ...fusion import Formula, dual
 from ...fusion.sweeps import Cell, sweep_of
+from ..linalg import squared_norms
 from .crossings import SweptPair, cut, fields_of
-from .tiles import tiled_sums
+from .tiles import Tile, tiled_sums
 
 _MOST_MATRICES, _MOST_SUMS = 8, 96  # Beyond these, a sweep stores more than the library would.
 
@@ -42,6 +44,33 @@ def _differentiated(cell: Cell, formula: Formula) -> tuple[list[Any], list[Any],
     return sums, [slopes[name] for name in by_product], (pair.fields, pair.products, by_field, by_product)
 
 
+@dataclass(slots=True)
+class _Masked(Tile):
+    """Its answers stay matrices. No gradient flows from a point's pair with itself, where it may be infinite."""
+
+    counted: Any = None
+
+    def flatten(self, matrix: Array) -> Array:
+        return self.xp.where(self.counted, matrix, self.backend._without_gradient(matrix))
+
+    def dot(self, of_x: range, of_y: range) -> Array:
+        left, right = self.sides()
+        return self.flatten(self.backend.matmul(left[..., cut(of_x)], mT(right[..., cut(of_y)])))
+
+    def squared_distance(self, columns: range, sign: int) -> Array:
+        """As one matmul, whose gradient needs no sums along the tile."""
+        if len(columns) <= planner.LONGEST_BY_DIFFERENCES:
+            return Tile.squared_distance(self, columns, sign)
+        xp, (x, y) = self.xp, (side[..., cut(columns)] for side in self.sides())
+        a, b = squared_norms(self.backend, x), squared_norms(self.backend, y)
+        left, right = (
+            xp.concat([2 * sign * x, a, xp.ones_like(a)], axis=-1),
+            xp.concat([y, xp.ones_like(b), b], axis=-1),
+        )
+        squared = self.backend.matmul(left, mT(right))
+        return xp.where(squared < 8 * self.eps * (a + mT(b)), 0.0, squared)
+
+
 @dataclass(frozen=True)
 class PairGradient:
     """A `Rule` whose forward pass keeps the Jacobian, (batch, outputs, n, features)."""
@@ -58,6 +87,11 @@ class PairGradient:
     def plain(self, backend: Backend, x: Array) -> Array:
         return tiled_sums(backend, self.formula, x)
 
+    def where(self, backend: Backend, rows: Array, columns: Array, counted: Array) -> Array:
+        """Over those pairs of `rows` and `columns` that are `counted` (rows, columns)."""
+        xp, values = backend.xp, self.formula(_Masked(backend, rows, columns, counted))
+        return xp.stack([xp.sum(xp.where(counted, value, 0.0), axis=(-2, -1)) for value in values], axis=-1)
+
     def forward(self, backend: Backend, launcher: Launcher, x: Any) -> tuple[Array, Array]:
         xp, (batch, n, _), outputs = backend.xp, x.shape, len(self.formula.largest)
         capacity = 4 * backend.tile_elements(x.dtype)
@@ -72,7 +106,7 @@ class PairGradient:
         of_points, totals = fields_of(backend, x, fields), 0
         jacobian = xp.zeros((batch, outputs, *x.shape[1:]), dtype=x.dtype, device=backend.device)
         for block in (slice(k * n // blocks, (k + 1) * n // blocks) for k in range(blocks)):
-            matrices = [backend.matmul(x[..., cut(a)], mT(x[:, block, cut(b)])) for a, b in products]
+            matrices = [backend.inner_products(x[..., cut(a)], x[:, block, cut(b)]) for a, b in products]
             sums, written = launcher.sweep(sweep, matrices, of_points, of_points[..., block])
             totals = totals + xp.sum(sums[:outputs], axis=-1)
             for (k, (a, b)), weights in zip(by_product, written, strict=True):

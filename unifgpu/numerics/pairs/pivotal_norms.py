@@ -40,7 +40,8 @@ def pivotal_norms(backend: Backend, x: Array, subsets: tuple[Subset, ...], ranks
 def _row_means(backend: Backend, u: Array) -> Array:
     """The mean of k(u_i, u_j) over j, along the last axis of mid-ranks, whose mean is ½."""
     squares = backend.xp.square(u - 0.5)
-    return 1 / 12 + (squares + backend.xp.mean(squares, axis=-1, keepdims=True) - mean_distances(backend, u)) / 2
+    distances = mean_distances(backend, u, of_ranks=True)
+    return 1 / 12 + (squares + backend.xp.mean(squares, axis=-1, keepdims=True) - distances) / 2
 
 
 @functools.cache

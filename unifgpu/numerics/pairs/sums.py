@@ -18,6 +18,7 @@ from .tiles import Diagonal, Tile, combination, reduce_pairs, tiled_sums
 _POINTS_IN_TRIAL = 150  # More than a block of threads.
 
 _compiles: ContextVar[bool | None] = ContextVar("unifgpu_compiles", default=None)
+_narrows: ContextVar[bool] = ContextVar("unifgpu_narrows", default=False)
 
 
 @contextlib.contextmanager
@@ -28,6 +29,16 @@ def compiling(pays: bool) -> Iterator[None]:
         yield
     finally:
         _compiles.reset(token)
+
+
+@contextlib.contextmanager
+def in_float32(narrows: bool) -> Iterator[None]:
+    """Take the pairs of all sums inside in float32, whatever the points are."""
+    token = _narrows.set(narrows)
+    try:
+        yield
+    finally:
+        _narrows.reset(token)
 
 
 def may_compile(pays: bool) -> bool:
@@ -94,6 +105,7 @@ def compiled_sums(backend: Backend, formula: Formula, points: Array) -> Array | 
     if isinstance(launcher, str) or len(formula.largest) > launcher.most_outputs:
         return None
     of_points = features <= launcher.most_features
+    dtype, points = points.dtype, backend.xp.astype(points, backend.xp.float32) if _narrows.get() else points
     bits = backend.xp.finfo(points.dtype).bits
     program = trace(formula, bits, launcher.lanes(bits, len(formula.largest)), features if of_points else None)
     if program is None or not (of_points or program.inputs):
@@ -104,11 +116,11 @@ def compiled_sums(backend: Backend, formula: Formula, points: Array) -> Array | 
 
     def compiled(x: Array) -> Array:
         if of_points:
-            return backend.xp.astype(launcher.over_pairs(program, x), x.dtype)
+            return backend.xp.astype(launcher.over_pairs(program, x), dtype)
         totals = reduce_pairs(
             backend, x, columns, width=1 + len(program.inputs) // 4, combine=combination(backend, formula)
         )
-        return backend.xp.astype(totals, x.dtype)
+        return backend.xp.astype(totals, dtype)
 
     if not launcher.needs_trial:
         return compiled(points)

@@ -18,9 +18,10 @@ from .sample import FittedSample, Model
 def _stein_kernels(pair: Pair, dim: int, axial: bool) -> Iterator[Array]:
     """For c = ⅛ and 1. A point is its unit vector, its score, and m/D̄."""
     x, s, m = range(dim), range(dim, 2 * dim), dim - 1
-    t, a, b = pair.dot(x, x), pair.dot(s, x), pair.dot(x, s)
+    a, b = pair.dot(s, x), pair.dot(x, s)
     # Distances keep the digits that the cosines of a tight cluster lose.
-    distance = pair.squared_distance(x, -1) / 2 if dim <= 8 else 1 - t
+    distance = pair.squared_distance(x, -1) / 2 if dim <= 8 else 1 - pair.dot(x, x)
+    t = 1 - distance
     if axial:
         distance = distance * (pair.squared_distance(x, 1) / 2 if dim <= 8 else 1 + t)
         linear, quadratic = 2 * (m * t * t - distance - t * (a + b)), 4 * t * t * distance

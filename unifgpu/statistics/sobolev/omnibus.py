@@ -6,7 +6,7 @@ import numpy as np
 
 from ... import planner
 from ...backends import Array, Backend
-from ...numerics.polynomials import line_table, look_up
+from ...numerics.polynomials import line_table, look_up, places_in
 from ...spaces import EmbeddedSpace, Sphere, Stiefel
 from ..base import Law, Output, Statistic, Work
 from ..registry import register
@@ -33,13 +33,13 @@ def _surprise_table(kernel: SobolevKernel) -> tuple[np.ndarray, np.ndarray, np.n
     limit = kernel.limit
     knots = np.sinh(np.linspace(-2, 8, 101))
     # The small slope keeps it rising left of the law's support, which small samples reach.
-    return knots[None, 1:-1], *line_table(knots, 1e-9 * knots - limit.logsf(limit.mean + limit.sd * knots))
+    return knots[1:-1], *line_table(knots, 1e-9 * knots - limit.logsf(limit.mean + limit.sd * knots))
 
 
 def _surprise(backend: Backend, kernel: SobolevKernel, value: Array) -> Array:
     knots, intercepts, slopes = _surprise_table(kernel)
     z = (value - kernel.limit.mean) / kernel.limit.sd
-    piece = backend.searchsorted(backend.constant(knots, z.dtype), z[None, :])[0, :]
+    piece = places_in(backend, knots, z)
     return look_up(backend, slopes, piece, z.dtype) * z + look_up(backend, intercepts, piece, z.dtype)
 
 
