@@ -10,7 +10,8 @@ from unifgpu.engine.nulls import Null
 from unifgpu.engine.problem import Problem
 from unifgpu.questions.normality import Normality
 from unifgpu.questions.symmetry import Symmetry
-from unifgpu.studies.plan import Plan, Subject
+from unifgpu.studies.plan import Plan
+from unifgpu.studies.tasks import Subject
 
 
 class _ByMoments(Symmetry):

@@ -16,6 +16,7 @@ from .questions.symmetry import elliptical_symmetry_test, spherical_symmetry_tes
 from .questions.uniformity import uniformity_test, uniformity_tests
 from .spaces import Space
 from .statistics import Kernel, available_tests
+from .statistics.combined import Combined
 from .studies.power import power, sample_size
 from .studies.table import PowerTable
 
@@ -57,6 +58,7 @@ __all__ = [  # noqa: RUF022
     "use_backend",
     # Bring your own
     "Kernel",
+    "Combined",
     "Space",
     "Question",
     "nulls",

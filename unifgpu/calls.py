@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .backends import (
@@ -32,7 +33,7 @@ from .numerics.pairs.sums import compiling
 from .questions import Hypothesis, problem_of, question_of
 from .questions.association import Association
 from .questions.homogeneity import Homogeneity
-from .spaces.checks import Data, SampleLike, unchecked
+from .spaces.checks import Data, SampleLike, shaped, unchecked
 
 
 def statistic(
@@ -69,7 +70,14 @@ def statistic(
     >>> print(ug.statistic([[0, 0, 1], [0, 0, 1]], "sphere", "rayleigh"))
     6.0
     """
-    return call_untraced(_statistic, x, rng, space, test, normalize, across)
+    return call_untraced(_statistic, _batch_ndim, x, rng, space, test, normalize, across)
+
+
+def _batch_ndim(shapes: Any, space: Hypothesis) -> int:
+    zeros = (
+        [np.zeros(shape, np.float32) for shape in shapes] if isinstance(shapes, list) else np.zeros(shapes, np.float32)
+    )
+    return len(question_of(space)._read(zeros, lambda x, space, _: shaped(x, space, 1)).batch_shape)
 
 
 @on_own_device
@@ -83,11 +91,10 @@ def _statistic(x: SampleLike, rng: RngLike, space: Hypothesis, test: TestLike, n
         )
     recipe, compiles = for_the_statistic(problem, data, devices)
     with backend.computing(), compiling(compiles):
-        seed = seed if across is None else across_of(backend, across).first_seed(seed, data.x)
         kind = backend.stream_type if backend.stream_type.call is not Stream.call else _Parent
-        columns = recipe.reduce(
-            kind(backend, seed.child("data"), data.x.dtype), problem.prepared(backend, data.x), Stage.PREPARED
-        )
+        stream = kind(backend, seed.child("data"), data.x.dtype)
+        stream = stream if across is None else across_of(backend, across).first_stream(stream, data.x)
+        columns = recipe.reduce(stream, problem.prepared(backend, data.x), Stage.PREPARED)
         columns = columns if devices else unless_nan(backend, data.x, columns)
         values = chosen.output.reported(backend.xp, columns[:, 0])
         return _batched(data, backend.xp.astype(values, data.x.dtype) if recipe.widens else values)

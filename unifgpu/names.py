@@ -2,16 +2,28 @@
 
 import ast
 import difflib
-from collections.abc import Callable, Iterable
+import math
+import operator
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from .messages import Argument, ArgumentError, quoted
 
 Build = Callable[[str, dict[Any, Any]], Any]
+Known = Mapping[str, Any]
+
+_NOTHING: Known = {}
+_ARITHMETIC: dict[type, Callable[[Any, Any], Any]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.Pow: math.pow,
+}
 
 # Well above real use, and below what would run without end or fill the memory first.
 LIMITS = {"n_resamples": 10**9, "n_samples": 10**11, "n": 10**7, "n_max": 10**7}
-LIMITS |= {"degree": 10**4, "max_degree": 10**3, "k": 10**5}
+LIMITS |= {"degree": 10**4, "max_degree": 10**3, "k": 10**5, "d": 10**6}
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> ValueError:
@@ -22,48 +34,52 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> ValueError:
     return ValueError(f"Unknown {kind} {quoted(name)}. {hint}Choose from: {', '.join(known)}.")
 
 
-def parse_call(text: str, nested: Build | None = None) -> tuple[str, dict[Any, Any]]:
-    """The name and arguments of "name(key=literal)". `nested` builds the calls among them, and allows numbered ones."""
+def parse_call(text: str, nested: Build | None = None, known: Known = _NOTHING) -> tuple[str, dict[Any, Any]]:
+    """The name and arguments of "name(key=literal)". `nested` builds the calls among them, and allows numbered ones.
+
+    A literal may be arithmetic of numbers and of the `known` names.
+    """
     try:
-        return _call(ast.parse(text.strip(), mode="eval").body, nested)
-    except (SyntaxError, ZeroDivisionError, RecursionError, MemoryError):
+        return _call(ast.parse(text.strip(), mode="eval").body, nested, known)
+    except (SyntaxError, ArithmeticError, RecursionError, MemoryError):
         raise ValueError(
             f'Cannot read {quoted(text)}: write a name, or a name with literal keywords such as "riesz(s=0.5)".'
         ) from None
 
 
-def _call(node: ast.expr, nested: Build | None) -> tuple[str, dict[Any, Any]]:
+def _call(node: ast.expr, nested: Build | None, known: Known) -> tuple[str, dict[Any, Any]]:
     match node:
         case ast.Name(id=name):
             return name, {}
         case ast.Call(func=ast.Name(id=name), args=unnamed, keywords=named) if all(k.arg for k in named):
             if nested or not unnamed:
-                return name, {
-                    key: _literal(x, nested) for key, x in (*enumerate(unnamed), *((k.arg, k.value) for k in named))
-                }
+                each = (*enumerate(unnamed), *((k.arg, k.value) for k in named))
+                return name, {key: _literal(x, nested, known) for key, x in each}
     raise SyntaxError
 
 
-def _literal(node: ast.expr, nested: Build | None) -> Any:
+def _literal(node: ast.expr, nested: Build | None, known: Known) -> Any:
+    def number(operand: ast.expr) -> Any:
+        if not isinstance(value := _literal(operand, nested, known), int | float) or abs(value) > 1e300:
+            raise SyntaxError
+        return value
+
     match node:
         case ast.Constant(value=value):
             return value
+        case ast.Name(id=name) if known:
+            if name not in known:
+                raise unknown("name of the grid", name, known)
+            return known[name]
         case ast.List(elts=items) | ast.Tuple(elts=items):
-            return tuple(_literal(item, nested) for item in items)
+            return tuple(_literal(item, nested, known) for item in items)
         case ast.UnaryOp(op=ast.USub(), operand=operand):
-            return -_number(operand)
-        case ast.BinOp(op=ast.Div(), left=left, right=right):
-            return _number(left) / _number(right)
+            return -number(operand)
+        case ast.BinOp(op=sign, left=left, right=right) if type(sign) in _ARITHMETIC:
+            return _ARITHMETIC[type(sign)](number(left), number(right))
         case ast.Call() if nested:
-            return nested(*_call(node, nested))
+            return nested(*_call(node, nested, known))
     raise SyntaxError
-
-
-def _number(node: ast.expr) -> float:
-    value = _literal(node, None)
-    if not isinstance(value, int | float):
-        raise SyntaxError
-    return value
 
 
 def whole_number(name: str, value: Any, minimum: int = 1) -> int:

@@ -36,6 +36,14 @@ def top_degree(coordinates: int, axial: bool, under_group: bool) -> int | None:
     return {2: 256, 3: 64, 4: 24 if axial else None}.get(coordinates)
 
 
+def degree_of_bands(n: int, coordinates: int, step: int) -> int | None:
+    """The eigenspaces up to which "multiscale" takes harmonics. From these sizes on, their limit laws hold."""
+    least, top = {(2, 1): (2000, 256), (3, 1): (5000, 64), (3, 2): (5000, 32), (4, 2): (6000, 10)}.get(
+        (coordinates, step), (0, 0)
+    )
+    return top if top and n >= least else None
+
+
 def smaller_null_pays(cost: float, n_resamples: int) -> bool:
     return n_resamples * cost > _MOST_WORK_FOR_EXACT_NULL
 

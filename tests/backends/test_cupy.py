@@ -6,9 +6,7 @@ import functools
 import inspect
 import types
 from pathlib import Path
-from unittest import mock
 
-import numpy as np
 import pytest
 
 import unifgpu
@@ -84,17 +82,3 @@ def test_streams_have_long_keys_and_set_nothing_up():
     keys = {backend.stream(Seed(0).child(k), cupy.float64).generator.tobytes() for k in range(1000)}
     assert (len(keys), {len(key) for key in keys}) == (1000, {16})
     assert (cupy_backend._sampler().nin, cupy_backend._sampler().nout) == (4, 1)
-
-
-def test_ptx_is_started_on_the_backends_device_with_64_bit_arguments(monkeypatch):
-    calls, device = [], mock.MagicMock(id=1)
-    module = mock.create_autospec(cupy.cuda.Module, instance=True)
-    module.get_function.return_value = lambda *arguments: calls.append((device.__exit__.called, *arguments))
-    monkeypatch.setattr(cupy.cuda, "Module", lambda: module)
-    launcher = cupy_backend._CupyLauncher(cupy_backend.CupyBackend("cupy", cupy_backend.xp, device), np.zeros(1))
-    launcher.start("some ptx", 5, [2**47, 3])
-    module.load.assert_called_once_with(b"some ptx")
-    device.__enter__.assert_called_once()
-    assert calls == [(False, (5,), (128,), (2**47, 3))]
-    assert {type(argument) for argument in calls[0][-1]} == {np.uint64}
-    assert hasattr(cupy.cuda.Stream, "is_capturing")

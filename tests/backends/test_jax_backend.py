@@ -53,3 +53,30 @@ def test_float64_without_x64_is_no_secret():
         with pytest.warns(UserWarning, match="JAX_ENABLE_X64"):
             ug.null_distribution("circle", ["watson"], n=5, n_resamples=9, backend="jax", dtype=np.float64)
         ug.uniformity_test(uniform("circle", None, 5), "circle", "watson", n_resamples=9, backend="jax")
+
+
+@pytest.mark.parametrize(("space", "test"), [("sphere", "uniformity_loss"), ("standard_normal", "sigreg(slices=8)")])
+def test_points_may_be_sharded_on_explicit_axes(space, test):
+    x = np.random.default_rng(0).normal(size=(64, 20)).astype(np.float32)
+    step = jax.jit(jax.value_and_grad(lambda y: ug.statistic(y, space, test, normalize=True)))
+    sharded = jax.device_put(x, jax.NamedSharding(mesh := jax.make_mesh((2,), ("points",)), jax.P("points")))
+    with jax.set_mesh(mesh):
+        found = step(sharded)
+    for ours, expected in zip(found, step(jax.numpy.asarray(x)), strict=True):
+        np.testing.assert_allclose(ours, expected, rtol=1e-3, atol=1e-6)
+    options = {"normalize": True, "n_resamples": 19, "rng": 0}
+    result = ug.uniformity_test(sharded, "sphere", "rayleigh", **options)
+    assert result.pvalue == ug.uniformity_test(jax.numpy.asarray(x), "sphere", "rayleigh", **options).pvalue
+
+
+def test_the_gradient_by_tiles_is_that_of_the_formula(monkeypatch):
+    monkeypatch.setenv("UNIFGPU_MEMORY_BUDGET", "32768")
+    jnp, x = jax.numpy, jax.numpy.asarray(np.random.default_rng(0).normal(size=(71, 20)), np.float32)
+
+    def plain(y):
+        y = y / jnp.linalg.norm(y, axis=1, keepdims=True)
+        return jnp.log((jnp.exp(4 * y @ y.T - 4).sum() - 71) / (71 * 70))
+
+    found = jax.value_and_grad(lambda y: ug.statistic(y, "sphere", "uniformity_loss", normalize=True))(x)
+    for ours, expected in zip(found, jax.value_and_grad(plain)(x), strict=True):
+        np.testing.assert_allclose(ours, expected, rtol=1e-3, atol=1e-6)

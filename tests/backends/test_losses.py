@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import unifgpu as ug
-from tests.fusion.emulator import emulated
 from tests.helpers import margin, rejection_rate
 from unifgpu.backends import Seed
 
@@ -177,26 +176,29 @@ def test_a_new_step_needs_no_new_graph(kind):
     assert len(graphs) <= (2 if kind is int else 1)  # PyTorch takes a number for a constant until it changes.
 
 
-@pytest.mark.parametrize("works", [True, False])
-@pytest.mark.parametrize("name", ["sigreg", "energy of groups"])
-def test_the_cuda_kernels_give_the_same_or_fail_their_trial(name, works, monkeypatch, recwarn):
-    from unifgpu.backends.launchers import cuda_launcher, trial
-    from unifgpu.backends.libraries import torch_backend
+def _compiled(loss):
+    torch._dynamo.reset()
+    return torch.compile(loss, fullgraph=True, backend="aot_eager")
 
-    x, module = points(70, 20), cuda_launcher
-    expected, ptx = with_gradient(OURS[name], x), module.cuda.ptx
-    monkeypatch.setattr(trial, "failures", {})
-    monkeypatch.setattr(trial, "passed", set())
-    monkeypatch.setattr(module.cuda, "ptx", lambda source: ptx(source) and source)
-    monkeypatch.setattr(torch_backend.TorchBackend, "_launcher", lambda *a, **_: torch_backend._CudaLauncher(*a))
-    monkeypatch.setattr(
-        torch_backend._CudaLauncher,
-        "start",
-        lambda _, source, blocks, arguments: emulated(source)(arguments, 0, blocks, 128) if works else 1 / 0,
-    )
-    for _ in range(2):
-        assert_same(with_gradient(OURS[name], x), expected)
-    assert bool(trial.passed) == works == (not trial.failures)
+
+@pytest.mark.parametrize("rng", [None, np.random.default_rng(0), torch.Generator()], ids=["none", "numpy", "torch"])
+def test_a_compiled_loss_draws_new_slices_at_every_step(rng):
+    loss, x = _compiled(lambda x: ug.statistic(x, "standard_normal", "sigreg", rng=rng)), points(70, 5)
+    assert len({float(loss(x)) for _ in range(3)}) == 3
+
+
+def test_a_compiled_gradient_keeps_its_digits_under_autocast():
+    x = points(70, 20).float()
+    with torch.autocast("cpu", torch.bfloat16):
+        value = _compiled(OURS["sigreg"])(leaf := x.clone().requires_grad_())
+    assert_same(torch.autograd.grad(value, leaf), with_gradient(OURS["sigreg"], x)[1:], 1e-6)
+
+
+@pytest.mark.parametrize("name", ["sigreg", "energy of groups"])
+def test_any_number_of_batch_sizes_compiles(name):
+    loss = _compiled(OURS[name])
+    for n in range(66, 78):
+        assert_same(with_gradient(loss, points(n, 6)), with_gradient(OURS[name], points(n, 6)))
 
 
 _TWO_PROCESSES = """

@@ -67,11 +67,12 @@ def test_narrow_and_singular_kernels_and_the_statistic_alone_stay_exact(early):
 @pytest.mark.parametrize(
     ("null", "dim", "n", "resamples", "approximated"),
     [
-        ("normality", 3, 1000, 9999, False),
+        ("normality", 3, 600, 9999, False),
+        ("normality", 3, 1000, 9999, True),
         ("normality", 3, 5000, 199, False),
         ("normality", 3, 5000, 9999, True),
         ("normality", 2, 10**6, 19, True),
-        ("cube", 6, 1900, 9999, False),
+        ("cube", 6, 500, 9999, False),
         ("sphere", 3, 10**5, 9999, False),
         ("sphere", 3, 10**6, 9999, True),
         ("sphere", 5, 10**6, 9999, False),

@@ -23,11 +23,11 @@ def test_a_tally_that_stops_early_sees_the_first_replicates(backend):
             self.seen += (rows,)
             return len(self.seen) == 2
 
-    job = Job(ug.get_backend(backend), 60_000, Seed(0))
-    (route,) = plan(problem_of("sphere", 3, 100, "rayleigh"), job)
+    job = Job(ug.get_backend(backend), 600_000, Seed(0))
+    (route,) = plan(problem_of("circle", None, 30, "rayleigh"), job)
     run(route.simulator, job.seed, None, tally := Enough())
     seen = np.concatenate(tally.seen)
-    assert len(seen) < 60_000
+    assert len(seen) < 600_000
     np.testing.assert_array_equal(seen, kept(route, job.seed)["rayleigh"][: len(seen)])
 
 

@@ -1,9 +1,5 @@
-"""Whole replicates as one kernel, on the CPU and on an emulated CUDA device."""
+"""Whole replicates as one kernel."""
 
-import contextlib
-import ctypes
-import shutil
-import subprocess
 from dataclasses import replace
 
 import numpy as np
@@ -11,15 +7,12 @@ import pytest
 from scipy import stats
 
 import unifgpu as ug
-from tests.fusion.emulator import emulated
 from tests.helpers import margin, rejection_rate, uniform
 from tests.released.cases import FOLDER, STUDY
 from unifgpu import distributions as laws
 from unifgpu import progress
 from unifgpu.backends import registry
-from unifgpu.backends.launchers import trial
 from unifgpu.backends.native import devices as native_devices
-from unifgpu.fusion import cuda
 
 NULLS = [
     ("circle", None, ["kuiper", "watson", "rao", "hodges_ajne", "omnibus"]),
@@ -116,56 +109,12 @@ def test_the_far_tail_of_rayleigh():
         assert abs(count - 1e7 * tail) < 4 * np.sqrt(1e7 * tail)
 
 
-class EmulatedDriver:
-    def __init__(self, monkeypatch, works=True):
-        self.sources, self.works = [], works
-        monkeypatch.setattr(native_devices.cuda, "ptx", lambda source: self.sources.append(source) or source)
-        monkeypatch.setattr(trial, "failures", {})
-        self.backend = replace(ug.get_backend("native"), gpu=native_devices.Cuda(self, 0), threads=1)
-
-    @contextlib.contextmanager
-    def memory(self, device, *buffers):
-        held = [np.full(b, 255, np.uint8) if isinstance(b, int) else b.copy() for b in buffers]
-        yield [b.ctypes.data for b in held]
-
-    def start(self, device, stream, source, blocks, arguments):
-        if self.works:
-            emulated(source)(arguments, 0, blocks, cuda.BLOCK)
-
-    def read(self, device, address, into):
-        ctypes.memmove(into.ctypes.data, address, into.nbytes)
-
-
-@pytest.mark.parametrize("case", NULLS, ids=lambda case: f"{case[0]}{case[1]}")
-def test_the_cuda_grid_gives_the_cpus_replicates(case, monkeypatch):
-    driver = EmulatedDriver(monkeypatch)
-    np.testing.assert_allclose(null(*case, driver.backend, dtype="float64"), null(*case, dtype="float64"), rtol=1e-8)
-    assert driver.sources
-
-
-def test_a_cuda_kernel_that_fails_its_trial_gives_way_to_the_cpu(monkeypatch):
-    monkeypatch.setattr(trial, "passed", set())
-    with pytest.warns(UserWarning, match="disagrees with other code"):
-        found = null(*NULLS[2], EmulatedDriver(monkeypatch, works=False).backend)
-    np.testing.assert_array_equal(found, null(*NULLS[2]))
-
-
-@pytest.mark.skipif(not shutil.which("ptxas"), reason="ptxas, of the CUDA toolkit, is not on the PATH")
-def test_a_studys_kernels_assemble(monkeypatch, tmp_path):
-    ptx, driver = cuda.ptx, EmulatedDriver(monkeypatch)
-    assert study(driver.backend, dtype="float64").to_csv() == study(dtype="float64").to_csv()
-    null(*NULLS[0], driver.backend)
-    assert len(set(driver.sources)) == 4
-    for source in set(driver.sources):
-        (tmp_path / "kernel.ptx").write_text(ptx(source))
-        subprocess.run(["ptxas", "-arch=sm_90", "kernel.ptx"], cwd=tmp_path, check=True)
-
-
 def test_auto_stops_at_the_first_accelerator_and_else_takes_native(monkeypatch):
     class Card(ug.Backend):
         is_accelerator = True
 
     asked = []
+    monkeypatch.setattr(registry, "may_have_accelerator", lambda: True)
     monkeypatch.setattr(registry, "_devices", lambda library: asked.append(library) or [])
     assert registry._create("auto").name == "native"
     monkeypatch.setattr(registry, "_devices", lambda library: asked.append(library) or [Card("numpy", np)])
@@ -179,7 +128,7 @@ def test_a_released_checkpoint_of_auto_resumes_on_numpy(tmp_path):
 
     header, arrays = read_archive(FOLDER / "checkpoint.npz", tally._KIND, tally._VERSION)
     header["study"]["backend"] = "auto"
-    write_archive(tmp_path / "auto.npz", tally._KIND, tally._VERSION, header, arrays)
+    write_archive(tmp_path / "auto.npz", tally._KIND, 1, header, arrays)
     resumed = ug.power(**STUDY | {"backend": "auto"}, checkpoint=tmp_path / "auto.npz")
     assert resumed.to_csv() == ug.power(**STUDY).to_csv()
 

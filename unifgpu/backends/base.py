@@ -5,12 +5,14 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
+import time
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
+from ..fusion.counting import Conditions
 from .array import Array
 from .constants import kept_copy
 from .launchers.launcher import Launcher
@@ -35,6 +37,8 @@ class Fused(NamedTuple):
     size: int
     lanes: int
     words: str
+    counted: Callable[[Seed, Conditions], np.ndarray] | None = None  # Where counting spares sending the replicates.
+    devices: int = 0  # How many host threads it can keep busy, if that is not one for each core.
 
 
 class Rule(Protocol):
@@ -43,8 +47,6 @@ class Rule(Protocol):
     def __hash__(self) -> int: ...
 
     def fits(self, bits: int) -> bool: ...
-
-    def shapes(self, shape: tuple[int, ...]) -> tuple[tuple[int, ...], tuple[int, ...]]: ...
 
     def plain(self, backend: Backend, x: Array) -> Array: ...
 
@@ -342,3 +344,13 @@ def mT(x: Any) -> Array:
 def budget_from_free_memory(free_bytes: int) -> int:
     """Half of what is free, as a power of two so that compiled code is reused from call to call."""
     return max(_SMALLEST_BUDGET, 1 << max(free_bytes // 2, 1).bit_length() - 1)
+
+
+_budgets: dict[Hashable, tuple[float, int]] = {}
+
+
+def recent_budget(device: Hashable, free_bytes: Callable[[], int]) -> int:
+    """The device is asked only every few seconds, since that may wait for its work."""
+    if device not in _budgets or time.monotonic() > _budgets[device][0]:
+        _budgets[device] = time.monotonic() + 10, budget_from_free_memory(free_bytes())
+    return _budgets[device][1]

@@ -14,6 +14,7 @@ from typing import Any, ParamSpec, Protocol, TypeAlias
 
 import numpy as np
 
+from ..fusion import llvm
 from ..fusion.traced import Traced
 from ..messages import first_line, quoted, warn
 from ..names import unknown, whole_number
@@ -33,7 +34,7 @@ Arguments = ParamSpec("Arguments")
 
 _OF_ACCELERATORS = ("cupy", "torch", "jax")  # In the order in which "auto" asks them.
 _BUILT_IN = ("numpy", "native", *_OF_ACCELERATORS)
-AUTO_WITHOUT_NATIVE = "auto:numpy"  # What "auto" meant in checkpoints that do not say.
+# "auto:native" takes only that backend's devices. "auto:libraries" leaves out its GPUs, and "auto:numpy" its CPU too.
 _NUMPY = numpy_backend.create(None)
 _registered: dict[str, Callable[[str | None], Backend]] = {}
 _chosen: ContextVar[Backend | None] = ContextVar("unifgpu_backend", default=None)
@@ -145,7 +146,7 @@ def use_backend(
 def choose_backend(backend: BackendLike, x: Any = None) -> Backend:
     """The argument, else `use_backend`, else the library of `x` unless NumPy, else UNIFGPU_BACKEND."""
     if backend is not None:
-        return get_backend(backend)
+        return get_backend("auto:libraries" if backend == "auto" and _is_array(x) else backend)
     if chosen := _chosen.get():
         return chosen
     own = backend_of(x)
@@ -196,13 +197,18 @@ def requested_dtype(backend: Backend, dtype: Any) -> Any:
     return given
 
 
-def call_untraced(function: Callable[..., Array], x: Any, rng: Any, *options: Any) -> Array:
-    """`function(x, rng, *options)`, shielded from compilers that trace Python itself."""
+def call_untraced(
+    function: Callable[..., Array], batch_ndim: Callable[..., int], x: Any, rng: Any, *options: Any
+) -> Array:
+    """`function(x, rng, *options)`, shielded from compilers that trace Python itself.
+
+    `batch_ndim(shapes, space)` tells them how many axes the result has.
+    """
     arrays = x if isinstance(x, list | tuple) and x else [x]
     if "torch" in sys.modules and all(isinstance(each, sys.modules["torch"].Tensor) for each in arrays):
-        from .libraries import torch_tracing
+        from .libraries import torch_compiling
 
-        return torch_tracing.call_untraced(function, x, rng, *options)
+        return torch_compiling.call_untraced(function, batch_ndim, x, rng, *options)
     return function(x, rng, *options)
 
 
@@ -259,12 +265,15 @@ def _module(library: str) -> ModuleType:
 
 def _create(name: str) -> Backend:
     library, _, device = str(name).partition(":")
-    if name in ("auto", AUTO_WITHOUT_NATIVE):
+    if library == "auto" and device in ("", "native", "libraries", "numpy"):
+        if device in ("", "native") and not (_module("native").why_no_cuda() or llvm.why_missing()):
+            return _create("native:cuda")
         # One library at a time, since asking for its devices may open a context on them.
-        asked = (each for each in _OF_ACCELERATORS if each in sys.modules or may_have_accelerator())
-        found = (backend.name for each in asked for backend in _devices(each) if backend.is_accelerator)
-        accelerator = next(found, None)
-        return _create(accelerator) if accelerator else _module(device or "native").create(None)
+        asked = (
+            each for each in _OF_ACCELERATORS if device != "native" and (each in sys.modules or may_have_accelerator())
+        )
+        accelerator = next((x.name for each in asked for x in _devices(each) if x.is_accelerator), None)
+        return _create(accelerator or ("numpy" if device == "numpy" else "native"))
     if library in _registered:
         return _registered[library](device or None)
     if library not in _BUILT_IN:

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..backends import Array, Backend, mT
 
 TIE_EXPONENT = 0.75  # Values within eps to this power of each other, relatively, count as tied.
@@ -71,6 +73,8 @@ def combine(backend: Backend, rule: str, tail_of_sums: Tail | None, pvalues: Arr
     """The m-test's −log min p, the s-test's Σ Q(1 − p), or the first of these for two of the second."""
     if rule == "sum":
         return _sums(backend, pvalues, groups=1)[:, 0]
+    if rule.startswith("min:"):
+        pvalues = pvalues / backend.constant(np.array(rule[4:].split(","), float), pvalues.dtype)
     if tail_of_sums is not None:
         pvalues = tail_of_sums.pvalues(backend, _sums(backend, pvalues, groups=2))
     return -backend.xp.log(backend.xp.min(pvalues, axis=-1))

@@ -1,5 +1,7 @@
 """Monte Carlo p-values, on the device and without a host sync."""
 
+from typing import Any
+
 import numpy as np
 
 from ..backends import Array, Backend, mT
@@ -81,7 +83,7 @@ class Calibration:
         tie_exponent: float = TIE_EXPONENT,
     ) -> None:
         self._replicates, self._backend, self._rule = replicates, replicates.backend, combination
-        self._sign = -1 if small_rejects else 1
+        self.sign = -1 if small_rejects else 1
         self._tolerance = replicates.eps**tie_exponent
         self._tail_of_sums = None
         if combination == "min_of_two_sums":
@@ -94,24 +96,34 @@ class Calibration:
 
     @lazy
     def _ordered(self) -> Array:
-        return self._backend.call(ordered, self._sign, self.null[:, None])
+        return self._backend.call(ordered, self.sign, self.null[:, None])
 
     def judge(self, columns: Array) -> tuple[Array, Array]:
         """The statistic and its p-value."""
         value = self._combined(self._replicates.interpolated(columns)) if self._rule else columns[:, 0]
-        return value, self._backend.call(exceedance, self._tolerance, self._ordered, self._sign * value[:, None])[:, 0]
+        return value, self._backend.call(exceedance, self._tolerance, self._ordered, self.sign * value[:, None])[:, 0]
 
     def critical_values(self, levels: np.ndarray) -> np.ndarray:
         """A statistic beyond one has a p-value of at most its level."""
         (null,) = np.asarray(self._ordered)
         below = 1 + null.size - np.floor(levels * (null.size + 1)).astype(int)  # So many must lie below a value.
-        return self._sign * np.r_[null, np.inf][(below - 1).clip(0, null.size)]
+        return self.sign * np.r_[null, np.inf][(below - 1).clip(0, null.size)]
+
+    def thresholds(self, levels: np.ndarray) -> np.ndarray:
+        """What `sign` · statistic must exceed to be beyond a critical value, and not tied with it."""
+        critical = self.sign * self.critical_values(levels).astype(np.asarray(self.null).dtype)
+        return -np.asarray(
+            _less_tolerance(self._backend, self._tolerance, self._ordered, -critical.reshape(1, -1))
+        ).reshape(levels.shape)
+
+    def is_beyond(self, values: Any, levels: np.ndarray) -> np.ndarray:
+        return self.sign * values > self.thresholds(levels)[..., None]
 
     def rejected(self, columns: np.ndarray, levels: np.ndarray) -> np.ndarray:
         """(*levels.shape, samples): whether a p-value is at most a level. Critical values spare them all a search."""
-        value = self._combined(self._replicates.interpolated(columns)) if self._rule else columns[:, 0]
-        lowered = _less_tolerance(self._backend, self._tolerance, self._ordered, self._sign * value[None, :])
-        return np.asarray(lowered)[0] > self._sign * self.critical_values(levels)[..., None]
+        return self.is_beyond(
+            self._combined(self._replicates.interpolated(columns)) if self._rule else columns[:, 0], levels
+        )
 
     def null_beside(self, columns: Array) -> Array:
         """The simulated statistics that these observed columns were judged by."""

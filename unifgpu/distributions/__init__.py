@@ -1,6 +1,6 @@
 """Distributions with batched samplers. Those with `logpdf` and `fit` are families for `goodness_of_fit`.
 
-Densities are with respect to the uniform law of their space.
+Densities are with respect to the uniform law of their space, and in R^d to the volume.
 
 >>> from unifgpu.distributions import VonMisesFisher
 >>> x = VonMisesFisher([0, 0, 1], kappa=20).sample((5, 1000), rng=0)
@@ -8,7 +8,7 @@ Densities are with respect to the uniform law of their space.
 ((5, 1000, 3), (5,))
 """
 
-from .about_an_axis import AntipodalPairs, Belt, LocalDeparture, PoissonKernel, SmallCircle
+from .about_an_axis import AntipodalPairs, Belt, LocalDeparture, PoissonKernel, RotationallySymmetric, SmallCircle
 from .angular_gaussian import AngularCentralGaussian, ProjectedNormal
 from .base import Distribution, Family
 from .bingham import Bingham, Watson
@@ -17,6 +17,7 @@ from .clustered import Clustered
 from .copulas import BucherPakzadCopula, ClaytonCopula, GaussianCopula, GumbelCopula, NormalMargins, OnSphere
 from .euclidean import IndependentColumns, MultivariateT, Normal, Radial, SkewNormal
 from .frames import MatrixVonMisesFisher, OrthonormalisedEntries
+from .from_density import FromDensity
 from .kent import Kent
 from .matrix_fisher import IsotropicMatrixFisher, MatrixFisher
 from .mixture import Mixture, Uniform
@@ -36,6 +37,7 @@ __all__ = [
     "Clustered",
     "Distribution",
     "Family",
+    "FromDensity",
     "GaussianCopula",
     "GumbelCopula",
     "IndependentColumns",
@@ -54,6 +56,7 @@ __all__ = [
     "PoissonKernel",
     "ProjectedNormal",
     "Radial",
+    "RotationallySymmetric",
     "SineVonMises",
     "SkewNormal",
     "SmallCircle",

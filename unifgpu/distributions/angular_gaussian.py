@@ -1,6 +1,9 @@
 """Directions of normal vectors."""
 
+import math
 from typing import Any, Self
+
+import numpy as np
 
 from ..backends import Array, Backend, Stream, mT
 from ..numerics.linalg import eigh, identity, inverse_root, matrix_function, squared_norms, unit
@@ -18,6 +21,20 @@ class ProjectedNormal(Normal):
 
     def draw(self, stream: Stream, shape: Shape) -> Array:
         return unit(stream.backend, super().draw(stream, shape))
+
+    def _on_host(self, x: np.ndarray) -> np.ndarray:
+        """The normal density integrated along the ray of x, by quadrature about its peak in log r."""
+        from scipy.special import logsumexp
+
+        root, d = self._root(), len(self.mean)
+        y, centre = x @ np.linalg.inv(root).T, np.linalg.solve(root, self.mean)
+        length = np.linalg.norm(y, axis=-1, keepdims=True)
+        along, steps = (y / length @ centre)[..., None], np.linspace(-24, 8, 97)
+        peak = (along + np.sqrt(along**2 + 4 * d)) / 2
+        width = 1 / np.sqrt(peak**2 + d)
+        r = peak * np.exp(width * steps)
+        ray = logsumexp(d * np.log(r) - r * r / 2 + r * along, b=width / 3, axis=-1) - d * np.log(length[..., 0])
+        return ray - centre @ centre / 2 - np.log(np.diag(root)).sum() - (d / 2 - 1) * math.log(2) - math.lgamma(d / 2)
 
 
 class AngularCentralGaussian(Family):

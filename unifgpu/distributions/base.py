@@ -46,6 +46,10 @@ class Distribution(ABC):
         """Whether each point is known to be made from its own random numbers alone."""
         return type(self).draw.__module__.startswith(__package__)
 
+    @property
+    def _cure(self) -> str:
+        return "Lower the concentration."
+
     @abstractmethod
     def draw(self, stream: Stream, shape: Shape) -> Array:
         """Points (*shape, *point_shape) on the stream's device; the last axis of `shape` is n."""
@@ -58,13 +62,11 @@ class Distribution(ABC):
         with chosen.computing():
             points = draw_from(self, chosen.stream(seed_of(rng), requested_dtype(chosen, dtype)), sizes or (1,))
             if bool(chosen.xp.any(chosen.xp.isnan(points))):
-                raise ValueError(
-                    f"{type(self).__name__} cannot be sampled at these parameters. Lower the concentration."
-                )
+                raise ValueError(f"{type(self).__name__} cannot be sampled at these parameters. {self._cure}")
         return points if sizes else points[0, ...]
 
     def __repr__(self) -> str:
-        shown = (f"{name}={_shown(value)}" for name, value in vars(self).items())
+        shown = (f"{name}={_shown(value)}" for name, value in vars(self).items() if name[0] != "_")
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
@@ -74,7 +76,44 @@ def _shown(value: Any) -> str:
     return " ".join(np.array2string(backend_of(value).to_numpy(value), separator=", ").split())
 
 
-class Family(Distribution):
+class WithDensity(Distribution):
+    """One that also has `logpdf`."""
+
+    @abstractmethod
+    def log_density(self, backend: Backend, x: Array) -> Array:
+        """`logpdf` of floating-point points that are on `backend`."""
+
+    @on_own_device
+    def logpdf(self, x: Any) -> Any:
+        """The log density at each point: with respect to the uniform law, or in R^d to the volume."""
+        backend, points = as_floats(x)
+        expected = self.sample(1, rng=0, backend="numpy").shape[1:]
+        if tuple(points.shape[points.ndim - len(expected) :]) != expected:
+            raise ValueError(f"Points of this {type(self).__name__} have shape {expected}, not {tuple(points.shape)}.")
+        with backend.computing():
+            return self.log_density(backend, private(points))
+
+
+class OnHost(WithDensity):
+    """One whose density needs SciPy."""
+
+    @abstractmethod
+    def _on_host(self, x: np.ndarray) -> np.ndarray: ...
+
+    def log_density(self, backend: Backend, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return backend.asarray(self._on_host(backend.to_numpy(x).astype(float)), x.dtype)
+
+
+def log_density_of(law: Any, backend: Backend, x: Array) -> Array:
+    if isinstance(law, WithDensity) and type(law).logpdf in (WithDensity.logpdf, Family.logpdf):
+        return law.log_density(backend, private(x))
+    if not hasattr(law, "logpdf"):
+        raise ValueError(f"{type(law).__name__} has no density.")
+    return moved(as_floats(law.logpdf(private(x)))[1], backend, x.dtype)
+
+
+class Family(WithDensity):
     """A parametric family on `space`. Parameters may have leading axes, one entry for each sample of a batch."""
 
     space: ClassVar[str]
@@ -86,10 +125,6 @@ class Family(Distribution):
     @abstractmethod
     def estimate(cls, backend: Backend, x: Array) -> Self:
         """`fit` without checks, so that the host never waits for the device."""
-
-    @abstractmethod
-    def log_density(self, backend: Backend, x: Array) -> Array:
-        """`logpdf` of floating-point points that are on `backend`."""
 
     @abstractmethod
     def concentration(self, backend: Backend, x: Array) -> Array:

@@ -1,19 +1,21 @@
 """The uniform law of any space, and mixtures of any laws."""
 
+import functools
 import itertools
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..backends import Array, Stream
+from ..backends import Array, Backend, Stream
 from ..spaces import Space, SpaceLike, space_of_dim
 from . import parameters
-from .base import Distribution, OfEachPoint, Shape, draw_from
+from .base import Distribution, OfEachPoint, Shape, WithDensity, draw_from, log_density_of
 from .von_mises_fisher import VonMises, VonMisesFisher
 
 
-class Uniform(Distribution):
+class Uniform(WithDensity):
     """The uniform law of a space, such as `Uniform("sphere", dim=3)` or `Uniform("stiefel", dim=(5, 2))`."""
 
     def __init__(self, space: SpaceLike, dim: Any = None) -> None:
@@ -26,8 +28,11 @@ class Uniform(Distribution):
     def draw(self, stream: Stream, shape: Shape) -> Array:
         return self.space.sample(stream, shape)
 
+    def log_density(self, backend: Backend, x: Array) -> Array:
+        return 0 * x[(..., *[0] * len(self.space.point_shape))]
 
-class Mixture(Distribution):
+
+class Mixture(WithDensity):
     """Each point comes from one of `components`, with chances in proportion to `weights` (equal by default)."""
 
     def __init__(self, components: Sequence[Distribution], weights: Any = None) -> None:
@@ -58,6 +63,12 @@ class Mixture(Distribution):
                 raise ValueError("The components of a mixture must lie in one space, but their points differ in shape.")
             points = stream.xp.where(choice >= edge, other, points)
         return points
+
+    def log_density(self, backend: Backend, x: Array) -> Array:
+        xp, each = backend.xp, zip(self.components, self.weights.tolist(), strict=True)
+        logs = [backend.clip(log_density_of(law, backend, x), -1e30, None) + math.log(w) for law, w in each if w]
+        total = functools.reduce(xp.logaddexp, logs)
+        return xp.where(total < -1e29, -math.inf, total)
 
     @property
     def _has_single_modes(self) -> bool:

@@ -7,8 +7,9 @@ from ..backends import Array, Backend, BackendLike, DType, RngLike, Seed, Stream
 from ..names import unknown, whole_number
 from ..spaces.checks import Data
 from ..statistics import Kernel
+from ..statistics.combined import Combined
 
-TestLike: TypeAlias = str | Kernel | Callable[..., Array]
+TestLike: TypeAlias = str | Kernel | Combined | Callable[..., Array]
 TestsLike: TypeAlias = TestLike | Iterable[TestLike]
 NullLike: TypeAlias = Mapping[str, Array] | Array | None
 

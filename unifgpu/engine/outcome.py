@@ -44,6 +44,8 @@ def result_of(route: Route, name: str, columns: Array, outcome: Outcome, remarks
     details: dict[str, Any] = {
         key: delivered(x, home.index_dtype if key == "k" else dtype) for key, x in numbers.items()
     }
+    if (output.combination or "").startswith("min:") and components and not data.batch_shape:
+        details["scale" if name == "multiscale" else "strongest"] = components._strongest(1)[0][0]
     details |= remarks | problem.question._findings(route.observed, name, route.recipe.source) | route.words[name]
     witness = details.pop("witness", None)
     if data.omitted:

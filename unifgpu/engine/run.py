@@ -7,13 +7,14 @@ import numpy as np
 
 from ..backends import Array, Seed
 from ..calibration.null_distribution import stored_columns
+from ..fusion.counting import Conditions
 from ..numerics.arrays import moved
 from ..numerics.pairs.sums import compiling
 from ..progress import Progress
 from .job import Job
 from .plan import Route, plan
 from .problem import Problem
-from .simulators import Simulator
+from .simulators import Simulator, in_one_kernel
 from .tallies import Kept, Outcome, Tally, by_law, by_replicates, joined
 
 
@@ -42,9 +43,18 @@ def kept(route: Route, seed: Seed, given: Array | None = None, quiet: bool = Fal
     return route.recipe.tests.parted(tally.rows)
 
 
-def simulated(problem: Problem, job: Job, quiet: bool = False) -> dict[str, Array]:
+def counted(route: Route, seed: Seed, conditions: Conditions) -> np.ndarray | None:
+    """How many replicates meet each condition, if a device can count them."""
+    if not ((simulator := route.simulator) and simulator.fused and simulator.fused.counted):
+        return None
+    counting = in_one_kernel(simulator.fused, simulator.backend, simulator.blocks.total, conditions)
+    run(counting, seed, None, tally := Kept(), quiet=True)
+    return np.sum(np.asarray(tally.rows), axis=0)
+
+
+def simulated(problem: Problem, job: Job) -> dict[str, Array]:
     """Those of all routes, where there are no data."""
-    found = {name: x for route in plan(problem, job) for name, x in kept(route, job.seed, None, quiet).items()}
+    found = {name: x for route in plan(problem, job) for name, x in kept(route, job.seed).items()}
     return {name: found[name] for name in problem.battery.statistics}
 
 

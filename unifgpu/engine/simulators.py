@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..backends import Array, Backend, DType, Seed, Stream
 from ..backends.base import Fused
 from ..backends.streams import TRIAL
 from ..calibration.blocks import Blocks
+from ..fusion.counting import Conditions
 from ..numerics.arrays import moved
 from ..numerics.harmonics.high_degrees import fourier_sums, harmonics_by_degree
 from ..progress import Progress
@@ -37,6 +39,7 @@ class Simulator(NamedTuple):
     start: Callable[[Seed, Array | None], Block]
     finish: Callable[[Array], Array] = lambda rows: rows
     compiles: bool = False  # Its sums over pairs.
+    fused: Fused | None = None
 
 
 def replicator(recipe: Recipe, supply: Supply | None, given: Array | None, whole: bool = True) -> Replicator:
@@ -83,11 +86,21 @@ def merged(recipe: Recipe, backend: Backend, blocks: Blocks, dtype: DType, many:
     return Simulator(backend, Blocks(blocks.total, math.ceil(blocks.count / many), many * blocks.size), start)
 
 
-def in_one_kernel(kernel: Fused, backend: Backend, total: int) -> Simulator:
+def in_one_kernel(kernel: Fused, backend: Backend, total: int, conditions: Conditions | None = None) -> Simulator:
+    """With `conditions`, a block is one row of counts."""
     count = math.ceil(total / kernel.size)
-    size = math.ceil(total / (count + count % 2) / kernel.lanes) * kernel.lanes  # An even count, for two cores.
-    blocks = Blocks(total, math.ceil(total / size), size)
-    return Simulator(backend, blocks, lambda seed, _: lambda k: kernel.run(backend._seed_of_block(seed, k, size)))
+    count += -count % (kernel.devices or 2)  # So that two cores, or all devices, end together.
+    size = math.ceil(total / count / kernel.lanes) * kernel.lanes
+
+    def block(seed: Seed, k: int) -> Array:
+        own = backend._seed_of_block(seed, k, size)
+        own = replace(own, replicates=range(own.first, min(own.first + size, seed.first + total)))
+        return kernel.counted(own, conditions)[None, :] if conditions and kernel.counted else kernel.run(own)
+
+    threads, blocks = kernel.devices or backend.threads, Blocks(total, math.ceil(total / size), size)
+    return Simulator(
+        replace(backend, threads=threads), blocks, lambda seed, _: functools.partial(block, seed), fused=kernel
+    )
 
 
 def pooled(recipe: Recipe, top: int, backend: Backend, total: int, dtype: DType) -> Simulator:

@@ -30,9 +30,11 @@ def kernel_source(source: str) -> str:
 
 
 @functools.lru_cache(maxsize=256)
-def ptx(source: str) -> str:
+def ptx(source: str, rough: bool = False) -> str:
+    """A `rough` root in float32 errs by one last digit, and is one instruction in place of ten and a branch."""
     with llvm.lock:
         machine = llvm.machine("nvptx64-nvidia-cuda", _OLDEST_DEVICE)
         code = machine.emit_assembly(llvm.module(kernel_source(source), machine))
+    code = code.replace("sqrt.rn.f32", "sqrt.approx.ftz.f32") if rough else code
     # Unless it is told that one block may have a multiprocessor to itself, ptxas spills a little to fit in more.
     return code.replace("\n{\n", f"\n.maxntid {BLOCK}, 1, 1\n.minnctapersm 1\n{{\n", 1)

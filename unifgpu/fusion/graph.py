@@ -63,6 +63,10 @@ class Graph:
             self._nodes[key] = Node(len(self._nodes), operation, nodes, detail, of_points, stage, attempts)
         return self._nodes[key]
 
+    def parameter(self, value: float) -> Node:
+        """A number that is never merged or written into the code, so that other values need no new code."""
+        return self.node("parameter", detail=(self.size, value))
+
     def attempt(self, depth: int) -> Node:
         """The counter of a new rejection."""
         node = self.node("attempt", detail=(depth, len(self._nodes)))

@@ -6,8 +6,9 @@ nothing crosses lanes. A mere map over points takes one lane for each point inst
 
 import functools
 import math
+import operator
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,6 +68,7 @@ class _Writer:
         self.keys = philox.round_keys(*(code.in_lanes(code.whole(f"%key{k}")) for k in (0, 1)))
         self.values: dict[Node, Any] = {}
         self.slots: dict[tuple[Node, bool], int] = {}
+        self.parameters: dict[int, int] = {}  # The place of each among the constants.
         self.indices: dict[str, Whole] = {}  # The replicate or the point, whichever all lanes share.
         self.counters: dict[str, Whole] = {}  # Both, for each lane.
         self.work, self._rounds, self._counted = 0.0, 1.0, 0
@@ -210,6 +212,10 @@ class _Writer:
     def _number_of(self, number: float) -> Value:
         return self.code.literal(number) if number in _LITERALS else self.code.number(number)
 
+    def _parameter_of(self, detail: tuple[int, float]) -> Value:
+        self.parameters[detail[0]] = len(self.code.constants)
+        return self.code.number(detail[1])
+
     def _pow_of(self, exponent: float, x: Value) -> Value:
         return x**exponent
 
@@ -260,25 +266,69 @@ class _Writer:
         return count
 
     def _pairs_of(self, formula: Any, *slots: int) -> list[Value]:
-        """Each row is summed on its own first, which keeps float32 accurate."""
-        code = self.code
-        self._count(self.size**2 / 2)
-        with code.loop(self.n, start=1) as rows:
-            own = [code.load("%scratch", self._at(slot, rows.index)) for slot in slots]
-            with code.loop(rows.index) as steps:
-                pair = OfPoints(code, own, [code.load("%scratch", self._at(slot, steps.index)) for slot in slots])
-                results = [folded(steps, *each) for each in zip(formula(pair), formula.largest, strict=True)]
-            totals = [self._folded(rows, result(), top)() for result, top in zip(results, formula.largest, strict=True)]
+        """Each row is summed on its own first, which keeps float32 accurate.
+
+        A GPU's thread keeps several rows in registers, which share the loads of the partners before them.
+        """
+        code, largest, held = self.code, formula.largest, len(slots) + len(formula.largest)
+        together = 1 if code.lanes > 1 or held > 16 * 32 // code.bits else 4 if held <= 8 * 32 // code.bits else 2
+
+        def point(index: Whole) -> list[Value]:
+            return [code.load("%scratch", self._at(slot, index)) for slot in slots]
+
+        def counted(loop: Loop, values: Any, partner: Whole, row: Whole) -> list[Value]:
+            live = code.in_lanes(partner) < code.in_lanes(code.either(row < self.n, row, code.whole("0")))
+            each = zip(values, largest, strict=True)
+            masked = ((code.select(live, x, code.literal(-math.inf if top else 0)), top) for x, top in each)
+            return [self._folded(loop, *both)() for both in masked]
+
+        self._count(self.size**2 / 2 / together / min(together, 2))
+        with code.loop((self.n + (together - 2)) // together) as group:
+            rows = [group.index * together + (1 + k) for k in range(together)]
+            own = [point(code.least(row, self.n + -1) if k else row) for k, row in enumerate(rows)]
+            with code.loop(rows[0]) as steps:
+                partner = point(steps.index)
+                each = (zip(formula(OfPoints(code, x, partner)), largest, strict=True) for x in own)
+                results = [[folded(steps, *both) for both in outputs] for outputs in each]
+            sums = [[result() for result in outputs] for outputs in results]
+            if together > 1:
+                with code.loop(rows[-1], rows[0]) as steps:
+                    partner = point(code.least(steps.index, self.n + -1))
+                    sums += [
+                        counted(steps, formula(OfPoints(code, x, partner)), steps.index, row)
+                        for x, row in zip(own[1:], rows[1:], strict=True)
+                    ]
+            totals = []
+            for parts, top in zip(zip(*sums, strict=True), largest, strict=True):
+                nothing, live = (
+                    code.literal(-math.inf if top else 0),
+                    (code.in_lanes(row) < code.in_lanes(self.n) for row in rows[1:]),
+                )
+                others = [
+                    *(code.select(flag, x, nothing) for flag, x in zip(live, parts[1:], strict=False)),
+                    *parts[together:],
+                ]
+                totals.append(
+                    self._folded(
+                        group, functools.reduce(namespace.maximum if top else operator.add, others, parts[0]), top
+                    )()
+                )
         self._count(1)
         return totals
 
 
 class _Outputs:
-    """Equal to others if the same was traced."""
+    """Equal to others if the same was traced, but for the values of the parameters."""
 
     def __init__(self, nodes: Sequence[Node]) -> None:
         self.nodes, every = nodes, needed(nodes, lambda node: False)
-        steps = ((x.number, x.operation, x.detail, *(operand.number for operand in x.operands)) for x in every)
+        self.parameters = dict(x.detail for x in every if x.operation == "parameter")
+        steps = (
+            x.number
+            if x.operation == "parameter"
+            else (x.number, x.operation, x.detail, *(y.number for y in x.operands))
+            for x in every
+        )
         self.draws = sum(x.operation == "word" for x in every)
         self._key = *steps, *(node.number for node in nodes)
 
@@ -292,14 +342,20 @@ class _Outputs:
 def written(outputs: Sequence[Node], bits: int, lanes: int, n: int, by_point: bool) -> Replicate:
     if by_point and any(node.stage for node in outputs):
         raise Untraceable("A map over points sums nothing.")
-    return _written(_Outputs(outputs), bits, lanes, n, by_point)
+    kernel, places = _written(traced := _Outputs(outputs), bits, lanes, n, by_point)
+    constants = kernel.constants.copy()
+    with np.errstate(over="ignore"):
+        constants[list(places.values())] = [traced.parameters[number] for number in places]
+    return replace(kernel, constants=constants)
 
 
 @functools.lru_cache(maxsize=32)
-def _written(outputs: _Outputs, bits: int, lanes: int, n: int, by_point: bool) -> Replicate:
+def _written(outputs: _Outputs, bits: int, lanes: int, n: int, by_point: bool) -> tuple[Replicate, dict[int, int]]:
     writer = _Writer(bits, lanes, n, outputs.draws)
     (writer.map if by_point else writer.whole)(outputs.nodes)
     arrays = {**dict.fromkeys(("results", "constants", "scratch"), writer.code.scalar), "network": "i32"}
     source, constants = writer.code.function(arrays, Launch._fields)
     sorts = any(is_sorted for _, is_sorted in writer.slots)
-    return Replicate(source, constants, lanes, len(outputs.nodes), len(writer.slots), sorts, writer.work)
+    return Replicate(
+        source, constants, lanes, len(outputs.nodes), len(writer.slots), sorts, writer.work
+    ), writer.parameters

@@ -113,7 +113,8 @@ def _nodes(graph: Graph, x: Any, axes: Axes) -> np.ndarray:
     values = np.array(x, float, ndmin=len(axes))
     varying = [k for k, axis in enumerate(axes) if axis and values.shape[k] > 1]
     if not varying:
-        return np.asarray(np.frompyfunc(lambda value: graph.node("number", detail=value), 1, 1)(values), object)
+        node = graph.parameter if isinstance(x, np.ndarray | np.generic) else lambda y: graph.node("number", detail=y)
+        return np.asarray(np.frompyfunc(node, 1, 1)(values), object)
     if varying[1:]:
         raise Untraceable("A table varies with the point or the replicate, not both.")
     index, rows = graph.node(axes[varying[0]] or ""), np.moveaxis(values, varying[0], -1)
@@ -164,8 +165,11 @@ def _mean(x: Traced, axis: Any, keepdims: bool = False) -> Traced:
     return _sum(x, axis, keepdims) * (1 / math.prod(x.shape[k] for k in normalize_axis_tuple(axis, x.ndim)))
 
 
-@_for(np.matmul)
+@_for(np.matmul, np.dot)
 def _matmul(a: Any, b: Any) -> Traced:
+    a, b = (x if isinstance(x, Traced) else np.asarray(x) for x in (a, b))
+    if b.ndim == 1:
+        return _sum(a * b, -1)
     return _sum(a[..., :, :, None] * b[..., None, :, :], -2)
 
 
@@ -263,6 +267,9 @@ FUNCTIONS |= {
     np.where: functools.partial(elementwise, "where"),
     np.clip: _clip,
     np.round: np.rint,
+    np.vecdot: lambda x, y: _sum(x * y, -1),
+    np.min: lambda x, axis, keepdims=False: -_max(-x, axis, keepdims),
+    np.linalg.norm: lambda x, axis, keepdims=False: np.sqrt(_sum(x * x, axis, keepdims)),
     np.remainder: lambda x, y: x - y * np.floor(x / y),
     np.logaddexp: lambda x, y: np.maximum(x, y) + np.log1p(np.exp(-abs(x - y))),
     np.astype: lambda x, dtype: x.each(lambda node: x.graph.node("where", node, 1, 0) if node.is_flag else node),

@@ -18,6 +18,8 @@ def as_floats(x: Any) -> tuple[Backend, Array]:
     if "complex" in str(x.dtype):
         raise ValueError("Complex numbers are no sample. Pass their angles, or their real and imaginary parts.")
     dtype = backend.float_dtype(x.dtype)
+    if backend.device is None:  # It is traced, or spread over devices.
+        return backend, backend.asarray(x, dtype)
     return backend, x if x.dtype == dtype else backend.xp.astype(x, dtype)
 
 

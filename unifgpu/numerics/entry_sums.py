@@ -38,9 +38,6 @@ class EntrySums:
     def fits(self, bits: int) -> bool:
         return sweep_of(_pulled_back, self, bits, 1) is not None
 
-    def shapes(self, shape: tuple[int, ...]) -> tuple[tuple[int, ...], tuple[int, ...]]:
-        return (shape[0], self.count, shape[2]), (shape[0], 0)
-
     def plain(self, backend: Backend, x: Array) -> Array:
         return mT(backend._row_sums_of(lambda y: self.function(backend.xp, y, *self.arguments), mT(x)))
 

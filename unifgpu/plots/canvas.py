@@ -29,7 +29,14 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def labelled(where: Any, handles: dict[str, Any], **options: Any) -> None:
+    """A legend. Matplotlib would leave out a label that starts with an underscore."""
+    legend = where.legend(handles.values(), ["label"] * len(handles), frameon=False, **options)
+    for text, label in zip(legend.get_texts(), handles, strict=True):
+        text.set_text(literal(label))
+
+
 def finished(figure: Any, path: Any) -> Any:
     if path is not None:
-        figure.savefig(path, dpi=130)
+        figure.savefig(path, dpi=150)
     return figure

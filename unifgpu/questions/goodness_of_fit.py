@@ -28,10 +28,12 @@ from ..spaces.checks import Data, SampleLike, checked
 from ..statistics import Battery
 from ..statistics.base import NotApplicable
 from ..statistics.battery import listed_tests, named_tests
+from ..statistics.combined import Combined
 from ..statistics.fit.limit import LawOfFit
 from ..statistics.fit.sample import FittedSample, Model
 from ..statistics.fit.weighted import costlier, logarithms, weighted_statistic
 from ..statistics.registry import FIT, catalogue
+from ..statistics.user import user_statistic
 
 # Each point weighs f^(−exponent).
 WEIGHTINGS = {"inverse": 1.0, "root": 0.5, "none": 0.0}
@@ -110,6 +112,10 @@ class GoodnessOfFit(Question):
         for test in listed_tests(tests):
             if isinstance(test, str) and test.partition("(")[0].strip() in (*catalogue(FIT), "all"):
                 statistics |= named_tests(model, n, test, FIT)
+            elif isinstance(test, Combined):
+                statistics[test.name] = test._statistic(lambda each: self._battery(space, n, [each]).statistics)
+            elif callable(test):
+                statistics.update([user_statistic(test, space, n)])
             else:
                 statistics.update([weighted_statistic(model.space, n, test)])
         if self.weighting != "inverse":  # Each point then brings draws from the fitted law.
@@ -174,6 +180,10 @@ class GoodnessOfFit(Question):
             return self.family
         return fitted_without_checks(self.family, backend, x) if issubclass(self.family, Family) else self._own_fit(x)
 
+    def _laws(self, backend: Backend, x: Array) -> Any:
+        each = self._estimates and not self._batched
+        return [self._law(backend, one) for one in backend.xp.unstack(x)] if each else self._law(backend, x)
+
     def _own_fit(self, x: Array) -> Any:
         try:
             return self.family.fit(private(x))
@@ -212,9 +222,7 @@ class GoodnessOfFit(Question):
             parts.append((weighted, logarithms(backend, weighted, points, log_weights, duplicates)))
         if others.statistics:
             gradient = None if model.kind else functools.partial(self._own_gradient, backend, model)
-            sample = FittedSample(
-                backend, model.space, x, lambda some: self._law(backend, some)._on_vectors(), gradient
-            )
+            sample = FittedSample(backend, model.space, x, functools.partial(self._laws, backend), gradient)
             parts.append((others, others.columns_of(sample, {})))
         return battery.joined(backend, parts)
 
@@ -302,7 +310,8 @@ def goodness_of_fit(
     test
         "omnibus" is the one to use: its `components` say whether the shape, the modes or the tails do not fit.
         "score", "beran" and "boulerice_ducharme" also have χ² laws, for `method="asymptotic"`. Any test with a bounded
-        Sobolev kernel is weighted as in Jupp (2005); "gine" is the consistent Giné kernel of the space.
+        Sobolev kernel is weighted as in Jupp (2005); "gine" is the consistent Giné kernel of the space. A function
+        of your own gets the samples, and the laws that were fitted to them if it has an argument `fit`.
     weighting
         For Sobolev tests. "inverse" weights each point by 1/f, as in his (3.1). "root" is his T*_BD, with 1/√f.
         "none" compares the sample with the fitted law unweighted, and has far more power on concentrated data.

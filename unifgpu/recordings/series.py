@@ -177,7 +177,7 @@ def _chosen_length(time: float, n: int, grows: Callable[[float, float], bool]) -
         fault = "it seems to drift slowly, and no length of block holds that"
     while wanted <= longest and grows(wanted, _FALSE_ALARMS / 20):  # Longer blocks cost power, so only beyond doubt.
         wanted = 2 * wanted if 2 * wanted * _FEWEST_THAT_SHOW_GROWTH <= n else math.inf
-    if wanted > longest or grows(wanted, _FALSE_ALARMS):
+    if wanted > 1.25 * longest or grows(wanted, _FALSE_ALARMS):
         warn(f"The series is short for its memory: {fault}. The p-value may be too small. Use a longer series.")
     return max(1, int(min(np.round(wanted), longest)))
 

@@ -49,13 +49,13 @@ class Output(NamedTuple):
 
     parts: tuple[Hashable, ...] = ()
     part_laws: tuple[Law, ...] = ()
-    combination: Literal["min", "sum", "min_of_two_sums", "largest_score"] | None = None
+    combination: str | None = None  # "min", "min:" and weights, "sum", "min_of_two_sums" or "largest_score".
     extras: tuple[str, ...] = ()
     effect_size: Callable[[Array], dict[str, Array]] | None = None
     small_rejects: bool = False
     scale: Literal["linear", "log"] = "linear"  # Of the columns, against what users see.
 
-    def reported(self, xp: Any, values: Array) -> Array:
+    def reported(self, xp: Any, values: Any) -> Any:
         return xp.exp(values) if self.scale == "log" else values
 
     @property

@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from ..backends import Array, Backend, Stream
@@ -14,7 +15,8 @@ from ..numerics.pairs.point_groups import quaternions
 from ..numerics.pairs.prefix_sums import worth_sorting
 from ..spaces import KnownSpace
 from .base import NotApplicable, Statistic
-from .registry import build, catalogue
+from .combined import Combined
+from .registry import BY_NAME_ONLY, build, catalogue
 from .sample import Reordered, Sample
 from .user import user_statistic
 
@@ -155,7 +157,11 @@ def battery_for(space: KnownSpace, n: int, tests: Any, own: Mapping[str, Any] | 
         if isinstance(test, str):
             statistics |= (named_tests if space.traceable else _named)(space, n, test, space.home)
             continue
-        name, statistic = user_statistic(test, space, n)
+        if isinstance(test, Combined):
+            name, statistic = test.name, test._statistic(lambda each: battery_for(space, n, [each], own).statistics)
+            statistic = replace(statistic, reads="points") if space.has_units else statistic
+        else:
+            name, statistic = user_statistic(test, space, n)
         if name in statistics:
             raise ValueError(f"Two tests are called {quoted(name)}: give each its own `name` or `__name__`.")
         statistics[name] = statistic
@@ -166,7 +172,7 @@ def _named(space: Any, n: int, test: str, home: str) -> dict[str, Statistic]:
     if test != "all":
         return {test: build(test, space, n, home)}
     statistics, refusals = {}, []
-    for name in catalogue(home):
+    for name in (name for name in catalogue(home) if name not in BY_NAME_ONLY):
         try:
             statistics[name] = build(name, space, n, home)
         except NotApplicable as refusal:

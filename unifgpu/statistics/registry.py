@@ -17,6 +17,7 @@ HOMES = tuple(dict.fromkeys("so3/G" if "/" in name else name for name in SPACES)
 FIT, HOMOGENEITY, ASSOCIATION = QUESTIONS = ("goodness_of_fit", "homogeneity", "association")
 ROUND = ("circle", "sphere")
 SPECTRAL = ("circle", "sphere", "projective", "so3", "so3/G", "grassmann", "torus", "custom")
+BY_NAME_ONLY = frozenset(("multiscale", "scan", "h_test"))  # "all" leaves these out.
 # Tests that nulls and checkpoints of format 1 may lack, though they were made for "all".
 JOINED_ALL_LATER = frozenset(
     (

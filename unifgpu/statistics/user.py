@@ -2,9 +2,12 @@
 
 import functools
 import inspect
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
+
+import numpy as np
 
 from ..backends import Array
 from ..fusion.tracing import transcript
@@ -18,6 +21,7 @@ from .paired.groups import kernel_of_groups
 from .registry import ASSOCIATION, HOMOGENEITY
 from .sample import Sample
 from .sobolev.kernel import SobolevKernel
+from .tabulated import tabulated
 
 
 @dataclass(frozen=True)
@@ -26,35 +30,64 @@ class Kernel:
 
     `function(cosines, xp)` works elementwise with the Array API namespace `xp`. For axes and rotations the
     cosine is that of the unit vectors or quaternions, so ψ must be even. It is compiled like the built-in
-    kernels, unless it needs more than the elementwise functions of `xp`.
+    kernels. One that needs more than the elementwise functions of `xp`, such as those of SciPy, is first tabulated
+    to a millionth of its range; if it jumps, it runs on arrays. With `diagonal=False` the pairs i = j are left out,
+    as they must be where ψ(1) is infinite.
 
     >>> cubic = Kernel(lambda t, xp: t**3, name="cubic")
     """
 
     function: Callable[[Array, Any], Array]
     name: str = "kernel"
+    diagonal: bool = True
 
 
 def _of_cosine(pairs: Pairs, function: Callable[[Array, Any], Array], key: Hashable) -> Array:
     return function(private(pairs.cos), pairs.xp)
 
 
+def _of_distinct(pairs: Pairs, function: Callable[[Array, Any], Array], key: Hashable) -> Array:
+    """Duplicates are infinite, and not merely huge."""
+    values = function(pairs.clip(pairs.cos, -1.0, 1 - pairs.pair.eps), pairs.xp)
+    return pairs.xp.where(pairs.gap_squared == 0, math.inf, values)
+
+
+def _of_kernel(kernel: Kernel, space: KnownSpace) -> Statistic:
+    # Means and compiled code are kept by term, and the function may read a variable that has changed since.
+    written, home = transcript(kernel.function), space.home
+    with np.errstate(all="ignore"):
+        singular = (
+            not np.isfinite(np.asarray(kernel.function(cast(Array, np.ones(1)), np))).all() and home not in _OF_KERNEL
+        )
+    if not kernel.diagonal and home in _OF_KERNEL:
+        raise ValueError("diagonal=False is for tests of uniformity. Groups and pairs need a bounded kernel.")
+    if kernel.diagonal and singular:
+        raise ValueError(f"{kernel.name} is not finite at a cosine of 1. Bound it, or pass diagonal=False to Kernel.")
+    table = tabulated(kernel.function) if isinstance(written, str) else None
+    why = written if isinstance(written, str) and not table else ""
+    term = table or Term(_of_distinct if singular else _of_cosine, (kernel.function, object() if why else written))
+    if home in _OF_KERNEL:
+        statistic = _OF_KERNEL[home](space, functools.partial(_checked, term))
+    else:
+        statistic = _kept(space, _checked(term, space), kernel.diagonal, singular)
+    return replace(statistic, traceable=False, uncompiled=why) if why else statistic
+
+
 def user_statistic(test: Any, space: KnownSpace, n: int) -> tuple[str, Statistic]:
     if isinstance(test, Kernel):
-        # Means and compiled code are kept by term, and the function may read a variable that has changed since.
-        written = transcript(test.function)
-        term = Term(_of_cosine, (test.function, object() if isinstance(written, str) else written))
-        statistic = _OF_KERNEL.get(space.home, _sobolev)(space, functools.partial(_checked, term))
-        return test.name, replace(statistic, traceable=False, uncompiled=written) if isinstance(
-            written, str
-        ) else statistic
+        return test.name, _of_kernel(test, space)
     if not callable(test):
         raise TypeError(f"A test is a name, a unifgpu.Kernel or a function of samples, not {quoted(test)}.")
     name = str(getattr(test, "name", None) or getattr(test, "__name__", type(test).__name__))
+    wanted = _keywords(test)
 
     def compute(sample: Sample) -> Array:
+        more: dict[str, Any] = {"fit": sample.fitted} if "fit" in wanted and hasattr(sample, "fitted") else {}
+        if "weights" in wanted:
+            ones = sample.xp.ones_like(sample.x[(slice(None), slice(None), *[0] * (sample.x.ndim - 2))])
+            more["weights"] = ones if sample.weights is None else private(sample.weights)
         arrays = list(map(private, sample.space.arguments(sample.backend, sample.x, sample.order, sample.duplicates)))
-        values = test(*arrays) if len(arrays) == 1 or _takes(test, arrays) else test(arrays)
+        values = test(*arrays, **more) if len(arrays) == 1 else test(*arrays) if _takes(test, arrays) else test(arrays)
         if tuple(getattr(values, "shape", ())) != (arrays[0].shape[0],):
             raise ValueError(
                 f"{name} must return one value per sample, shape ({arrays[0].shape[0]},), for input of shape "
@@ -62,7 +95,17 @@ def user_statistic(test: Any, space: KnownSpace, n: int) -> tuple[str, Statistic
             )
         return sample.backend.asarray(values, sample.x.dtype)
 
-    return name, Statistic(compute, invariant=False, reads="arrays", traceable=False)
+    weighs = "weights" in wanted and space.home not in _OF_KERNEL
+    return name, Statistic(compute, invariant=False, takes_weights=weighs, reads="arrays", traceable=False)
+
+
+def _keywords(function: Callable[..., Any]) -> set[str]:
+    """Those after the first that have no default, or None for one."""
+    try:
+        parameters = list(inspect.signature(function).parameters.values())[1:]
+    except (TypeError, ValueError):
+        return set()
+    return {each.name for each in parameters if each.default is None or each.default is each.empty}
 
 
 def _takes(function: Callable[..., Any], arguments: list[Array]) -> bool:
@@ -81,13 +124,9 @@ def _checked(term: Term, space: KnownSpace) -> Term:
     return term
 
 
-def _sobolev(space: KnownSpace, term_on: Callable[[KnownSpace], Term]) -> Statistic:
-    return _kept(space, term_on(space))
-
-
 @functools.lru_cache(maxsize=256)
-def _kept(space: KnownSpace, term: Term) -> Statistic:
-    return SobolevKernel(space, ((term, 1.0),)).statistic()
+def _kept(space: KnownSpace, term: Term, diagonal: bool, singular: bool) -> Statistic:
+    return SobolevKernel(space, ((term, 1.0),), diagonal=diagonal).statistic(ties="break" if singular else "harmless")
 
 
 _OF_KERNEL: dict[str, Callable[..., Statistic]] = {HOMOGENEITY: kernel_of_groups, ASSOCIATION: kernel_of_pairs}

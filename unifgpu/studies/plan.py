@@ -1,150 +1,36 @@
-"""A study as an ordered list of tasks. Any worker can run any task, and gets the same numbers."""
+"""A checked study, as an ordered list of tasks."""
 
-import functools
 import math
 import re
-import uuid
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..backends import Array, Backend, BackendLike, Seed, Stream, get_backend, requested_dtype
-from ..backends.portable import Portable
+from ..backends import Seed, get_backend
 from ..calibration.pvalues import SMALLEST_FOR_COMBINATION
 from ..distributions.base import Distribution, fingerprint
 from ..distributions.clustered import in_clusters_of
-from ..engine.job import Job, Supply
-from ..engine.nulls import Stage
-from ..engine.plan import as_stored, uses_law, why_no_law
+from ..engine.plan import uses_law, why_no_law
 from ..engine.problem import Observed, Problem
-from ..engine.question import Question
-from ..engine.recipe import Recipe
-from ..engine.run import simulated
 from ..messages import blaming, quoted, warn
 from ..names import unknown, whole_number
-from ..questions import problem_of, question_of
+from ..questions import question_of
 from ..questions.association import Association
 from ..questions.homogeneity import Homogeneity
-from ..spaces.checks import Data, Reader, checking, shaped
-from ..statistics import Battery, Statistic
+from ..spaces.checks import checking, shaped
+from ..statistics import Statistic
 from . import enumeration
+from .grid import Grid, listed
+from .tasks import BOOTSTRAP, ENUMERATION, Cell, Subject, Task, samples_of
 
 # A task takes about half a second of one core, or more in a huge study, and returns at most 16 MB.
 _WORK_PER_TASK = 2**26
 _TASKS_PER_CELL = 512
 _VALUES_PER_TASK = 2**21
 
-BOOTSTRAP, ENUMERATION = "warp-speed bootstrap", "all rearrangements"
-
-
-@dataclass(frozen=True)
-class Cell:
-    """One alternative at one sample size."""
-
-    label: str
-    law: Any
-    n: Any  # As it was asked for: of groups, the size of each, or a tuple.
-    sizes: tuple[Any, Any]  # The space's `dim`, and n or the sizes of the groups.
-    calibration: str
-    fingerprint: str
-
-    @property
-    def bootstrapped(self) -> bool:
-        return self.calibration == BOOTSTRAP
-
-    @property
-    def null_key(self) -> tuple[Any, ...]:
-        """Cells with equal keys share their null."""
-        return self.n, self.sizes[0], self.label if self.bootstrapped else ""
-
-
-@dataclass(frozen=True)
-class Subject:
-    """The hypothesis and tests, in a form that travels to workers."""
-
-    null: Any
-    tests: tuple[Any, ...]
-    options: Mapping[str, Any]
-    stored_tests: Mapping[Any, list[str]] | None = None  # Those of the checkpoint that a study of "all" resumes.
-    token: str = field(default_factory=lambda: uuid.uuid4().hex)
-
-    def __hash__(self) -> int:
-        return hash(self.token)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Subject) and self.token == other.token
-
-    def problem(self, sizes: tuple[Any, Any]) -> Problem:
-        problem = problem_of(self.null, *sizes, self.tests, **self.options)
-        pooled = {
-            name: replace(s, compute=s.scaled) if s.scaled else s for name, s in problem.battery.statistics.items()
-        }
-        problem = replace(problem, battery=Battery(problem.space, problem.n, pooled))
-        return problem if self.stored_tests is None else as_stored(problem, self.stored_tests[sizes])
-
-
-@dataclass(frozen=True)
-class Task:
-    subject: Subject
-    cell: Cell
-    of_null: bool
-    count: int
-    seed: Seed  # Of all the cell's tasks, which have `size` samples each but for the last.
-    dtype: str | None
-    size: int
-    n_resamples: int
-    index: int = 0
-
-
-# Each task unpickles a user's kernel as a new function, which would be compiled again. So the first copy is kept.
-@functools.lru_cache(maxsize=16)
-def _problem(subject: Subject, sizes: tuple[Any, Any]) -> Problem:
-    return subject.problem(sizes)
-
-
-def run_task(
-    task: Task, choice: Portable, backend: BackendLike = None, threads: int | None = None
-) -> dict[str, np.ndarray]:
-    """Each test's columns for the task's samples, which are drawn here."""
-    with choice.resolved(backend, threads) as chosen, chosen.computing():
-        return {name: chosen.to_numpy(x) for name, x in _simulated(task, chosen).items()}
-
-
-def _samples(question: Question, law: Any, stream: Stream, count: int, n: Any, reader: Reader) -> Data:
-    def read(x: Array, space: Any, smallest_n: int) -> Data:
-        return reader(x[..., None] if space == "euclidean" and x.ndim == 2 else x, space, smallest_n)
-
-    return question._read(question._drawn(law, stream, count, n), read)
-
-
-def _simulated(task: Task, chosen: Backend) -> dict[str, Array]:
-    cell, problem = task.cell, _problem(task.subject, task.cell.sizes)
-    exact = all(isinstance(law, Distribution) for law in listed(cell.law))
-
-    def polished(x: Array, space: Any, smallest_n: int) -> Data:
-        data = shaped(x, space, smallest_n)
-        return data if exact else replace(data, x=data.space.polish(chosen, data.x))  # As the test itself would.
-
-    def columns(recipe: Recipe, stream: Stream, size: int) -> Array:
-        data = _samples(problem.question, cell.law, stream.child("alternative"), size, cell.n, polished)
-        if task.of_null:  # The warp-speed bootstrap: one resample from each of many samples.
-            return recipe.replicate(
-                stream, size, recipe.source._given(Observed(problem, data, stream.backend, stream.dtype))
-            )
-        if cell.calibration == ENUMERATION:
-            return enumeration.pvalues(recipe, stream, data.x, task.n_resamples)
-        return recipe.reduce(stream, data.x, Stage.DRAWN, recipe.duplicates)
-
-    on_arrays = task.of_null or cell.calibration == ENUMERATION
-    supply = Supply(columns, (task.subject, cell.label, task.of_null), "the replicates depend on the data" * on_arrays)
-    seed, dtype = (
-        chosen._seed_of_block(task.seed, task.index, task.size),
-        task.dtype and requested_dtype(chosen, task.dtype),
-    )
-    job = Job(chosen, task.count, seed, dtype=dtype, supply=None if task.of_null and not cell.bootstrapped else supply)
-    return simulated(problem, job, quiet=True)
+Enlarging = Callable[[Task, int], Task]  # Given how many samples are left.
 
 
 class Plan:
@@ -161,6 +47,7 @@ class Plan:
         n_resamples: int,
         method: str,
         dtype: Any,
+        grid: Mapping[str, Any] | None = None,
     ) -> None:
         self.subject, self.method = subject, method
         with blaming("null"):
@@ -181,23 +68,31 @@ class Plan:
         self.labels = [str(label) for label in alternatives]
         if len(set(self.labels)) < len(self.labels):
             raise ValueError("alternatives: two labels read the same as text. Rename one.")
-        cells = [self._cell(str(label), law, size) for label, law in alternatives.items() for size in self.sizes]
+        self.grid, self.taken, cells = Grid(grid, len(self.labels) * len(self.sizes)), {}, []
+        for label, law in zip(self.labels, alternatives.values(), strict=True):
+            with blaming(f"alternatives[{quoted(label)}]"):
+                names = self.taken[label] = self.grid.taken_by(law)
+            cells += [self._cell(label, law, size, places) for places in self.grid.points(names) for size in self.sizes]
+        for name in self.grid.values.keys() - {name for names in self.taken.values() for name in names}:
+            raise ValueError(f"grid: no alternative takes {name}. Write one as a function of it, or leave it out.")
         self.cells = sorted(cells, key=lambda cell: (np.sum(cell.n), cell.null_key[1:]))
         self._doubt_levels()
 
-    def _cell(self, label: str, law: Any, n: Any) -> Cell:
-        host, key = get_backend("numpy"), f"alternatives[{quoted(label)}]"
-        with blaming(key):
+    def _cell(self, label: str, law: Any, n: Any, places: tuple[int, ...]) -> Cell:
+        values = {name: x for name, x in (self.grid.at(places) | {"n": n}).items() if name in self.taken[label]}
+        host, at = get_backend("numpy"), ", ".join(f"{name}={quoted(x)}" for name, x in values.items())
+        with blaming(key := f"alternatives[{quoted(label)}]{at and f' at {at}'}"):
+            law = law(**values) if values else law
             law = in_clusters_of(law, self.subject.options.get("cluster_size"))
             pilot, data = (
-                _samples(self._question, law, host.stream(Seed(0), np.float64), 4, n, reader)
+                samples_of(self._question, law, host.stream(Seed(0), np.float64), 4, n, reader)
                 for reader in (shaped, checking())
             )
             if data.batch_shape != (4,):
                 raise ValueError("Its points do not have the shape that this null takes.")
-        sizes = data.space.dims, getattr(data.space, "counts", n)
+        cell = Cell(label, law, n, (data.space.dims, getattr(data.space, "counts", n)), places=places)
         with blaming("tests"):
-            problem = self.subject.problem(sizes)
+            problem = self.problem(cell)
             for name in problem.battery.statistics:
                 if self.method == "asymptotic" and (why := why_no_law(problem, name)):
                     raise ValueError(f'{name} has no limit law {why}. Leave it out, or use method="monte_carlo".')
@@ -207,7 +102,7 @@ class Plan:
             own = problem.null._depends_on(host, problem.null._given(Observed.of(problem, data, host)))
         steps = enumeration.has_steps(problem, min(self.levels))
         calibration = ENUMERATION if steps else BOOTSTRAP if np.any(np.asarray(own)) else self.method
-        return Cell(label, law, n, sizes, calibration, fingerprint(law, np.asarray(pilot.x)))
+        return replace(cell, calibration=calibration, fingerprint=fingerprint(law, np.asarray(pilot.x)))
 
     def reaches(self, statistic: Statistic, level: float) -> bool:
         return self.method == "asymptotic" or self.n_resamples >= _resamples_for(statistic, level)
@@ -228,13 +123,13 @@ class Plan:
         warn(f"{message} The rows that are out of reach are left empty.")
 
     def problem(self, cell: Cell) -> Problem:
-        return _problem(self.subject, cell.sizes)
+        return self.subject.problem(cell)
 
     def keep_to(self, stored: list[list[str]]) -> None:
         """Let "all" mean what it meant in a checkpoint that lists these tests for each cell."""
         if "all" in self.subject.tests and len(stored) == len(self.cells):
             by_size = {cell.sizes: names for cell, names in zip(self.cells, stored, strict=True)}
-            self.subject = Subject(self.subject.null, self.subject.tests, self.subject.options, by_size)
+            self.subject = Subject(self.subject.null, self.subject.tests, self.subject.options, None, by_size)
 
     def description(self) -> dict[str, Any]:
         """What a checkpoint must agree with."""
@@ -249,40 +144,55 @@ class Plan:
             "significance": self.levels,
             **{key: getattr(self, key) for key in ("n_samples", "n_resamples", "method")},
             "dtype": "float32" if self.dtype == "float32" else None,
+            "grid": _lasting(self.grid.values) if self.grid.values else None,
+            "labelled": self.subject.labels and [_lasting(test) for test in self.subject.tests],
         }
 
-    def tasks(self, seed: Seed, done: list[int]) -> Iterator[Task]:
-        """What is left when each cell has `done` samples: a null, then the samples that it judges."""
-        simulated_null = None
+    def tasks(self, seed: Seed, done: list[int], enlarged: Enlarging) -> Iterator[Task]:
+        """What is left when each cell has `done` samples: a null, then the samples that it judges.
+
+        Seeds know nothing of the grid, whose values so share their random numbers.
+        """
+        simulated = None
         for cell, finished in zip(self.cells, done, strict=True):
             if finished == self.n_samples:
                 continue
-            if cell.calibration in ("monte_carlo", BOOTSTRAP) and cell.null_key != simulated_null:
-                simulated_null = cell.null_key
-                yield from self._split(cell, True, self.n_resamples, 0, seed.child("null", repr(cell.null_key)))
-            yield from self._split(
-                cell, False, self.n_samples, finished, seed.child("samples", cell.label, *listed(cell.n))
-            )
+            whole, simulated = simulated != (key := (cell.null_key, cell.bootstrapped and cell.places)), key
+            if cell.calibration in ("monte_carlo", BOOTSTRAP) and (whole or self.subject.envelopes):
+                task = self._first(cell, True, self.n_resamples, seed.child("null", repr(cell.null_key)))
+                yield from _split(
+                    task if whole else replace(task, only=self.subject.envelopes), self.n_resamples, 0, enlarged
+                )
+            elif whole:
+                simulated = None
+            task = self._first(cell, False, self.n_samples, seed.child("samples", cell.label, *listed(cell.n)))
+            yield from _split(task, self.n_samples, finished, enlarged)
 
-    def _split(self, cell: Cell, of_null: bool, total: int, start: int, seed: Seed) -> Iterator[Task]:
+    def _first(self, cell: Cell, of_null: bool, total: int, seed: Seed) -> Task:
         battery = self.problem(cell).battery
         work = max(map(battery.cost, battery.statistics))
         width = sum(statistic.output.width for statistic in battery.statistics.values())
         largest = max(2, int(min(max(_WORK_PER_TASK / work, total / _TASKS_PER_CELL), _VALUES_PER_TASK / width)))
         size = math.ceil(total / math.ceil(total / largest))
-        task = Task(self.subject, cell, of_null, size, seed, self.dtype, size, self.n_resamples)
-        for first in range(start, total, size):
-            yield replace(task, count=min(size, total - first), index=first // size)
+        return Task(self.subject, cell, of_null, size, seed, self.dtype, size, self.n_resamples)
+
+
+def _split(task: Task, total: int, first: int, enlarged: Enlarging) -> Iterator[Task]:
+    while first < total:
+        yield (
+            own := enlarged(replace(task, count=min(task.size, total - first), index=first // task.size), total - first)
+        )
+        first += own.count
+
+
+def _lasting(value: Any) -> str:
+    return re.sub(" at 0x[0-9a-fA-F]+", "", repr(value))
 
 
 def _resamples_for(statistic: Statistic, level: float) -> int:
     """The fewest with which p can fall to the level. Most combined tests spend half on their definition."""
     halves = statistic.output.combination not in (None, "largest_score")
     return (1 + halves) * (math.ceil(1 / level / (1 + 1e-6)) - 1)
-
-
-def listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
 
 
 def _sizes(n: Any, of_groups: bool) -> Iterator[Any]:

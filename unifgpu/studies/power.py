@@ -1,28 +1,28 @@
 """The power of tests against alternatives, here or on any executor."""
 
-import collections
 import contextlib
-import itertools
+import functools
 import time
-from collections.abc import Generator, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from ..backends import BackendLike, seed_of
 from ..backends.portable import Portable
-from ..backends.registry import AUTO_WITHOUT_NATIVE, given_backend
+from ..backends.registry import given_backend
 from ..calibration.archive import PathLike
 from ..engine.job import single
 from ..messages import quoted
 from ..names import whole_number
 from ..progress import Progress
-from .plan import Cell, Plan, Subject, Task, listed, run_task
+from .executors import in_order
+from .plan import Plan
 from .table import PowerTable
 from .tally import Tally
+from .tasks import Subject, run_task
 
 _SECONDS_BETWEEN_CHECKPOINTS = 1.0
+_MOST_KEPT = 500_000_000
 
 
 def power(
@@ -31,6 +31,7 @@ def power(
     alternatives: Mapping[str, Any],
     *,
     n: Any,
+    grid: Mapping[str, Any] | None = None,
     significance: Any = 0.05,
     n_samples: int = 10_000,
     n_resamples: int = 9999,
@@ -40,6 +41,7 @@ def power(
     checkpoint: PathLike | None = None,
     method: str = "monte_carlo",
     dtype: Any = None,
+    keep_statistics: bool = False,
     **options: Any,
 ) -> PowerTable:
     """How often each test rejects `null`, for each alternative, sample size and level.
@@ -50,10 +52,15 @@ def power(
         A space; "normality", "spherical_symmetry", "elliptical_symmetry" or "independence"; a family; or a question
         such as `Homogeneity` or `Association`, which says what its alternatives are.
     tests
-        A test, a list of them, or "all".
+        A test, a list of them, a mapping from labels to tests, or "all". The test "neyman_pearson" is the most powerful
+        one against each alternative, which must have a `logpdf`.
     alternatives
         Maps labels to distributions, or to functions `(shape, rng)` that return samples of shape
-        `(batch, n) + point_shape` given a NumPy generator. All tests see the same samples.
+        `(batch, n) + point_shape` given a NumPy generator. An alternative may also be a function that
+        takes `n` or names of the `grid`, and returns one of those. All tests see the same samples.
+    grid
+        Maps names to lists of values. Each name is a column of the table, and its values share their random numbers.
+        A study has at most 10,000 cells of alternative, n and values. Unless a backend is chosen, it runs on "native".
     n, significance
         One value or a list. For groups, n is the size of each, and a tuple gives unequal sizes.
     n_samples, n_resamples
@@ -67,9 +74,11 @@ def power(
         "asymptotic" takes critical values from the limit laws.
     dtype
         As in `null_distribution`.
+    keep_statistics
+        Keep the statistic of every sample, as `table.statistics`.
     options
-        `center`, `weighting`, `standardize` or `resolution`, as in the test functions. With `cluster_size`, each run of
-        so many points is tested as a cluster; see `distributions.Clustered`.
+        `background`, `center`, `weighting`, `standardize` or `resolution`, as in the test functions. With
+        `cluster_size`, each run of so many points is tested as a cluster; see `distributions.Clustered`.
     rng, backend
         As in `uniformity_test`.
 
@@ -86,20 +95,27 @@ def power(
     >>> [round(row.power, 1) for row in table]
     [0.8, 0.1]
     """
-    subject = Subject(null, tuple(listed(tests)), options)
     sizes = {"n": n, "significance": significance, "n_samples": n_samples, "n_resamples": n_resamples}
-    plan = Plan(subject, alternatives, method=method, dtype=dtype, **sizes)
-    return run_plan(plan, rng, backend, executor, checkpoint)
+    plan = Plan(Subject.of(null, tests, options), alternatives, method=method, dtype=dtype, grid=grid, **sizes)
+    return run_plan(plan, rng, backend, executor, checkpoint, keep_statistics)
 
 
-def run_plan(plan: Plan, rng: Any, backend: BackendLike, executor: Any, checkpoint: PathLike | None) -> PowerTable:
+def run_plan(
+    plan: Plan, rng: Any, backend: BackendLike, executor: Any, checkpoint: PathLike | None, keeps: bool = False
+) -> PowerTable:
+    kept = plan.n_samples * sum(len(plan.problem(cell).battery.statistics) for cell in plan.cells) if keeps else 0
+    if keeps and checkpoint is not None:
+        raise ValueError("A checkpoint holds counts, not statistics. Drop checkpoint= or keep_statistics=.")
+    if kept > _MOST_KEPT:
+        raise ValueError(f"keep_statistics would keep {kept:,} values, and takes {_MOST_KEPT:,}. Lower n_samples.")
+    backend = given_backend(backend) or ("native" if plan.grid.values else None)
     choice = Portable.of(backend, plan.dtype == "float64")
-    tally = Tally(plan, rng, choice.name, checkpoint)
-    if choice.name == "auto" and tally.auto_takes == "numpy":
-        choice, backend = replace(choice, name=AUTO_WITHOUT_NATIVE), AUTO_WITHOUT_NATIVE
-    tasks = plan.tasks(tally.seed, list(tally.done))
-    here = ((task, run_task(task, choice, given_backend(backend))) for task in tasks)
-    finished = _in_order(executor, tasks, choice) if executor else here
+    tally = Tally(plan, rng, choice.name, checkpoint, keeps)
+    if choice.name == "auto":
+        choice, backend = replace(choice, name=tally.auto_takes), tally.auto_takes
+    tasks = plan.tasks(tally.seed, list(tally.done), functools.partial(tally.enlarged, shared=bool(executor)))
+    here = ((task, run_task(task, choice, backend)) for task in tasks)
+    finished = in_order(executor, tasks, choice) if executor else here
     saved = 0.0
     with (
         Progress(
@@ -107,8 +123,8 @@ def run_plan(plan: Plan, rng: Any, backend: BackendLike, executor: Any, checkpoi
         ) as progress,
         contextlib.closing(finished),
     ):
-        for task, values in finished:
-            tally.add(task, values)
+        for task, done in finished:
+            tally.add(task, done)
             if not task.of_null:
                 progress.advance(task.count)
                 if time.monotonic() - saved > _SECONDS_BETWEEN_CHECKPOINTS:
@@ -116,52 +132,6 @@ def run_plan(plan: Plan, rng: Any, backend: BackendLike, executor: Any, checkpoi
                     saved = time.monotonic()
     tally.save()
     return tally.table()
-
-
-def _sent(executor: Any, heavy: tuple[Subject, Cell]) -> Any:
-    """On Dask, the result of a task, which reaches each worker once and outlives the death of any."""
-    return executor.submit(_same, _Opaque(heavy), pure=False) if hasattr(executor, "nthreads") else _Opaque(heavy)
-
-
-@dataclass(frozen=True)
-class _Opaque:
-    content: tuple[Subject, Cell]
-
-
-def _same(x: _Opaque) -> _Opaque:
-    return x
-
-
-def _run_sent(heavy: _Opaque, task: Task, choice: Portable) -> dict[str, np.ndarray]:
-    return run_task(replace(task, subject=heavy.content[0], cell=heavy.content[1]), choice, None, 1)
-
-
-def _in_order(
-    executor: Any, tasks: Iterator[Task], choice: Portable
-) -> Generator[tuple[Task, dict[str, np.ndarray]], None, None]:
-    """Results in the order of the tasks, with only a few per worker in flight, so that memory stays flat."""
-    is_dask = hasattr(executor, "nthreads")
-    options = {"pure": False} if is_dask else {}
-    waiting: collections.deque[tuple[Task, Any]] = collections.deque()
-    sent: dict[Any, Any] = {}
-    try:
-        workers = recount_at = 0
-        for finished in itertools.count():
-            if finished == recount_at:  # A cluster may grow. Asking once a round costs little.
-                workers = sum(executor.nthreads().values()) if is_dask else getattr(executor, "_max_workers", 16)
-                recount_at += max(1, workers)
-            while len(waiting) < max(8, 4 * workers) and (task := next(tasks, None)):
-                if (key := (task.cell.label, task.cell.n)) not in sent:
-                    sent[key] = _sent(executor, (task.subject, task.cell))
-                light = replace(task, subject=None, cell=None)  # type: ignore[arg-type]
-                waiting.append((task, executor.submit(_run_sent, sent[key], light, choice, **options)))
-            if not waiting:
-                return
-            yield waiting[0][0], waiting[0][1].result()
-            waiting.popleft()
-    finally:
-        for _, future in waiting:
-            future.cancel()
 
 
 def sample_size(
@@ -207,8 +177,8 @@ def sample_size(
     """
     if not 0 < power < 1:
         raise ValueError(f"power must lie between 0 and 1, such as 0.8, not {quoted(power)}.")
-    if arguments.get("checkpoint") is not None:
-        raise ValueError("sample_size runs several studies, so it takes no checkpoint.")
+    for name in (name for name in ("checkpoint", "grid") if arguments.get(name) is not None):
+        raise ValueError(f"sample_size runs several studies, so it takes no {name}.")
     seed, unit = seed_of(rng), whole_number("cluster_size", arguments.get("cluster_size") or 1)  # It counts clusters.
     high = max(2, -(-whole_number("n_min", n_min, 2) // unit))
     low, most = high - 1, whole_number("n_max", n_max, high * unit) // unit

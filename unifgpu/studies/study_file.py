@@ -1,6 +1,7 @@
 """A power study as a TOML file."""
 
 import inspect
+import math
 import re
 import tomllib
 from dataclasses import dataclass
@@ -16,11 +17,14 @@ from ..questions import OPTIONS
 from ..questions.association import Association
 from ..questions.homogeneity import Homogeneity
 from ..text import decoded
-from .plan import Plan, Subject, listed
+from .grid import listed
+from .plan import Plan
+from .tasks import Subject
 
-_VERSION = 1
+_VERSION = 2
 _REQUIRED = ("null", "tests", "n", "alternatives")
 _DEFAULTS = {"significance": 0.05, "n_samples": 10_000, "n_resamples": 9999, "method": "monte_carlo", "dtype": None}
+_DEFAULTS |= {"grid": None}
 _KEYS = ("version", *_REQUIRED, *_DEFAULTS, "seed", "backend", *OPTIONS)
 
 DISTRIBUTIONS = {
@@ -56,25 +60,44 @@ def read_study(path: PathLike, **overrides: Any) -> Study:
         alternatives = {}
         for label, text in keys["alternatives"].items():
             with blaming(f"alternatives[{quoted(label)}]"):
-                alternatives[label] = list(map(_distribution, text)) if isinstance(text, list) else _distribution(text)
+                alternatives[label] = _alternative(text, [*(keys.get("grid") or ()), "n"])
         with blaming("null"):
             null = str(keys["null"])
             hypothesis = _distribution(null) if "(" in null else FAMILIES.get(null, null)
-        subject = Subject(hypothesis, tuple(listed(keys["tests"])), {k: keys[k] for k in OPTIONS if k in keys})
+        options = {k: _distribution(keys[k]) if k == "background" else keys[k] for k in OPTIONS if k in keys}
+        subject = Subject.of(hypothesis, keys["tests"], options)
         plan = Plan(subject, alternatives, n=keys["n"], **{k: keys.get(k, value) for k, value in _DEFAULTS.items()})
         with blaming("backend"):
             backend = portable_name(str(keys["backend"])) if "backend" in keys else None
         return Study(plan, whole_number("seed", keys["seed"], 0) if "seed" in keys else None, backend)
 
 
-def _distribution(text: Any) -> Any:
+def _alternative(text: Any, names: list[str]) -> Any:
+    """A law or a list of them; or a function that gives one, if it speaks of any of these names."""
+
+    def law(**values: Any) -> Any:
+        return [_distribution(each, values) for each in text] if isinstance(text, list) else _distribution(text, values)
+
+    words = re.findall(
+        r"""(?<![\w.])([^\W\d]\w*)\b(?!\s*[=(])""", re.sub(r"""(['"]).*?\1""", "", " ".join(map(str, listed(text))))
+    )
+    taken = [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in names if name in words]
+    law.__signature__ = inspect.Signature(taken)  # type: ignore[attr-defined]
+    return law if taken else law(**dict.fromkeys(names[:-1]))
+
+
+def _distribution(text: Any, known: dict[str, Any] | None = None) -> Any:
     if not isinstance(text, str):
         raise ValueError('Write a distribution as a string, such as "VonMises(mu=0, kappa=1)".')
-    return _build(*parse_call(text, nested=_build))
+    return _build(*parse_call(text, _build, known or {}))
+
+
+def _pole(d: int) -> tuple[int, ...]:
+    return (1, *[0] * (whole_number("d", d) - 1))
 
 
 def _build(name: str, arguments: dict[Any, Any]) -> Any:
-    if (kind := (DISTRIBUTIONS | _QUESTIONS).get(name)) is None:
+    if (kind := (DISTRIBUTIONS | _QUESTIONS | {"sqrt": math.sqrt, "pole": _pole}).get(name)) is None:
         raise unknown("distribution", name, DISTRIBUTIONS)
     signature = inspect.signature(kind)
     unnamed = [arguments.pop(key) for key in list(arguments) if isinstance(key, int)]

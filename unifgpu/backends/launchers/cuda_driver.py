@@ -1,4 +1,4 @@
-"""Loading and starting PTX through NVIDIA's cuda-bindings, since PyTorch has no public way to."""
+"""The few calls of NVIDIA's driver that we need, through cuda-bindings."""
 
 import contextlib
 import functools
@@ -9,6 +9,7 @@ import numpy as np
 from cuda.bindings import driver
 
 from ...fusion.cuda import BLOCK
+from ...messages import first_line
 
 
 def _call(name: str, *arguments: Any) -> Any:
@@ -49,28 +50,45 @@ def start(device: int, stream: int, ptx: str, blocks: int, arguments: Sequence[i
         _call("cuLaunchKernel", _function(device, ptx), *sizes, 0, driver.CUstream(stream), pointers.ctypes.data, 0)
 
 
-def device_count() -> int:
+def why_no_device() -> str | None:
     try:
         _call("cuInit", 0)
-        return _call("cuDeviceGetCount")
-    except (RuntimeError, OSError):  # There is no driver, or no device.
-        return 0
+        return None if _call("cuDeviceGetCount") else "the driver finds no device"
+    except (RuntimeError, OSError) as error:
+        return first_line(error)
 
 
-@contextlib.contextmanager
-def memory(device: int, *buffers: np.ndarray | int) -> Iterator[list[int]]:
-    """The addresses of a copy of each array, and of so many bytes for each number."""
-    addresses: list[int] = []
+def device_count() -> int:
+    return 0 if why_no_device() else _call("cuDeviceGetCount")
+
+
+def name_of(device: int) -> str:
+    return _call("cuDeviceGetName", 128, _call("cuDeviceGet", device)).partition(b"\0")[0].decode().strip()
+
+
+def attribute(device: int, name: str) -> int:
+    which = getattr(driver.CUdevice_attribute, f"CU_DEVICE_ATTRIBUTE_{name}")
+    return _call("cuDeviceGetAttribute", which, _call("cuDeviceGet", device))
+
+
+def free_bytes(device: int) -> int:
     with _on(device):
-        try:
-            for buffer in buffers:
-                addresses.append(int(_call("cuMemAlloc", buffer if isinstance(buffer, int) else buffer.nbytes)))
-                if not isinstance(buffer, int):
-                    _call("cuMemcpyHtoD", addresses[-1], buffer.ctypes.data, buffer.nbytes)
-            yield addresses
-        finally:
-            for address in addresses:
-                _call("cuMemFree", address)
+        return _call("cuMemGetInfo")
+
+
+def allocate(device: int, size: int) -> int:
+    with _on(device):
+        return int(_call("cuMemAlloc", size))
+
+
+def free(device: int, address: int) -> None:
+    with _on(device):
+        _call("cuMemFree", address)
+
+
+def write(device: int, address: int, array: np.ndarray) -> None:
+    with _on(device):
+        _call("cuMemcpyHtoD", address, array.ctypes.data, array.nbytes)
 
 
 def read(device: int, address: int, into: np.ndarray) -> None:

@@ -1,6 +1,7 @@
 """Running a compiled row function on arrays: how they are laid out for it, and how the work is split."""
 
 import functools
+import itertools
 import math
 import os
 from abc import ABC, abstractmethod
@@ -24,8 +25,8 @@ class Launcher(ABC):
 
     most_features: ClassVar[int]  # With more coordinates, a matmul makes the inner products faster.
     most_outputs: ClassVar[int]
-    instructions_per_launch: ClassVar[int]  # Few enough that Ctrl-C and a progress bar get their turn.
-    fewest_threads: ClassVar[int] = 1  # But enough to fill the device.
+    instructions_per_launch: int  # Few enough that Ctrl-C and a progress bar get their turn.
+    fewest_threads: int = 1  # But enough to fill the device.
     needs_trial: ClassVar[bool] = False  # Whether each kernel is compared with other code before it is believed.
 
     xp: Any
@@ -45,6 +46,14 @@ class Launcher(ABC):
     @abstractmethod
     def threads_of_tile(self, size: int) -> int:
         """Over how many threads to spread the pairs of one tile."""
+
+    def suited(self, outputs: int, features: int) -> "Launcher | str":
+        """What runs a formula of these sizes."""
+        return self if outputs <= self.most_outputs else "too many sums"
+
+    def in_pieces(self, program: Program) -> "Launcher":
+        """For a trial: one that cuts even a few hundred points into several launches, of several blocks."""
+        return self
 
     def taken(self, x: Any) -> Any:
         """The backend's array as one of `xp`, without a copy."""
@@ -121,18 +130,24 @@ class Launcher(ABC):
         return self.returned(self._totals(program, data, grid, 1)[..., 0])
 
     def _over_rows(self, program: Program, data: Any, grid: Grid, most: int, progress: Progress) -> Any:
-        def launch(first: int) -> Any:
+        longest = max(100, self.instructions_per_launch // (program.size * program.lanes * min(most, grid.groups)))
+
+        def launch(first: int, step: int) -> Any:
             part = grid._replace(groups=min(most, grid.groups - first), first_row=first * program.lanes)
+            part = part._replace(shift=grid.shift + step * grid.stride, steps=min(longest, grid.steps - step))
+            part = part if step + longest >= grid.steps else part._replace(rows_of_last_step=grid.rows)
             totals = self._totals(program, data, part, data.shape[-1])
-            progress.advance(data.shape[0] * part.groups * program.lanes * grid.steps)
+            progress.advance(data.shape[0] * part.groups * program.lanes * part.steps)
             return totals
 
         def joined(parts: Sequence[Any]) -> Any:
             return parts[0] if len(parts) == 1 else self._reduced(program, self.xp.stack(parts, axis=2))
 
-        firsts = range(0, grid.groups, most)
+        firsts = list(itertools.product(range(0, grid.groups, most), range(0, grid.steps, longest)))
         groups = [firsts[k::_GROUPS_OF_LAUNCHES] for k in range(min(len(firsts), _GROUPS_OF_LAUNCHES))]
-        return joined(self.run(lambda group: functools.reduce(lambda *two: joined(two), map(launch, group)), groups))
+        return joined(
+            self.run(lambda group: functools.reduce(lambda *two: joined(two), itertools.starmap(launch, group)), groups)
+        )
 
     def _totals(self, program: Program, data: Any, grid: Grid, woven: int) -> Any:
         """(samples, outputs, woven)."""

@@ -12,11 +12,19 @@ passed: set[tuple[str, str]] = set()
 
 
 def passes(
-    device: str, source: str, found: Callable[[], np.ndarray], expected: Callable[[], np.ndarray], spared: int = 0
+    device: str,
+    source: str,
+    found: Callable[[], np.ndarray],
+    expected: Callable[[], np.ndarray],
+    spared: int = 0,
+    settles: bool = True,
 ) -> bool:
-    """Whether the two give the same rows, but for as many as are `spared`: rounding may tip a rejection or a count."""
-    if (device, source) in passed:
-        return True
+    """Whether the two give the same rows, but for as many as are `spared`: rounding may tip a rejection or a count.
+
+    A trial that is too small to show every fault `settles` nothing, and the next use tries again.
+    """
+    if (device, source) in passed or device in failures:
+        return device not in failures
     right = expected()
     try:
         values = found()
@@ -30,7 +38,7 @@ def passes(
         errors = np.where(known == np.isfinite(values), np.where(known, np.abs(values - right), 0), np.inf) / scale
         worst = np.sort(errors, axis=0)[-1 - spared].max(initial=0)
         if worst <= 10 * math.sqrt(np.finfo(right.dtype).eps):
-            passed.update([(device, source)] * bool(known.any()))  # Else nothing was shown, and the next use tries.
+            passed.update([(device, source)] * bool(settles and known.any()))
             return True
         cause = f"a kernel disagrees with other code by {worst:.3g}"
     failures[device] = cause

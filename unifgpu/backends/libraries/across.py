@@ -4,11 +4,10 @@ Each device ends with the same loss, and their gradients are then averaged. So t
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import replace
 from typing import Any
 
 from ..base import Array, Backend
-from ..streams import Seed
+from ..streams import Seed, Stream
 
 
 class Across(ABC):
@@ -23,8 +22,25 @@ class Across(ABC):
         """The points (batch, n, ...) of all devices, in their order."""
 
     @abstractmethod
-    def first_seed(self, seed: Seed, x: Any) -> Seed:
-        """That of the first device."""
+    def first_stream(self, stream: Stream, x: Any) -> Stream:
+        """One that draws what that of the first device does."""
+
+
+class _FromFirst(Stream):
+    """Its draws are sent, and not its seed, which the host would have to wait for."""
+
+    def __init__(self, own: Stream, across: Across) -> None:
+        vars(self).update(vars(own))
+        self._own, self._across = own, across
+
+    def child(self, *labels: Any) -> Stream:
+        return _FromFirst(self._own.child(*labels), self._across)
+
+    def normal(self, shape: tuple[int, ...]) -> Array:
+        return self._across.summed(self._own.normal(shape) * (self._across.group.rank() == 0))
+
+    def uniform(self, shape: tuple[int, ...]) -> Array:
+        return self._across.summed(self._own.uniform(shape) * (self._across.group.rank() == 0))
 
 
 class _OfTorch(Across):
@@ -47,9 +63,8 @@ class _OfTorch(Across):
         before, after = (x.new_zeros((x.shape[0], sum(n), *x.shape[2:])) for n in (sizes[:rank], sizes[rank + 1 :]))
         return self.summed(torch.cat([before, x, after], dim=1))
 
-    def first_seed(self, seed: Seed, x: Any) -> Seed:
-        words = self._listed([(seed.entropy or 0) >> shift & 2**32 - 1 for shift in range(0, 128, 32)], x)[0]
-        return replace(seed, entropy=sum(word << 32 * k for k, word in enumerate(words)))
+    def first_stream(self, stream: Stream, x: Any) -> Stream:
+        return _FromFirst(stream, self)
 
 
 class _OfJax(Across):
@@ -66,13 +81,14 @@ class _OfJax(Across):
         placed = jax.numpy.where(own.reshape(-1, *[1] * (x.ndim - 1)), x[:, None], 0)
         return self.summed(placed).reshape(x.shape[0], -1, *x.shape[2:])
 
-    def first_seed(self, seed: Seed, x: Any) -> Seed:
+    def first_stream(self, stream: Stream, x: Any) -> Stream:
         import jax
 
-        if seed.key is None:
-            return seed
+        if (seed := stream.seed).key is None:
+            return stream
         words = self.gathered(jax.random.key_data(seed.key)[None, None])[0, 0]
-        return Seed(None, seed.path, jax.random.wrap_key_data(words, impl=jax.random.key_impl(seed.key)))
+        key = jax.random.wrap_key_data(words, impl=jax.random.key_impl(seed.key))
+        return stream.backend.stream(Seed(None, seed.path, key), stream.dtype)
 
 
 def across_of(backend: Backend, group: Any) -> Across:

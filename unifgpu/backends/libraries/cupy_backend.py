@@ -12,7 +12,7 @@ import cupyx.scipy.special
 import numpy as np
 
 from ...fusion.cuda import BLOCK
-from ..base import Backend, budget_from_free_memory
+from ..base import Backend, recent_budget
 from ..launchers.cuda_launcher import CudaLauncher
 from ..launchers.launcher import Launcher
 from ..streams import Shape, Stream
@@ -48,12 +48,12 @@ def _sampler() -> Any:
 
 
 class _CupyLauncher(CudaLauncher):
-    def address(self, x: cupy.ndarray) -> int:
-        return x.data.ptr
-
-    def start(self, ptx: str, blocks: int, arguments: Sequence[int]) -> None:
+    def execute(
+        self, ptx: str, threads: int, read: Sequence[Any], written: Sequence[Any], sizes: Sequence[int]
+    ) -> None:
+        arguments = *(x.data.ptr for x in (*read, *written)), *sizes
         with self.backend.device:
-            _function(self.backend.name, ptx)((blocks,), (BLOCK,), tuple(map(np.uint64, arguments)))
+            _function(self.backend.name, ptx)((-(-threads // BLOCK),), (BLOCK,), tuple(map(np.uint64, arguments)))
 
 
 @functools.cache
@@ -129,9 +129,11 @@ class CupyBackend(Backend):
 
 
 def on_device(device: Any) -> Backend:
-    with device:
-        free = device.mem_info[0] + cupy.get_default_memory_pool().free_bytes()
-    return CupyBackend("cupy", xp, device, budget_from_free_memory(free))
+    def free() -> int:
+        with device:
+            return device.mem_info[0] + cupy.get_default_memory_pool().free_bytes()
+
+    return CupyBackend("cupy", xp, device, recent_budget(("cupy", device.id), free))
 
 
 def _device_count() -> int:

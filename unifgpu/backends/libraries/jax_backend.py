@@ -62,6 +62,15 @@ def _call_with_key(
     return function(backend.stream(Seed(None, key=key), dtype), options, *arrays)
 
 
+def _whole(x: jax.Array) -> jax.Array:
+    """On each device of a mesh with explicit axes, where a sharded axis cannot be reshaped or sliced."""
+    sharding = getattr(jax.typeof(x), "sharding", None) if hasattr(jax.sharding, "reshard") else None
+    if sharding is None or not any(sharding.spec):
+        return x
+    mesh = sharding.mesh if isinstance(x, jax.core.Tracer) else x.sharding.mesh
+    return jax.sharding.reshard(x, jax.sharding.NamedSharding(mesh, jax.sharding.PartitionSpec()))
+
+
 def _placed(x: Any, device: Any) -> jax.Array:
     return x if device is None or isinstance(x, jax.core.Tracer) else jax.device_put(x, device)
 
@@ -91,7 +100,7 @@ class JaxBackend(Backend):
         return jnp.int32
 
     def asarray(self, x: Any, dtype: Any) -> jax.Array:
-        x = x.astype(dtype) if isinstance(x, jax.Array) else np.asarray(x, dtype=dtype)
+        x = _whole(x).astype(dtype) if isinstance(x, jax.Array) else np.asarray(x, dtype=dtype)
         return jnp.asarray(_placed(x, self.device))
 
     def detached(self, x: jax.Array) -> jax.Array:

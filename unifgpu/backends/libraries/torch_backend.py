@@ -11,8 +11,9 @@ import array_api_compat.torch
 import numpy as np
 import torch
 
+from ...fusion.cuda import BLOCK
 from ...messages import quoted
-from ..base import Backend, Rule, budget_from_free_memory
+from ..base import Backend, Rule, recent_budget
 from ..launchers.cpu_launcher import CpuLauncher, host_cpu
 from ..launchers.cuda_launcher import CudaLauncher
 from ..launchers.launcher import Launcher
@@ -75,12 +76,12 @@ class _CpuLauncher(CpuLauncher):
 
 
 class _CudaLauncher(CudaLauncher):
-    def address(self, x: torch.Tensor) -> int:
-        return x.data_ptr()
-
-    def start(self, ptx: str, blocks: int, arguments: Sequence[int]) -> None:
-        device = self.backend.device
-        _cuda_driver().start(device.index, torch.cuda.current_stream(device).cuda_stream, ptx, blocks, arguments)
+    def execute(
+        self, ptx: str, threads: int, read: Sequence[Any], written: Sequence[Any], sizes: Sequence[int]
+    ) -> None:
+        device, arguments = self.backend.device, [*(x.data_ptr() for x in (*read, *written)), *sizes]
+        stream = torch.cuda.current_stream(device).cuda_stream
+        _cuda_driver().start(device.index, stream, ptx, -(-threads // BLOCK), arguments)
 
 
 @functools.cache
@@ -203,7 +204,7 @@ class TorchBackend(Backend):
         return "PyTorch is differentiating or tracing" if is_watched(points) else self._launcher(points)
 
     def _launcher(self, points: torch.Tensor, even_if_failed: bool = False) -> Launcher | str:
-        if even_if_failed and self.device.type == "cuda":  # A graph may hold the operation by then.
+        if even_if_failed and self.device.type == "cuda":  # Its forward pass may have been the failure.
             return _CudaLauncher(self, points)
         if self.device.type == "cuda" and not torch.version.hip:
             if _cuda_driver() is None:
@@ -277,11 +278,11 @@ def seed_from_generator(generator: Any) -> Seed:
 
 
 def on_device(device: Any) -> Backend:
-    budget = None
-    if device.type == "cuda":
+    def free() -> int:
         cached = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
-        budget = budget_from_free_memory(torch.cuda.mem_get_info(device)[0] + cached)
-    return TorchBackend("torch", xp, device, budget)
+        return torch.cuda.mem_get_info(device)[0] + cached
+
+    return TorchBackend("torch", xp, device, recent_budget(device, free) if device.type == "cuda" else None)
 
 
 def create(device: str | None) -> Backend:

@@ -1,7 +1,8 @@
-"""Compiled gradients as operations of PyTorch, which its autograd, `vmap` and compiler know."""
+"""Compiled gradients as operations of PyTorch, which its autograd and `vmap` know."""
 
 import functools
 import inspect
+from dataclasses import dataclass
 from typing import Any
 
 import torch
@@ -9,14 +10,6 @@ from torch._C import _functorch
 
 from ..base import Backend, Rule
 from .torch_tracing import is_compiling
-
-_rules: list[tuple[Rule, Any]] = []  # Each with its backend.
-
-
-@functools.cache
-def _handle(rule: Rule, backend: Backend) -> int:
-    _rules.append((rule, backend))
-    return len(_rules) - 1
 
 
 def applies(x: torch.Tensor) -> bool:
@@ -26,46 +19,34 @@ def applies(x: torch.Tensor) -> bool:
     while _functorch.is_batchedtensor(x):
         x = _functorch.get_unwrapped(x)
     recorded = torch.jit.is_tracing() or torch._C._len_torch_dispatch_stack()
-    usual = is_compiling() or not (recorded or type(x) not in (torch.Tensor, torch.nn.Parameter))
+    usual = not (is_compiling() or recorded or type(x) not in (torch.Tensor, torch.nn.Parameter))
     wanted = x.requires_grad and torch.is_grad_enabled()
     return usual and wanted and torch.autograd.forward_ad.unpack_dual(x).tangent is None
 
 
 def applied(rule: Rule, backend: Backend, x: torch.Tensor) -> torch.Tensor:
-    return _Differentiated.apply(x, _handle(rule, backend))[0]
+    return _Differentiated.apply(x, _Bound(rule, backend))[0]
 
 
-def _run(name: str, handle: int, x: torch.Tensor, *more: torch.Tensor) -> Any:
-    rule, backend = _rules[handle]
-    with backend.computing():
-        return getattr(rule, name)(backend, backend._launcher(x, even_if_failed=True), x.detach(), *more)
+@dataclass(frozen=True)
+class _Bound:
+    rule: Rule
+    backend: Any
 
-
-@torch.library.custom_op("unifgpu::forward", mutates_args=())
-def _forward(x: torch.Tensor, handle: int) -> tuple[torch.Tensor, torch.Tensor]:
-    value, kept = (y.clone(memory_format=torch.contiguous_format) for y in _run("forward", handle, x))
-    return value, kept
-
-
-@torch.library.custom_op("unifgpu::backward", mutates_args=())
-def _backward(x: torch.Tensor, kept: torch.Tensor, cotangent: torch.Tensor, handle: int) -> torch.Tensor:
-    return _run("backward", handle, x, kept, cotangent).contiguous()
-
-
-_forward.register_fake(lambda x, handle: tuple(map(x.new_empty, _rules[handle][0].shapes(x.shape))))
-_backward.register_fake(lambda x, *_: x.new_empty(x.shape))
+    def run(self, name: str, x: torch.Tensor, *more: torch.Tensor) -> Any:
+        with self.backend.computing():
+            launcher = self.backend._launcher(x, even_if_failed=True)
+            return getattr(self.rule, name)(self.backend, launcher, x.detach(), *more)
 
 
 class _Differentiated(torch.autograd.Function):
-    """Only the compiler needs the registered operations, whose dispatch takes as long as a small loss."""
-
     @staticmethod
-    def forward(x: torch.Tensor, handle: int) -> Any:
-        return _forward(x, handle) if is_compiling() else _run("forward", handle, x)
+    def forward(x: torch.Tensor, bound: _Bound) -> Any:
+        return bound.run("forward", x)
 
     @staticmethod
     def setup_context(ctx: Any, inputs: tuple[Any, ...], output: tuple[torch.Tensor, torch.Tensor]) -> None:
-        ctx.handle = inputs[1]
+        ctx.bound = inputs[1]
         ctx.mark_non_differentiable(output[1])
         ctx.set_materialize_grads(False)
         ctx.save_for_backward(inputs[0], output[1])
@@ -77,17 +58,15 @@ class _Differentiated(torch.autograd.Function):
             return None, None
         batched = _functorch.is_batchedtensor(cotangent) or _functorch.is_legacy_batchedtensor(cotangent)
         if torch.is_grad_enabled() or batched:  # As for a second derivative.
-            rule, backend = _rules[ctx.handle]
+            rule, backend = ctx.bound.rule, ctx.bound.backend
             with backend.computing():
                 return torch.func.vjp(functools.partial(rule.plain, backend), x)[1](cotangent)[0], None
-        if is_compiling():
-            return _backward(x, kept, cotangent, ctx.handle), None
-        return _run("backward", ctx.handle, x, kept, cotangent), None
+        return ctx.bound.run("backward", x, kept, cotangent), None
 
     @staticmethod
-    def vmap(info: Any, axes: tuple[int, None], x: torch.Tensor, handle: int) -> Any:
+    def vmap(info: Any, axes: tuple[int, None], x: torch.Tensor, bound: _Bound) -> Any:
         x = x.movedim(axes[0], 0)
-        return tuple(y.unflatten(0, x.shape[:2]) for y in _Differentiated.apply(x.flatten(0, 1), handle)), (0, 0)
+        return tuple(y.unflatten(0, x.shape[:2]) for y in _Differentiated.apply(x.flatten(0, 1), bound)), (0, 0)
 
 
 # `apply` would work this out at every call.

@@ -1,30 +1,40 @@
 """The backend "native": NumPy's arrays, with replicates that are traced and compiled from their counter on."""
 
+from __future__ import annotations
+
 import functools
-import importlib
 import math
+import queue
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ... import planner
-from ...fusion import llvm, traced
+from ...fusion import cuda, llvm, traced
+from ...fusion.counting import Conditions
 from ...fusion.graph import Graph
 from ...fusion.replicates import Replicate, written
 from ...messages import first_line, quoted
 from ..base import Backend, Fused
+from ..hardware import has_cuda_driver
 from ..launchers import trial
 from ..launchers.cpu_launcher import host_cpu
-from ..launchers.launcher import compiling_is_off
+from ..launchers.launcher import Launcher, compiling_is_off
 from ..libraries.numpy_backend import NumpyBackend
 from ..streams import TRIAL, Seed, Shape, Stream
+from .card_launcher import CardLauncher
 from .devices import Cpu, Cuda
 from .stream import NativeStream
 
+if TYPE_CHECKING:
+    from .card import Card
+
 _COUNT = 1_000_003  # Stands for the number of replicates in a trace. No other axis is as long.
-_TRIED = 8  # Replicates on which a GPU's kernel is first compared with arrays.
+# On these a GPU's kernel is first compared with arrays. They take three blocks, and cross 2³².
+_TRIED_ROWS = range(2**32 - 150, 2**32 + 150)
+_TRIED = Seed(0, replicates=_TRIED_ROWS)
 
 _kernels: dict[Hashable, Replicate | str] = {}
 
@@ -56,14 +66,19 @@ class _Tracer(Backend):
 
 @dataclass(frozen=True, repr=False)
 class NativeBackend(NumpyBackend):
-    gpu: Cuda | None = None
+    cards: tuple[Card, ...] = ()
 
     stream_type = NativeStream
     cpu_block_elements = 2**19
 
     @property
     def name(self) -> str:
-        return f"native:cuda:{self.gpu.index}" if self.gpu else "native"
+        return "native:cuda:all" if self.cards[1:] else f"native:cuda:{self.cards[0].index}" if self.cards else "native"
+
+    def launcher(self, points: Any) -> Launcher | str:
+        on_host = super().launcher(points)
+        found = CardLauncher.of(self, points, self.cards, on_host) if self.cards else on_host
+        return on_host if isinstance(found, str) else found
 
     def _seed_of_block(self, seed: Seed, index: Any, size: int) -> Seed:
         start = seed.first + index * size
@@ -107,16 +122,17 @@ class NativeBackend(NumpyBackend):
         count, n = shape
         kernel, result, twin = found
         stream._used, stream._forks = twin._used, twin._forks
-        columns = cpu.run(kernel, count * -(-n // kernel.lanes), stream.generator, stream.seed.first, n)
+        columns = cpu.run(kernel, count * (n + -n % kernel.lanes), stream.generator, stream.seed.first, n)
         return np.ascontiguousarray(np.moveaxis(columns.reshape(kernel.outputs, count, -1)[..., :n], 0, -1)).reshape(
             result.shape
         )
 
     def _fused(self, replicate: Callable[[Stream, int], Any], n: int, dtype: Any, key: Hashable | str) -> Fused | str:
-        on_gpu = not (self.name in trial.failures or compiling_is_off() or llvm.why_missing()) and self.gpu
-        if isinstance(key, str) or isinstance(device := on_gpu or self._cpu, str):
+        usable = () if self.name in trial.failures or compiling_is_off() or llvm.why_missing() else self.cards
+        gpus = [Cuda(card, self.memory_budget) for card in usable]
+        if isinstance(key, str) or isinstance(device := gpus[0] if gpus else self._cpu, str):
             return key if isinstance(key, str) else str(device)
-        if (kernel := _kernels.get(place := (key, n, dtype, device))) is None:
+        if (kernel := _kernels.get(place := (key, n, dtype, bool(gpus) or device))) is None:
             stream = NativeStream(self, Seed(None), dtype)
             found = self._trace(device, stream, lambda twin: replicate(twin, _COUNT), (_COUNT, n), False)
             if len(_kernels) >= 128:
@@ -125,45 +141,80 @@ class NativeBackend(NumpyBackend):
             kernel = _kernels[place] = (
                 found if isinstance(found, str) else found[0] if fits else "a sample is too large"
             )
-        if isinstance(kernel, str):
-            return kernel
+        if isinstance(kernel, str) or not (size := min(each.block_size(kernel) for each in (device, *gpus))):
+            return kernel if isinstance(kernel, str) else "a sample is too large"
         key_of = functools.cache(lambda root: NativeStream(self, root, dtype).generator)
 
-        def run(seed: Seed) -> np.ndarray:
-            rows = seed.replicates or range(1)
-            threads = -(-len(rows) // kernel.lanes)
-            return device.run(kernel, threads, key_of(replace(seed, replicates=None)), rows.start, n)[:, : len(rows)].T
+        def arguments(seed: Seed) -> tuple[Replicate, int, list[int], int, int]:
+            return kernel, len(seed.replicates or "1"), key_of(replace(seed, replicates=None)), seed.first, n
 
-        seed = Seed(0, replicates=range(_TRIED))
-        both = lambda: run(seed), lambda: replicate(self.stream(seed, dtype), _TRIED)
-        if on_gpu and not trial.passes(self.name, kernel.source, *both, spared=1):
+        if not gpus:
+            return Fused(lambda seed: device.run(*arguments(seed)).T, size, kernel.lanes, device.words)
+        on_host = functools.cache(lambda: replicate(replace(self, cards=()).stream(_TRIED, dtype), len(_TRIED_ROWS)))
+        if not all(_passes(self.name, gpu, arguments(_TRIED), on_host) for gpu in gpus):
             return self._fused(replicate, n, dtype, key)
-        words = "one CUDA kernel" if on_gpu else "one compiled loop"
-        return Fused(run, device.most_threads(kernel, n) * kernel.lanes, kernel.lanes, words)
+        idle = queue.SimpleQueue[Cuda]()
+        for gpu in gpus:
+            idle.put(gpu)
+
+        def on_an_idle_one(method: str, seed: Seed, *more: Any) -> np.ndarray:
+            try:
+                return getattr(gpu := idle.get(), method)(*more, *arguments(seed)).T
+            finally:
+                idle.put(gpu)
+
+        run, count = (functools.partial(on_an_idle_one, method) for method in ("run", "counted"))
+        return Fused(run, size, cuda.BLOCK, device.words, count, len(gpus))
 
 
-def _driver() -> Any:
+def _passes(name: str, gpu: Cuda, arguments: Any, expected: Callable[[], np.ndarray]) -> bool:
+    """The kernel against arrays, and the device's count of its results against the host's."""
+    kernel, found = arguments[0], functools.cache(lambda: gpu.run(*arguments).T)
+    if not trial.passes(name, f"{gpu.name} {kernel.source}", found, expected, spared=len(_TRIED_ROWS) // 50):
+        return False
+
+    def conditions() -> Conditions:
+        last, signs = kernel.outputs - 1, np.array([[1, 1], [1, -1], [-1, -1]] * 4)
+        columns = np.array([[0, 0], [0, last], [last, last]] * 4)
+        return Conditions(columns, signs, signs * found()[np.arange(24).reshape(12, 2), columns])
+
+    both = lambda: 1.0 * gpu.counted(conditions(), *arguments), lambda: 1.0 * conditions().counted(found())
+    return trial.passes(name, f"{gpu.name} counts in {kernel.constants.dtype}", *both)
+
+
+def why_no_cuda() -> str | None:
+    if not has_cuda_driver():
+        return "NVIDIA's driver is not installed, or not visible in this container"
     try:
-        return importlib.import_module("..launchers.cuda_driver", __package__)
+        from ..launchers import cuda_driver
     except ImportError:
-        return None
+        return 'NVIDIA\'s bindings are missing. Run: pip install "cuda-bindings==12.*", or 13.*'
+    why = cuda_driver.why_no_device()
+    return why and f"{why}. Check nvidia-smi, and CUDA_VISIBLE_DEVICES"
+
+
+def _cards() -> list[Card]:
+    if why_no_cuda():
+        return []
+    from .card import card, driver
+
+    return list(map(card, range(driver.device_count())))
 
 
 def create(device: str | None) -> Backend:
     if device in (None, "cpu"):
         return NativeBackend("native", np, "cpu")
     kind, _, index = (device or "").partition(":")
-    if kind != "cuda" or not (index or "0").isdigit():
-        raise ValueError(f'"native" has no device {quoted(device)}. Use "native", "native:cuda" or "native:cuda:1".')
-    if (driver := _driver()) is None:
-        raise ImportError('"native:cuda" needs NVIDIA\'s bindings. Run: pip install "cuda-bindings==12.*", or 13.*')
-    if int(index or 0) >= (count := driver.device_count()):
-        raise RuntimeError(
-            f"There is no CUDA device {index or 0} here; the driver finds {count}. Check it, and CUDA_VISIBLE_DEVICES."
+    if kind != "cuda" or not (index == "all" or (index or "0").isdigit()):
+        raise ValueError(
+            f'"native" has no device {quoted(device)}. Use "native", "native:cuda:1" or "native:cuda:all".'
         )
-    return NativeBackend("native", np, "cpu", gpu=Cuda(driver, int(index or 0)))
+    if not (cards := _cards() if index == "all" else _cards()[int(index or 0) :][:1]):
+        why = why_no_cuda() or f"the driver finds {len(_cards())}. Check CUDA_VISIBLE_DEVICES"
+        kind_of_error = ImportError if "bindings" in why else RuntimeError
+        raise kind_of_error(f"There is no CUDA device {index or 0} here: {why}.")
+    return NativeBackend("native", np, "cpu", cards=tuple(cards))
 
 
 def devices() -> list[Backend]:
-    driver = _driver()
-    return [create(None), *(create(f"cuda:{k}") for k in range(driver.device_count() if driver else 0))]
+    return [create(None), *(create(f"cuda:{card.index}") for card in _cards())]

@@ -81,9 +81,6 @@ class PairGradient:
         sweep = None if any(self.formula.largest) else sweep_of(_differentiated, self.formula, bits, 1)
         return sweep is not None and sweep.written <= _MOST_MATRICES and sweep.sums <= _MOST_SUMS
 
-    def shapes(self, shape: tuple[int, ...]) -> tuple[tuple[int, ...], tuple[int, ...]]:
-        return (shape[0], len(self.formula.largest)), (shape[0], len(self.formula.largest), *shape[1:])
-
     def plain(self, backend: Backend, x: Array) -> Array:
         return tiled_sums(backend, self.formula, x)
 

@@ -1,10 +1,11 @@
 """The seam: the sums or maxima of a formula over all pairs, by a compiled loop or else on tiles."""
 
 import contextlib
-import math
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from typing import Any
+
+import numpy as np
 
 from ...backends import Array, Backend
 from ...backends.launchers import trial
@@ -15,7 +16,7 @@ from ...planner import compiling_pays, differentiating_pays
 from .gradients import PairGradient
 from .tiles import Diagonal, Tile, combination, reduce_pairs, tiled_sums
 
-_POINTS_IN_TRIAL = 150  # More than a block of threads.
+_POINTS_IN_TRIAL = 300  # More than two blocks of threads.
 
 _compiles: ContextVar[bool | None] = ContextVar("unifgpu_compiles", default=None)
 _narrows: ContextVar[bool] = ContextVar("unifgpu_narrows", default=False)
@@ -102,6 +103,7 @@ def compiled_sums(backend: Backend, formula: Formula, points: Array) -> Array | 
     if not (compiling_pays(batch, n, formula.width) if _compiles.get() is None else _compiles.get()):
         return None
     launcher = launcher_for(backend, points)
+    launcher = launcher if isinstance(launcher, str) else launcher.suited(len(formula.largest), features)
     if isinstance(launcher, str) or len(formula.largest) > launcher.most_outputs:
         return None
     of_points = features <= launcher.most_features
@@ -114,7 +116,7 @@ def compiled_sums(backend: Backend, formula: Formula, points: Array) -> Array | 
     def columns(tile: Tile) -> Array:
         return launcher.over_tile(program, [answer(tile) for answer in program.inputs])
 
-    def compiled(x: Array) -> Array:
+    def compiled(x: Array, launcher: Launcher = launcher) -> Array:
         if of_points:
             return backend.xp.astype(launcher.over_pairs(program, x), dtype)
         totals = reduce_pairs(
@@ -124,6 +126,12 @@ def compiled_sums(backend: Backend, formula: Formula, points: Array) -> Array | 
 
     if not launcher.needs_trial:
         return compiled(points)
-    few = points[: 1 + math.ceil(_POINTS_IN_TRIAL / n), :_POINTS_IN_TRIAL, :]
-    both = lambda: backend.to_numpy(compiled(few)), lambda: backend.to_numpy(tiled_sums(backend, formula, few))
+    few = points[: 1 + _POINTS_IN_TRIAL // n, :_POINTS_IN_TRIAL, :]
+
+    def found() -> np.ndarray:
+        """With copies, so that even a small sample takes several blocks."""
+        copies = backend.xp.concat([few] * (1 + _POINTS_IN_TRIAL // (few.shape[0] * n)))
+        return backend.to_numpy(compiled(copies, launcher.in_pieces(program)))[-few.shape[0] :]
+
+    both = found, lambda: backend.to_numpy(tiled_sums(backend, formula, few))
     return compiled(points) if trial.passes(backend.name, program.source, *both) else None

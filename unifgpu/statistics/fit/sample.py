@@ -35,7 +35,7 @@ class Model:
 
 
 class FittedSample(Sample):
-    """`fit(x)` gives the laws of a known kind on unit vectors; `gradient(x)` the slopes of other log densities."""
+    """`fit(x)` gives the laws, and `gradient(x)` the slopes of their log densities unless they are of a known kind."""
 
     def __init__(
         self,
@@ -49,8 +49,12 @@ class FittedSample(Sample):
         self._embedded, self._fit, self._gradient = space, fit, gradient
 
     @lazy
-    def law(self) -> Any:
+    def fitted(self) -> Any:
         return self._fit(self.x)
+
+    @lazy
+    def law(self) -> Any:
+        return self.fitted._on_vectors()
 
     @lazy
     def scores(self) -> Array:

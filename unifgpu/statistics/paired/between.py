@@ -63,6 +63,7 @@ def sums_between(
     sums = np.zeros((metric.count, sets.max() + 2, (sets if others is None else others).max() + 2))
     pairs = math.prod(sum(chunk.rows.size for chunk in each) for each in (left, right)) // (1 + (others is None))
     launcher = launcher_for(backend, features) if metric.space.traceable and planner.sweeping_pairs_pays(pairs) else ""
+    launcher = launcher if isinstance(launcher, str) else launcher.suited(metric.count, features.shape[-1])
 
     def of_chunk(i: int) -> np.ndarray:
         runs, found = (

@@ -17,7 +17,7 @@ from .kernel import SobolevKernel
 
 
 @functools.lru_cache(maxsize=64)
-def _split(space: EmbeddedSpace) -> tuple[SobolevKernel, ...]:
+def parts_of_omnibus(space: EmbeddedSpace) -> tuple[SobolevKernel, ...]:
     terms = (gine_term(space) if space.step == 2 else BAKSHAEV,)
     first, second = space.expand(terms).weights[:2].tolist()
     return (
@@ -50,7 +50,7 @@ def omnibus(space: EmbeddedSpace, n: int) -> Statistic:
     Detects: every departure, and says whether it is of degree 1, degree 2 or finer. Misses: none; the one best
     test for a known departure has more power. Cost: O(n²). Source: this library.
     """
-    kernels = _split(space)
+    kernels = parts_of_omnibus(space)
 
     def compute(sample: Sample) -> Array:
         xp = sample.xp
@@ -83,7 +83,7 @@ def omnibus_of_frames(space: Stiefel, n: int) -> Statistic:
     Detects: every departure, with no direction to choose. Misses: none. Cost: O(n²). Source: this library.
     """
     sphere = Sphere(space.ambient)
-    kernels = _split(sphere)
+    kernels = parts_of_omnibus(sphere)
 
     def compute(sample: Sample) -> Array:
         flat = Sample(sample.backend, sphere, sample.vectors, (BAKSHAEV[0],), 2, sample.weights)
