@@ -25,5 +25,5 @@ class _ByMoments(Symmetry):
 def with_the_papers_recipe(plan: Plan) -> Plan:
     """The same study by that recipe."""
     sizes: dict[str, Any] = {"n": plan.sizes, "significance": plan.levels, "n_samples": plan.n_samples}
-    subject, laws = Subject(_ByMoments(True, "estimate"), plan.subject.tests, {}), {c.label: c.law for c in plan.cells}
-    return Plan(subject, laws, **sizes, n_resamples=39_999, method="monte_carlo", dtype=None)
+    subject, grid = Subject(_ByMoments(True, "estimate"), plan.subject.tests, {}), plan.grid.values
+    return Plan(subject, plan.alternatives, **sizes, n_resamples=39_999, method="monte_carlo", dtype=None, grid=grid)

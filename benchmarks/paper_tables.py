@@ -98,15 +98,23 @@ def degree_cells(name: str) -> Iterator[Cell]:
             yield Cell(f"k = {k}, n = {n}", np.mean(chosen == k), row[column] / 10_000, 10_000)
 
 
+def as_printed(table: ug.PowerTable) -> dict[tuple[Any, ...], float]:
+    """By the paper's labels, which start with the sizes, as in "p5 r2 normal"."""
+    sizes = ("".join(f"{name}{x} " for name, x in getattr(row, "__dict__", {}).items()) for row in table)
+    return {
+        (r.test, a + r.alternative, *r[2:4]): r.power for r, own in zip(table, sizes, strict=True) for a in ("", own)
+    }
+
+
 def study_cells(name: str, backend: str | None, rivals_only: bool = False) -> Iterator[Cell]:
     path = PAPERS / f"{name}.toml"
     study = read_study(path)
     plan = with_the_papers_recipe(study.plan) if name in BY_RECIPE else study.plan
-    ours = {} if rivals_only else {row[:4]: row.power for row in run_plan(plan, study.seed, backend, None, None)}
+    ours = {} if rivals_only else as_printed(run_plan(plan, study.seed, backend, None, None))
     for tests in RIVALS.get(name, ()):
         rival = read_study(path, tests=tests, n_resamples=3999).plan
         rival = with_the_papers_recipe(rival) if name in BY_RECIPE else rival
-        ours |= {row[:4]: row.power for row in run_plan(rival, study.seed, backend, None, None)}
+        ours |= as_printed(run_plan(rival, study.seed, backend, None, None))
     doubt = 0.05 * 0.95 * (1 / PRINTED_CALIBRATION + 2 / plan.n_resamples) if name.startswith("cabana") else 0.0
     if name.startswith("jupp"):  # S* as printed is no test of ours, since it falls again for large S.
         space = tomllib.loads(path.read_text(encoding="utf-8"))["null"]
@@ -130,15 +138,13 @@ def compare_ellipticity(backend: str | None) -> None:
     print("| Table, d | Printed s | `s` | `harmonics` |\n|---|---|---|---|")
     for name in BY_RECIPE:
         study = read_study(PAPERS / f"{name}.toml", tests=["s", "harmonics"], n_samples=400, n_resamples=799)
-        table = run_plan(study.plan, study.seed, backend, None, None)
+        ours = as_printed(run_plan(study.plan, study.seed, backend, None, None))
         with (PAPERS / f"{name}.csv").open() as file:
             printed = {row["alternative"]: float(row["s"]) for row in csv.DictReader(file)}
         for dim in ("d3", "d6"):
             means = [np.mean([percent for label, percent in printed.items() if label.startswith(dim)])]
             for test in ("s", "harmonics"):
-                means.append(
-                    np.mean([100 * r.power for r in table if r.test == test and r.alternative.startswith(dim)])
-                )
+                means.append(np.mean([100 * ours[test, x, study.plan.sizes[0], 0.05] for x in printed if x[:2] == dim]))
             print(f"| {name[7:]}, {dim[1]} | {' | '.join(f'{mean:.0f}' for mean in means)} |", flush=True)
 
 

@@ -75,9 +75,7 @@ def counts_of(ptx: str) -> Counts:
 
 
 if __name__ == "__main__":
-    print(
-        "| Replicate, n = 100 on S² | Registers | Spilled bytes | Instructions a pair | Global loads a pair |\n|---|---|---|---|---|"
-    )
+    print("| n = 100 on S² | Registers | Spills | Instructions a pair | Loads a pair |\n|---|---|---|---|---|")
     for name, arguments in {
         "gine_f": ("gine_f", True),
         "gine_f, with its arccosine": ("gine_f",),

@@ -38,10 +38,10 @@ def top_degree(coordinates: int, axial: bool, under_group: bool) -> int | None:
 
 def degree_of_bands(n: int, coordinates: int, step: int) -> int | None:
     """The eigenspaces up to which "multiscale" takes harmonics. From these sizes on, their limit laws hold."""
-    least, top = {(2, 1): (2000, 256), (3, 1): (5000, 64), (3, 2): (5000, 32), (4, 2): (6000, 10)}.get(
+    least, top = {(2, 1): (2000, 192), (3, 1): (2000, 64), (3, 2): (2000, 32), (4, 2): (6000, 10)}.get(
         (coordinates, step), (0, 0)
     )
-    return top if top and n >= least else None
+    return (min(top, n * step // 75 // step**2) if coordinates == 3 else top) if top and n >= least else None
 
 
 def smaller_null_pays(cost: float, n_resamples: int) -> bool:

@@ -66,7 +66,7 @@ def test_points_may_be_sharded_on_explicit_axes(space, test):
         np.testing.assert_allclose(ours, expected, rtol=1e-3, atol=1e-6)
     options = {"normalize": True, "n_resamples": 19, "rng": 0}
     result = ug.uniformity_test(sharded, "sphere", "rayleigh", **options)
-    assert result.pvalue == ug.uniformity_test(jax.numpy.asarray(x), "sphere", "rayleigh", **options).pvalue
+    assert float(result.pvalue) == ug.uniformity_test(jax.numpy.asarray(x), "sphere", "rayleigh", **options).pvalue
 
 
 def test_the_gradient_by_tiles_is_that_of_the_formula(monkeypatch):

@@ -81,7 +81,7 @@ def test_the_direction_is_in_the_terms_of_the_file(run, columns, flags, shown):
         ("--compare speed", "24 groups in 24 rows"),
         ("--weights loss", "negative"),
         ("--weights speed --test kuiper", "takes no weights"),
-        ("--compare site --resolution 5", "--method"),
+        ("--compare site --resolution 5", "--resolution"),
     ],
 )
 def test_bad_input(run, flags, message):

@@ -1,6 +1,6 @@
 """A stand-in for NVIDIA's driver, which the real cuda-bindings loads. It executes the PTX text that it is given.
 
-It checks contexts, the bounds and alignment of every access, and that threads and memory are not wasted. It says nothing
+It checks contexts, and the bounds and alignment of every access, and it records launches and memory. It says nothing
 of machine code, races or speed.
 """
 
@@ -63,7 +63,7 @@ class Driver:
         return vars(self._local).setdefault("contexts", [])
 
     def lend(self, address, size):
-        self.lent[address] = np.broadcast_to(np.uint8(0), size)
+        self.lent[address] = np.broadcast_to(np.uint8(0), max(size, len(self.lent.get(address, ()))))
 
     def _memory(self):
         own = {address: x for (device, address), x in list(self.held.items()) if device == self.contexts[-1]}

@@ -44,7 +44,7 @@ def test_quick_roots_keep_the_precision_rule(driver):
 
 
 def test_a_study_merges_its_tasks_and_counts_on_the_device(driver, monkeypatch):
-    monkeypatch.setattr(plan, "_WORK_PER_TASK", 2**20)
+    monkeypatch.setattr(plan, "_WORK_PER_TASK", 15 * 10**5)
     options = {"n": 20, "n_samples": 15_000, "n_resamples": 999, "significance": [0.05, 0.2], "dtype": "float64"}
     on_gpu, on_cpu = (
         ug.power("sphere", ["rayleigh", "gine_f"], ALTERNATIVES, backend=name, rng=0, **options)
@@ -53,7 +53,7 @@ def test_a_study_merges_its_tasks_and_counts_on_the_device(driver, monkeypatch):
     assert on_gpu.to_csv() == on_cpu.to_csv()
     assert on_gpu.difference("rayleigh", "gine_f").to_csv() == on_cpu.difference("rayleigh", "gine_f").to_csv()
     assert on_gpu.routes["ring", 20]["gine_f"] == "by pairs, in one CUDA kernel"
-    assert max(blocks for _, blocks, _ in driver.launches) > 80  # A task of its own has 41.
+    assert max(blocks for _, blocks, _ in driver.launches) > 80  # A task of its own has 17.
     assert driver.bytes_read < 2 * 15_000 * 2 * 8 * 0.6
 
 

@@ -77,7 +77,7 @@ def test_the_trial_keeps_float64_where_float32_loses_a_statistic():
 
 
 def test_the_route_says_why_a_kernel_was_not_compiled():
-    x, kernel = uniform("sphere", 3, 50), ug.Kernel(lambda t, xp: np.exp(np.asarray(t, float)))
+    x, kernel = uniform("sphere", 3, 50), ug.Kernel(lambda t, xp: 1.0 * (np.asarray(t, float) > 0.5))
     route = ug.uniformity_test(x, "sphere", kernel, backend="native").details["route"]
     assert "by tiled pairs (" in route
     assert "; not one loop: kernel: " in route

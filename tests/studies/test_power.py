@@ -146,7 +146,7 @@ def test_the_checkpoint_format(tmp_path):
     ug.power(**SMALL, checkpoint=tmp_path / "run")
     with np.load(tmp_path / "run", allow_pickle=False) as stored:
         header = json.loads(stored["header"].tobytes())
-        assert (header["format"], header["version"], stored["done"].tolist()) == ("unifgpu checkpoint", 1, [100])
+        assert (header["format"], header["version"], stored["done"].tolist()) == ("unifgpu checkpoint", 2, [100])
 
 
 def test_intervals_cover_the_level_and_allow_for_the_critical_value():
@@ -219,7 +219,7 @@ def test_sample_size_matches_the_noncentral_limit():
         ("30000", '"many"', "n_samples must be"),
         ("seed = 5", "significance = 5", "significance must"),
         ("seed = 5", 'backend = "gpu"', "backend: Unknown"),
-        ("seed = 5", "version = 2", "newer"),
+        ("seed = 5", "version = 3", "newer"),
         ("kappa=0.3", "kapa=0.3", "alternatives['vMF']: Unknown argument of VonMisesFisher 'kapa'"),
         ("kappa=0.3", "kappa=-1", "alternatives['vMF']: kappa must"),
         ("VonMisesFisher(mu=[0, 0, 1], kappa=0.3)", "Normal(mean=[0, 0, 0])", "alternatives['vMF']: Row 0"),

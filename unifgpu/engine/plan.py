@@ -256,6 +256,7 @@ def _simulator(recipe: Recipe, job: Job, observed: Observed | None, given: Array
     replicate, key = replicator(recipe, job.supply, given), _key(recipe, job, given)
     with compiling(compiles):
         kernel = backend._fused(replicate, problem.n, dtype, key) if planner.fusing_pays(total, cost) else ""
+    kernel = kernel or "too little work to repay compiling" * bool(backend._precisions(None)[1:])
     if not isinstance(kernel, str):
         return in_one_kernel(kernel, backend, total), f", in {kernel.words}{how}"
     draws = job.supply or any(s.work.noise or s.reads == "fit" for s in recipe.tests.statistics.values())

@@ -1,7 +1,7 @@
 """Counting replicates beyond critical values, so that a device need not send them to the host."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class Stripes(NamedTuple):
 def counting_source(bits: int) -> str:
     code = Code(bits, 1)
     thread, stripes, replicates = map(code.whole, ("%thread", "%stripes", "%replicates"))
-    count, stripe, conditions = thread // stripes, thread % stripes, []
+    count, stripe, conditions = thread // stripes, thread % stripes, list[Any]()
     for k in (0, 1):
         column = Whole(code.emit(f"zext {code.load('%columns', count * 2 + k, 'i32').typed} to i64", "i64"))
         conditions.append((column * replicates, *(code.load("%constants", count * 4 + (2 * k + j)) for j in (0, 1))))

@@ -74,11 +74,7 @@ def smallest_of(members: Mapping[str, tuple[Statistic, float]], independent: boo
             [*weights, *weight * np.array(shares)],
         )
     reads = {statistic.reads for statistic in each}
-    if (
-        len({statistic.unwhitened for statistic in each}) > 1
-        or reads > {"arrays", "cube"}
-        or reads == {"arrays", "cube"}
-    ):
+    if len({statistic.unwhitened for statistic in each}) > 1:
         raise NotApplicable("These tests prepare a sample in different ways, and so cannot be combined.")
     shares, noises = np.array(weights) / sum(weights), [math.prod(s.work.noise) if s.work.noise else 0 for s in each]
 

@@ -49,7 +49,7 @@ class Plan:
         dtype: Any,
         grid: Mapping[str, Any] | None = None,
     ) -> None:
-        self.subject, self.method = subject, method
+        self.subject, self.alternatives, self.method = subject, alternatives, method
         with blaming("null"):
             self._question = question_of(subject.null, **subject.options)
         self.sizes = list(dict.fromkeys(_sizes(n, isinstance(self._question, Homogeneity))))

@@ -3,12 +3,12 @@
 So a graph holds no random draw, no precision of autocast, no table of a device and no number of points.
 """
 
-import contextlib
-from collections.abc import Callable, Iterator
+import functools
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import torch
-from torch._C import DispatchKey
 
 _UNSAFE = getattr(torch.Tag, "cudagraph_unsafe", None)
 _OPTIONS: dict[str, Any] = {"mutates_args": ()} | ({"tags": (_UNSAFE,)} if _UNSAFE else {})
@@ -23,14 +23,12 @@ class _Call(NamedTuple):
 _calls: list[_Call] = []
 
 
-@contextlib.contextmanager
-def _with_autograd() -> Iterator[None]:
-    """An operation runs below it."""
-    excluded = torch._C._dispatch_tls_local_exclude_set()
-    for name in ("AutogradFunctionality", "AutogradOther", "AutogradNestedTensor", "ADInplaceOrView"):
-        excluded = excluded.remove(getattr(DispatchKey, name))
-    with torch._C._ForceDispatchKeyGuard(torch._C._dispatch_tls_local_include_set(), excluded), torch.enable_grad():
-        yield
+@functools.cache
+def _usual_keys() -> tuple[Any, Any]:
+    """Those of the dispatcher in a new thread. An operation runs below autograd, and perhaps under autocast."""
+    with ThreadPoolExecutor(1) as fresh:
+        asked = torch._C._dispatch_tls_local_include_set, torch._C._dispatch_tls_local_exclude_set
+        return fresh.submit(lambda: (asked[0](), asked[1]())).result()
 
 
 @torch.library.custom_op("unifgpu::statistic", **_OPTIONS)
@@ -38,7 +36,7 @@ def _statistic(x: list[torch.Tensor], step: torch.Tensor, handle: int, slopes: b
     """The values, and then their gradients. The samples of a batch know nothing of each other."""
     if not slopes:
         return [_calls[handle].run(step, *(each.detach() for each in x)).contiguous()]
-    with _with_autograd():
+    with torch._C._ForceDispatchKeyGuard(*_usual_keys()), torch.enable_grad():
         leaves = [each.detach().requires_grad_() for each in x]
         value = _calls[handle].run(step, *leaves)
         found = torch.autograd.grad(value.sum(), leaves, materialize_grads=True) if value.requires_grad else None

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from typing import Any
 
 from ... import planner
 from ...backends import Array
@@ -15,24 +16,24 @@ from .kernel import SobolevKernel
 from .omnibus import parts_of_omnibus
 
 
-def _bump(pairs: Pairs, width: float, axial: bool) -> Array:
-    """The Poisson kernel of the circle, in any dimension: it takes one division."""
-    return 1 / (1 + (1 - pairs.cos * pairs.cos if axial else 2 * pairs.versine) * width**-2)
+def _bump(pairs: Pairs, width: float, axial: bool, power: int) -> Array:
+    """A power of the circle's Poisson kernel, which takes one division in any dimension."""
+    return (1 + (1 - pairs.cos * pairs.cos if axial else 2 * pairs.versine) * width**-2) ** -power
 
 
 def _finer_than_degree_two(space: ZonalSpace, width: float) -> Statistic:
-    power = 1 if space.freedom == 1 else 2
-    terms = ((Term(_bumps, (width, space.step == 2, power)), 1.0),)
+    terms = ((Term(_bump, (width, space.step == 2, space.freedom)), 1.0),)
     first, second = space.expand(terms).weights[:2].tolist()
     return SobolevKernel(space, terms, (-first, -second), diagonal=False).statistic()
 
 
-def _bumps(pairs: Pairs, width: float, axial: bool, power: int) -> Array:
-    return _bump(pairs, width, axial) ** power
-
-
-def _band(space: ZonalSpace, low: int, high: int) -> Statistic:
-    return SobolevKernel(space, weights=(0.0,) * low + (1.0,) * (high - low)).statistic()
+def _widths(freedom: int, n: int) -> list[float]:
+    """Down to where few points have a neighbour within the kernel. In many dimensions none ever has."""
+    if freedom > 8:
+        return []
+    widest, finest = (0.2, 2.5 / n) if freedom == 1 else (0.22 * freedom**0.5, 0.35 * freedom**0.5 * n ** (-1 / freedom))
+    count = min(4, max(2, round(math.log(widest / finest, 3.5)) + 1))
+    return [widest * min(finest / widest, 0.3) ** (k / (count - 1)) for k in range(count)]
 
 
 @register(*ROUND, "projective", "so3")
@@ -46,16 +47,15 @@ def multiscale(space: ZonalSpace, n: int) -> Statistic:
     Cost: O(n²), and O(n) for large samples in up to three dimensions. Source: this library.
     """
     first, second, rest = (kernel.statistic() for kernel in parts_of_omnibus(space))
-    parts = {"degree 1": (first, 0.27), "degree 2": (second, 0.23)}
     if top := planner.degree_of_bands(n, space.ambient, space.step):
-        edges = [2, *(2**k for k in range(2, top.bit_length()) if 2**k < top), top]
-        fine = {f"degrees {a + 1} to {b}": _band(space, a, b) for a, b in itertools.pairwise(edges)}
+        edges = itertools.pairwise([*(2**k for k in range(1, top.bit_length()) if 2**k < top), top])
+        bands = {f"degrees {a + 1} to {b}": (0.0,) * a + (1.0,) * (b - a) for a, b in edges}
+        fine = {name: SobolevKernel(space, weights=weights).statistic() for name, weights in bands.items()}
     else:
-        # At the finest, a point has about one neighbour within the kernel.
-        spacing = (2.5 if space.freedom == 1 else 1.4) * n ** (-1 / space.freedom)
-        widest = 0.2 if space.freedom == 1 else 0.45
-        count = 0 if space.freedom > 8 else min(4, max(2, round(math.log(widest / spacing, 3.5)) + 1))
-        widths = [widest * (min(spacing / widest, 0.3)) ** (k / max(1, count - 1)) for k in range(count)]
-        fine = {"broad": rest} | {f"about {math.degrees(w):.2g}°": _finer_than_degree_two(space, w) for w in widths}
-    fine |= {"largest gap": max_gap(space, n)} if space.is_circle else {}  # type: ignore[arg-type]
-    return smallest_of(parts | {name: (each, 0.5 / len(fine)) for name, each in fine.items()}, independent=bool(top))
+        widths = _widths(space.freedom, n)
+        fine = {f"about {math.degrees(width):.2g}°": _finer_than_degree_two(space, width) for width in widths}
+        fine |= {} if len(widths) > 0 and space.freedom == 2 else {"broad": rest}
+    parts = {"degree 1": (first, 0.25), "degree 2": (second, 0.23)}
+    parts |= {name: (each, (0.36 if space.is_circle else 0.52) / len(fine)) for name, each in fine.items()}
+    circle: Any = space
+    return smallest_of(parts | ({"largest gap": (max_gap(circle, n), 0.16)} if space.is_circle else {}), bool(top))
