@@ -188,6 +188,7 @@ def null_distribution(
     backend: BackendLike = None,
     dtype: DType | None = None,
     resolution: ArrayLike | None = None,
+    background: Any = None,
 ) -> NullDistribution:
     """Simulate `tests` on null samples, once for many calls.
 
@@ -204,8 +205,8 @@ def null_distribution(
         d, or (p, r) for "stiefel" and "grassmann".
     dtype
         "float32" or "float64". The default is float64 where it exists, and "native" chooses for itself.
-    n_resamples, rng, backend, resolution
-        As in `uniformity_test`.
+    n_resamples, rng, backend, resolution, background
+        As in `uniformity_test`. Reference points are pooled with the data, and so give no null ahead of them.
 
     Returns
     -------
@@ -221,7 +222,7 @@ def null_distribution(
     refusal = ValueError("This null depends on the data, so it cannot be simulated ahead. Call the test itself.")
     if isinstance(space, type | Homogeneity | Association):
         raise refusal
-    options = {} if resolution is None else {"resolution": resolution}
+    options = {name: x for name, x in {"resolution": resolution, "background": background}.items() if x is not None}
     problem, chosen = problem_of(space, dim, whole_number("n", n, 2), tests, **options), choose_backend(backend)
     if problem.null._needs_data:
         raise refusal

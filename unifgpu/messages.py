@@ -2,6 +2,7 @@
 
 import contextlib
 import inspect
+import re
 import warnings
 from collections.abc import Iterator
 from contextvars import ContextVar
@@ -23,7 +24,7 @@ Words: TypeAlias = str | Argument
 
 
 def argument(name: str, value: str | bool | None = None) -> Argument:
-    flag = "--" + {"clusters": "cluster-by"}.get(name, name.replace("_", "-"))
+    flag = "--" + {"clusters": "cluster-by", "by": "group-by"}.get(name, name.replace("_", "-"))
     if isinstance(value, str):
         return Argument(name, f'{name}="{value}"', f"{flag} {value}")
     return Argument(name, f"{name}={'' if value is None else value}", flag)
@@ -52,6 +53,7 @@ class ArgumentWarning(Worded, UserWarning):
 
 
 _listeners: ContextVar[tuple[list[ArgumentWarning], ...]] = ContextVar("unifgpu_listeners", default=())
+_hushed: ContextVar[set[str] | None] = ContextVar("unifgpu_hushed", default=None)
 
 
 @contextlib.contextmanager
@@ -65,12 +67,27 @@ def blaming(key: str) -> Iterator[None]:
 
 def warn(*message: Words) -> None:
     """Warn at the caller's line, however deep in the package this is."""
+    if (hushed := _hushed.get()) is not None:
+        kind = re.sub(r"[\d.,e+-]+", "", str(ArgumentWarning(*message)))[:40]
+        if kind in hushed or "" in hushed:
+            return
+        hushed.add(kind)
     package, frame, level = str(Path(__file__).parent), inspect.currentframe(), 1
     while frame and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     for heard in _listeners.get():
         heard.append(ArgumentWarning(*message))
     warnings.warn(ArgumentWarning(*message), stacklevel=level)
+
+
+@contextlib.contextmanager
+def quietly(repeats_only: bool = False) -> Iterator[None]:
+    """Without our warnings; or with only the first of each kind."""
+    token = _hushed.set(set() if repeats_only else {""})
+    try:
+        yield
+    finally:
+        _hushed.reset(token)
 
 
 @contextlib.contextmanager

@@ -194,6 +194,38 @@ def sweeping_pairs_pays(pairs: int) -> bool:
     return pairs >= _PAIRS_THAT_REPAY_COMPILING // 2
 
 
+# Far tails
+
+LARGEST_TAIL = 0.001
+RUNS_IN_TAIL, MOVES_IN_LEVEL = 4, 8
+
+
+def samples_in_tail(n: int, cost: float) -> int:
+    """In each run. At n = 100, sixty levels then take under 10⁶ evaluations."""
+    return 2 * round(max(50, min(2e4 / n, 3e6 / cost, 1000)))
+
+
+# Many tests
+
+ENOUGH_EXCEEDING = 20  # A p-value that so many replicates reach is known well enough.
+
+
+def first_resamples(asked: int, nulls: int) -> int:
+    """Where more can follow for the samples that need them."""
+    return min(asked, 399 if nulls > 500 else 999 if nulls > 20 else asked)
+
+
+# Backgrounds
+
+
+def points_of_centre(n: int) -> int:
+    return min(512, max(128, n // 2))  # They then add under a tenth to a statistic's null mean.
+
+
+def degree_under_background(n: int, coordinates: int, axial: bool) -> int | None:
+    return {2: 64, 3: 40 if axial else 24, 4: 10}.get(coordinates) if n > 1500 else None
+
+
 # The backend "native"
 
 MOST_NODES = 6000  # A longer replicate takes seconds to compile.

@@ -36,7 +36,7 @@ def test_a_kernel_is_centred_by_the_null():
 
     class Centred(Uniformity):
         def null(self, problem):
-            return Fixed(problem.space.sample, _centre=Centre(others, np.full(30, 1 / 30)))
+            return Fixed(problem.space.sample, _centre=lambda: Centre(others, np.full(30, 1 / 30)))
 
     distance = ug.statistic([x, others], ug.Homogeneity("sphere"), "energy") * 50 / 30
     assert ug.statistic(x, Centred("sphere"), "bakshaev") == pytest.approx(distance)

@@ -48,6 +48,12 @@ class LargestScore(Calibration):
         super().__init__(replicates, None)
         self.null = _scores(self._backend, replicates.columns, replicates.columns[:1, :])[0, 1:]
 
+    def signed(self, columns: Array) -> Array:
+        """Standardised by the first replicates alone, which further ones and the sample meet as equals."""
+        finite, backend = np.ma.masked_invalid(self._backend.to_numpy(self._replicates.columns)), self._backend
+        mean, sd = (backend.asarray(x.data, columns.dtype) for x in (finite.mean(axis=0), finite.std(axis=0)))
+        return backend.xp.max(_sided(backend, (columns - mean) / sd), axis=-1)
+
     def judge(self, columns: Array) -> tuple[Array, Array]:
         both = self._backend.call(_judged, self._tolerance, self._replicates.columns, columns)
         return both[:, 0], both[:, 1]

@@ -98,9 +98,19 @@ class Calibration:
     def _ordered(self) -> Array:
         return self._backend.call(ordered, self.sign, self.null[:, None])
 
+    def signed(self, columns: Array) -> Array:
+        """The statistic, of which large values reject."""
+        return self.sign * (self._combined(self._replicates.interpolated(columns)) if self._rule else columns[:, 0])
+
+    def margin(self, value: Any) -> Any:
+        """Within which another statistic ties with this one."""
+        (null,) = self._backend.to_numpy(self._ordered)
+        spread = np.nan_to_num(null[3 * null.size // 4] - null[null.size // 4], posinf=0)
+        return self._tolerance * np.maximum(np.abs(value), spread) + 1e-300
+
     def judge(self, columns: Array) -> tuple[Array, Array]:
         """The statistic and its p-value."""
-        value = self._combined(self._replicates.interpolated(columns)) if self._rule else columns[:, 0]
+        value = self.sign * self.signed(columns)
         return value, self._backend.call(exceedance, self._tolerance, self._ordered, self.sign * value[:, None])[:, 0]
 
     def critical_values(self, levels: np.ndarray) -> np.ndarray:
@@ -121,9 +131,7 @@ class Calibration:
 
     def rejected(self, columns: np.ndarray, levels: np.ndarray) -> np.ndarray:
         """(*levels.shape, samples): whether a p-value is at most a level. Critical values spare them all a search."""
-        return self.is_beyond(
-            self._combined(self._replicates.interpolated(columns)) if self._rule else columns[:, 0], levels
-        )
+        return self.is_beyond(self.sign * self.signed(columns), levels)
 
     def null_beside(self, columns: Array) -> Array:
         """The simulated statistics that these observed columns were judged by."""

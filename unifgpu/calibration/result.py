@@ -1,5 +1,6 @@
 """What a test returns."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
@@ -11,6 +12,8 @@ import numpy as np
 from .. import plots
 from ..backends import Array
 from ..numerics.arrays import on_host
+
+_OF_EACH_CELL = ("log10_pvalue", "log10_error", "sigma", "cluster")
 
 
 class Component(NamedTuple):
@@ -58,15 +61,16 @@ def unwrapped(x: Array) -> Array:
 class Result:
     """The outcome of a test. `statistic` and `pvalue` have the shape of the batch, in the caller's library.
 
-    `method` is "monte_carlo" or "asymptotic", and `null_distribution` is None for the second. `components`
+    `method` is "monte_carlo", "asymptotic" or "tail"; a limit law has no `null_distribution`. `components`
     maps labels to parts with a `statistic` and a `pvalue`. `details` holds effect sizes and fitted values.
+    With `by=` there is an entry, and an `n`, for each of the sorted `labels`; `adjust=` gives `adjusted_pvalue`.
     """
 
     statistic: Any
     pvalue: Any
     test: str
     method: str
-    n: int
+    n: Any
     null_distribution: Any
     components: Components
     details: Mapping[str, Any]
@@ -80,13 +84,40 @@ class Result:
     _tail: Callable[[np.ndarray], np.ndarray] | None = None
     _weights: np.ndarray | None = None
     _witness: Callable[[], list[np.ndarray]] | None = None
+    _cells: Callable[[], dict[str, np.ndarray]] = dict  # Further columns of its table.
+    _picture: Any = None  # What `plots` draws in place of the points, or over them.
+    _has_tail: bool = False
+
+    labels: Any = None
+    adjusted_pvalue: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_tail": None, "_witness": None}  # A closure cannot be pickled.
+        # A closure cannot be pickled, and a batch should not be.
+        return {**vars(self), "_tail": None, "_witness": None, "_cells": functools.partial(dict, self._cells())}
 
     def plot(self, path: Any = None) -> Any:
-        """Draw the data, the null distribution and the components; return the Matplotlib figure."""
-        return plots.plot_results([self], path)
+        """Draw the data, the null distribution and the components, or the map of a batch; return the figure."""
+        return plots.plot_results([self], path) if self._sample is not None else plots.plot_cells(self, path)
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each sample: n, statistic and p-values, mean direction and `ppc`."""
+        import pandas
+
+        return pandas.DataFrame(self._columns())
+
+    def _columns(self) -> dict[str, Any]:
+        shape = tuple(self.pvalue.shape)
+        places = np.indices(shape).reshape(len(shape), -1) if shape else ()
+        found: dict[str, Any] = {f"axis_{k}": place for k, place in enumerate(places)}
+        found = found if self.labels is None else {"label": list(self.labels)}
+        numbers = {"n": np.broadcast_to(self.n, shape), "statistic": self.statistic, "pvalue": self.pvalue}
+        numbers |= {"adjusted_pvalue": self.adjusted_pvalue} | {key: self.details.get(key) for key in _OF_EACH_CELL}
+        found |= {name: np.ravel(on_host(x)) for name, x in numbers.items() if x is not None}
+        for name, x in self._cells().items():
+            found |= {name: x} if x.ndim == 1 else {f"{name}_{j}": each for j, each in enumerate(x.T[:16])}
+        reasons = self.details.get("reasons", {})
+        keys = range(math.prod(shape)) if self.labels is None else self.labels
+        return found | ({"reason": [reasons.get(key, "") for key in keys]} if reasons else {})
 
     def witness(self) -> list[np.ndarray]:
         """For each group, a score for each point: its mean kernel to its own group, less that to the others.
@@ -113,10 +144,20 @@ class Result:
             for label, (statistic, p) in self.components.items()
         ]
         found = {name: _plain(getattr(self, name)) for name in ("test", "statistic", "pvalue", "method", "n")}
+        found |= {name: _plain(x) for name in ("labels", "adjusted_pvalue") if (x := getattr(self, name)) is not None}
         return found | {"hypothesis": self._hypothesis, "components": parts, "details": _plain(self.details)}
 
     def __repr__(self) -> str:
         how = self.details.get("law") or f"Monte Carlo, {self.details['n_resamples']} resamples"
+        if self.method == "tail":
+            how = "an estimate, by multilevel splitting"
+        elif (
+            self._has_tail
+            and self.method == "monte_carlo"
+            and self.pvalue.ndim == 0
+            and self._is_bound(float(self.pvalue))
+        ):
+            how += '; the method "tail" goes lower'
         rows = {"statistic": shown(self.statistic, 7), "p-value": f"{self._shown_pvalue(4)}  ({how})"} | self._rows()
         if self.components and self.statistic.ndim == 0:
             parts = (f"{self._label(label)} ({self._p_is(p, True)})" for label, p in self.components._strongest(3))
@@ -128,6 +169,8 @@ class Result:
 
     def _is_bound(self, pvalue: float, of_part: bool = False) -> bool:
         """Whether no replicate reached the data, or a law's tail is beyond the range of floats."""
+        if self.method == "tail" and not of_part:
+            return bool(np.isnan(self.details["log10_error"]).all())
         if self.null_distribution is None:
             return pvalue < 2 * np.finfo(on_host(self.pvalue).dtype).smallest_normal
         return pvalue < 1.5 / (1 + (self.details["n_resamples"] if of_part else self.null_distribution.shape[-1]))
@@ -146,15 +189,16 @@ class Result:
         )
 
     def _rows(self) -> dict[str, str]:
-        details, hidden = self.details, ["law", "n_resamples", "route", "warnings", "groups"]
+        details, hidden = self.details, ["law", "n_resamples", "route", "warnings", "groups", "hotspots"]
         # Any point of a girdle could be its principal axis.
         hidden += ["mean_direction"] * ("pole" in details) + ["sizes"] * ("groups" in details)
         return {self._name_of(key): _in_words(key, value) for key, value in details.items() if key not in hidden}
 
     def _table(self) -> list[str]:
-        if not (groups := self.details.get("groups")):
+        spots = dict(enumerate(self.details.get("hotspots") or (), start=1))
+        if not (groups := self.details.get("groups") or spots):
             return []
-        rows = [["group", *map(self._name_of, next(iter(groups.values())))]]
+        rows = [["hotspot" if spots else "group", *map(self._name_of, next(iter(groups.values())))]]
         rows += [[str(label), *itertools.starmap(_in_words, each.items())] for label, each in groups.items()]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         return ["", *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
@@ -167,6 +211,8 @@ def _in_words(key: str, value: Any) -> str:
         return "none, as the mean is 0"
     if key == "confidence_radius":
         return f"within {math.degrees(value):.3g}° of that" if value < math.pi else "no direction is ruled out"
+    if key in ("radius", "angle", "detectable_angle") and np.ndim(value) == 0:
+        return f"{math.degrees(value):.3g}°"
     if key == "smallest_pvalue":
         return f"with so few points or resamples, p cannot fall below {value:.2g}, so 0.05 is out of reach"
     if key == "sizes":

@@ -1,11 +1,15 @@
 """From a question and its checked data to results."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from ..backends import Array
+from ..calibration.adjusting import LEVEL
 from ..calibration.result import Result
-from ..messages import listening, warn
+from ..messages import Argument, argument, listening, warn
+from ..numerics.arrays import on_host
 from ..recordings.doubts import warn_of_dependence
 from ..recordings.recording import Recording
 from ..spaces.checks import Data
@@ -17,6 +21,9 @@ from .plan import Route, as_stored, plan, why_no_law
 from .problem import Observed, Problem
 from .question import Question
 from .run import judge, observe
+from .tallies import Outcome
+
+_FEWEST_FOR_FLOOR = 100
 
 
 def answer(question: Question, data: Data, test: TestLike, job: Job, recording: Recording | None = None) -> Result:
@@ -28,26 +35,57 @@ def answers(
     question: Question, data: Data, tests: TestsLike, job: Job, recording: Recording | None = None
 ) -> dict[str, Result]:
     tests, recording = listed_tests(tests), recording or Recording()
-    every = len(tests) == 1 and isinstance(tests[0], str) and tests[0] == "all"
-    battery = question._battery(data.space, recording.total(data.n), tests)
-    problem = _applicable(Problem(question, battery, recording), every, job)
+    problem, every = posed(question, data, tests, job, recording)
     with listening() as heard:
         with data.backend.computing():
             question._check(problem, data)
-            _doubt(problem, data)
+            doubt(problem, data)
             details = question._details(problem, data) | recording.details
         with job.backend.computing():
-            observed = _finite(Observed.of(problem, data, job.backend), job, every)
+            found = [
+                (route, name, route.recipe.tests.parted(columns)[name], outcome)
+                for route, columns in observed_routes(Observed.of(problem, data, job.backend), job, every)
+                for name, outcome in judge(route, job, columns).items()
+            ]
+            for *_, outcome in found[:1] if data.x.shape[0] >= _FEWEST_FOR_FLOOR else ():
+                _doubt_floor(outcome)
     details |= {"warnings": said} if (said := list(map(str, (*recording.doubts, *heard)))) else {}
-    results = {}
-    for route, columns in observed:
-        with job.backend.computing():
-            for name, outcome in judge(route, job, columns).items():
-                results[name] = result_of(route, name, route.recipe.tests.parted(columns)[name], outcome, details)
+    with job.backend.computing():
+        results = {each[1]: result_of(*each, details) for each in found}
     return {name: results[name] for name in problem.battery.statistics if name in results}
 
 
-def _doubt(problem: Problem, data: Data) -> None:
+def posed(question: Question, data: Data, tests: Sequence[Any], job: Job, recording: Recording) -> tuple[Problem, bool]:
+    """And whether it is of "all" tests."""
+    every = len(tests) == 1 and isinstance(tests[0], str) and tests[0] == "all"
+    battery = question._battery(data.space, recording.total(data.n), tests)
+    problem = _applicable(Problem(question, battery, recording), every, job)
+    if job.method == "tail" and not problem.null._walks:
+        raise NotApplicable(
+            argument("method", "tail"),
+            " needs independent points from one given law, or plain permutations. Here, raise ",
+            Argument("n_resamples", "n_resamples", "--resamples"),
+            " instead.",
+        )
+    return problem, every
+
+
+def _doubt_floor(outcome: Outcome) -> None:
+    """Some samples stand out, but the floor is too high for any correction to let them through."""
+    if outcome.null is None or outcome.tails is not None:
+        return
+    pvalues, floor = on_host(outcome.pvalue), 1 / (outcome.null.shape[-1] + 1)
+    count = int(np.sum(pvalues < 1.5 * floor))
+    if 5 + 3 * floor * len(pvalues) < count < floor * len(pvalues) / LEVEL:
+        warn(
+            f"{count} of these {len(pvalues):,} p-values are at their floor of {floor:.2g}, which no correction for so "
+            "many tests lets through. Pass ",
+            argument("adjust", "fdr"),
+            ", which simulates further where that decides.",
+        )
+
+
+def doubt(problem: Problem, data: Data) -> None:
     question, recording, smallest = problem.question, problem.recording, problem.null._smallest_pvalue
     if smallest > 0.05 + 1e-9 and recording.is_dependent:
         few = "clusters", "More clusters are needed, however many rows each has"
@@ -76,7 +114,7 @@ def _applicable(problem: Problem, every: bool, job: Job) -> Problem:
     return as_stored(problem, list(job.null)) if every and isinstance(job.null, Mapping) else problem
 
 
-def _finite(observed: Observed, job: Job, skips: bool) -> list[tuple[Route, Array]]:
+def observed_routes(observed: Observed, job: Job, skips: bool) -> list[tuple[Route, Array]]:
     """The routes with the data's columns, refusing or skipping the tests that are not finite."""
     problem, lost = observed.problem, list[Any]()
     found = [(route, observe(route, job)) for route in plan(problem, job, observed)]
@@ -97,4 +135,4 @@ def _finite(observed: Observed, job: Job, skips: bool) -> list[tuple[Route, Arra
             raise ValueError(message)
         warn(f"Left out: {message}")
     left = problem.only(name for name in problem.battery.statistics if name not in lost)
-    return _finite(Observed.of(left, observed.data, job.backend), job, skips) if lost else found
+    return observed_routes(Observed.of(left, observed.data, job.backend), job, skips) if lost else found

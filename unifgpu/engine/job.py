@@ -13,7 +13,7 @@ TestLike: TypeAlias = str | Kernel | Combined | Callable[..., Array]
 TestsLike: TypeAlias = TestLike | Iterable[TestLike]
 NullLike: TypeAlias = Mapping[str, Array] | Array | None
 
-METHODS = ("auto", "monte_carlo", "asymptotic")
+METHODS = ("auto", "monte_carlo", "asymptotic", "tail")
 
 
 class Supply(NamedTuple):
@@ -32,15 +32,22 @@ class Job(NamedTuple):
     null: NullLike = None
     dtype: DType | None = None
     supply: Supply | None = None
+    nulls: int = 1  # How many the whole call would have to simulate.
 
     @classmethod
     def of(
-        cls, data: Data, method: str, n_resamples: int, rng: RngLike, backend: BackendLike, null: NullLike = None
+        cls,
+        data: Data,
+        method: str,
+        n_resamples: int,
+        rng: RngLike,
+        backend: BackendLike,
+        null: NullLike = None,
     ) -> "Job":
         if method not in METHODS:
             raise unknown("method", method, METHODS)
-        if null is not None and method == "asymptotic":
-            raise ValueError('null= is a simulated distribution, which method="asymptotic" does not use. Drop one.')
+        if null is not None and method in ("asymptotic", "tail"):
+            raise ValueError(f'null= is a simulated distribution, which method="{method}" does not use. Drop one.')
         total, method = whole_number("n_resamples", n_resamples), method if null is None else "monte_carlo"
         return cls(choose_backend(backend, data.x), total, seed_of(rng), method, null)
 

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..backends import Array, Backend, Stream, mT
 from ..calibration.blocks import Blocks
 from ..numerics.ranks import has_ties, mid_ranks, quantile_places
+from ..recordings.centre import Centre
 from ..statistics.sample import Reordered
 from .problem import Observed
 
@@ -27,24 +28,15 @@ class Stage(IntEnum):
     VIEWED = 2
 
 
-class Centre(NamedTuple):
-    """Points, with weights that sum to 1, whose mean of any kernel is that under the null."""
-
-    points: np.ndarray
-    weights: np.ndarray
-
-    def joined_to(self, own: np.ndarray | None, n: int) -> np.ndarray:
-        """The weights of a sample's points and then of these, which sum to 0."""
-        own = np.ones(n) if own is None else own
-        return np.concatenate([own, -own.sum() * self.weights])
-
-
 @dataclass(frozen=True)
 class Null:
     make: Callable[..., Samples]
     _point_shape: Shape | None = None  # What a replicate draws for each point, if that is no point of the space.
     _smallest_pvalue: float = 0.0  # Where there are only a few different replicates.
-    _centre: Centre | None = None  # Without one, kernels are centred under uniformity.
+    _centre: Callable[[], Centre] | None = None  # Without one, kernels are centred under uniformity.
+    _walks: str = (
+        ""  # "points" if those are independent, or "orders" if any is as likely: so a sample can move by steps.
+    )
 
     _words: ClassVar[str]
     _pairs: ClassVar[str | None] = None  # How its replicates sum over pairs, if they share that work.
@@ -54,6 +46,10 @@ class Null:
 
     def _made(self, stream: Stream, shape: Shape, given: Array | None) -> Samples:
         return self.make(stream, shape, given)
+
+    def _independent(self, stream: Stream, shape: Shape, given: Array | None) -> Any:
+        """Points that can each take the place of another."""
+        return self._made(stream, shape, given)
 
     def _given(self, observed: Observed) -> Array | None:
         """What `make` works from."""

@@ -1,6 +1,8 @@
 """The `Result` that a user gets."""
 
-from typing import Any
+import functools
+import math
+from typing import Any, cast
 
 import numpy as np
 
@@ -8,15 +10,18 @@ from ..backends import Array, Backend, DType
 from ..calibration.pvalues import not_above
 from ..calibration.result import Components, Result, unwrapped
 from ..numerics.arrays import moved
+from ..planner import LARGEST_TAIL
 from ..statistics.base import Output, Statistic
 from .plan import Route
 from .problem import Problem
+from .summaries import columns_of_cells
 from .tallies import Outcome
 
 
 def result_of(route: Route, name: str, columns: Array, outcome: Outcome, remarks: dict[str, Any]) -> Result:
     assert route.observed
     problem, data, backend = route.recipe.problem, route.observed.data, route.observed.backend
+    judged = outcome.calibrations[0] if outcome.calibrations else None
     xp, home, statistic, weights = backend.xp, data.backend, problem.battery.statistics[name], problem.recording.weights
     output, outcome = statistic.output, as_reported(route, name, outcome)
     dtype = home.float_dtype(outcome.pvalue.dtype)
@@ -46,8 +51,10 @@ def result_of(route: Route, name: str, columns: Array, outcome: Outcome, remarks
     }
     if (output.combination or "").startswith("min:") and components and not data.batch_shape:
         details["scale" if name == "multiscale" else "strongest"] = components._strongest(1)[0][0]
-    details |= remarks | problem.question._findings(route.observed, name, route.recipe.source) | route.words[name]
-    witness = details.pop("witness", None)
+    details |= (
+        remarks | problem.question._findings(route.observed, name, route.recipe.source, judged) | route.words[name]
+    )
+    witness, picture = details.pop("witness", None), details.pop("picture", None)
     if data.omitted:
         details["n_omitted"] = data.omitted
 
@@ -59,11 +66,18 @@ def result_of(route: Route, name: str, columns: Array, outcome: Outcome, remarks
         details["n_resamples"] = outcome.resamples
         details |= {} if data.batch_shape else _remarks_on_null(problem, backend, output, outcome)
         null = moved(outcome.null, home) if outcome.null.ndim == 1 else delivered(outcome.null)
+    for spot in details.get("hotspots", [])[:1]:
+        spot["pvalue"] = float(backend.to_numpy(outcome.pvalue)[0])  # It may come from the far tail.
+    method = "asymptotic" if null is None else "monte_carlo"
+    if outcome.tails is not None:
+        details |= {key: x.reshape(data.batch_shape)[()] for key, x in tail_details(outcome.tails).items()}
+        floor = 1.5 / cast(Array, null).shape[-1]
+        method = "tail" if outcome.tails[:, 0].min() <= math.log10(max(LARGEST_TAIL, floor)) else method
     return Result(
         delivered(outcome.statistic),
         delivered(outcome.pvalue),
         name,
-        "asymptotic" if null is None else "monte_carlo",
+        method,
         problem.n,
         null,
         components,
@@ -76,7 +90,17 @@ def result_of(route: Route, name: str, columns: Array, outcome: Outcome, remarks
         _tail(statistic),
         problem.recording.amounts,
         witness,
+        functools.partial(columns_of_cells, data.space, data.x, problem.recording.amounts),
+        picture,
+        bool(route.recipe.source._walks),
     )
+
+
+def tail_details(tails: np.ndarray) -> dict[str, np.ndarray]:
+    from scipy.special import ndtri_exp
+
+    sigma = -ndtri_exp(np.minimum(tails[:, 0] * math.log(10), -1e-15))
+    return {"log10_pvalue": tails[:, 0], "log10_error": tails[:, 1], "sigma": sigma}
 
 
 def as_reported(route: Route, name: str, outcome: Outcome) -> Outcome:
@@ -93,8 +117,8 @@ def as_reported(route: Route, name: str, outcome: Outcome) -> Outcome:
             p if p is None else not_above(backend, backend.clip(backend.xp.astype(p, dtype), backend.tiny(dtype), None))
         )
 
-    statistic, pvalue, parts, null, resamples = outcome
-    return Outcome(values(statistic), pvalues(pvalue), pvalues(parts), values(null), resamples)
+    statistic, pvalue, parts, null, *rest = outcome
+    return Outcome(values(statistic), pvalues(pvalue), pvalues(parts), values(null), *rest)  # type: ignore[arg-type]
 
 
 def _tail(statistic: Statistic) -> Any:

@@ -30,7 +30,7 @@ from .problem import Observed, Problem
 from .rearrangements import Binned
 from .recipe import Recipe
 from .simulators import Simulator, agree, in_one_kernel, merged, on_arrays, pooled, replicator
-from .views import Counts, FromTable, Harmonics, OverDevices, Spread, View
+from .views import Centred, Counts, Flattened, FromTable, Harmonics, OverDevices, Spread, View
 
 
 class Route(NamedTuple):
@@ -58,8 +58,12 @@ class _Way(NamedTuple):
 
 def plan(problem: Problem, job: Job, observed: Observed | None = None) -> list[Route]:
     names, routes = list(problem.battery.statistics), []
-    by_law = {name for name in names if uses_law(problem, name, job.method, job.total)}
-    if observed and (tabulated := [name for name in names if _table_pays(problem, name, job.total)]):
+    by_law = {name for name in names if uses_law(problem, name, job.method, job.total, job.nulls)}
+    if (
+        observed
+        and job.method != "tail"
+        and (tabulated := [name for name in names if _table_pays(problem, name, job.total)])
+    ):
         routes.append(_by_table(problem.only(tabulated), job, observed))
         problem = problem.only(name for name in names if name not in tabulated)
     for name in names if observed and job.method == "auto" else ():
@@ -85,6 +89,10 @@ def for_the_statistic(problem: Problem, data: Data, devices: Across | None) -> t
 
 def view_of(problem: Problem, name: str) -> View:
     grid, statistic = problem.recording.bins, problem.battery.statistics[name]
+    if own := problem.question._view(problem, name):
+        return own
+    if problem.null._centre and statistic.takes_weights and statistic.reads == "points":
+        return Centred()
     if not grid or problem.recording.weights is not None or not problem.question._bins:
         return View()
     if statistic.ties == "break" or (statistic.ties == "dominate" and problem.n > grid.cells):
@@ -103,12 +111,14 @@ def as_stored(problem: Problem, names: Collection[str]) -> Problem:
 def why_no_law(problem: Problem, name: str) -> str | None:
     if not problem.battery.statistics[name].law:
         return "here"
+    if problem.null._centre and not isinstance(view_of(problem, name), Flattened):
+        return "under a background"
     if problem.recording.grid and not isinstance(view_of(problem, name), Spread):
         return "for rounded data"
     return "for rows that are not independent" if problem.recording.is_dependent else None
 
 
-def uses_law(problem: Problem, name: str, method: str, total: int) -> bool:
+def uses_law(problem: Problem, name: str, method: str, total: int, nulls: int = 1) -> bool:
     law, why, cure = problem.battery.statistics[name].law, why_no_law(problem, name), argument("method", "monte_carlo")
     if method == "asymptotic" and why:
         raise NotApplicable(f"{name} has no limit law {why}. Use ", cure, ', or "auto" to mix the two.')
@@ -117,8 +127,9 @@ def uses_law(problem: Problem, name: str, method: str, total: int) -> bool:
     if method != "auto" or why or not law:
         return method == "asymptotic"
     try:
-        slow = planner.law_pays(problem.battery.cost(name), total)
-        return slow and problem.recording.effective_n(problem.n) >= law.accurate_from()
+        slow = planner.law_pays(problem.battery.cost(name) * nulls, total)
+        # Many tests are judged far out in their tails.
+        return slow and problem.recording.effective_n(problem.n) >= law.accurate_from() * (1 + (nulls > 1))
     except NotApplicable:
         return False
 
@@ -154,14 +165,35 @@ def _widened(backend: Backend, job: Job, observed: Observed) -> tuple[Job, Obser
 
 def _ways(problem: Problem, by_law: set[str], job: Job, observed: Observed | None) -> list[_Way]:
     found = list(_approximations(problem, by_law, job, observed)) if job.method == "auto" and observed else []
+    found += _against_background(problem) if job.method in ("auto", "tail") and observed else []
     taken = {name for way in found for name in way.problem.battery.statistics}
     return [_Way(problem.only(name for name in problem.battery.statistics if name not in taken)), *found]
+
+
+def _against_background(problem: Problem) -> Iterator[_Way]:
+    space, statistics = problem.space, problem.battery.statistics
+    if (
+        problem.null._centre
+        and is_zonal(space)
+        and (top := planner.degree_under_background(problem.n, space.ambient, space.step == 2))
+    ):
+        names = (
+            name
+            for name, s in statistics.items()
+            if view_of(problem, name) == Centred() and can_truncate(space, s, top)
+        )
+        view = Harmonics(top, problem.question._background(space))
+        yield _Way(problem.only(names), f"harmonics up to degree {top}; the p-value is still exact", view)
 
 
 def _approximations(problem: Problem, by_law: set[str], job: Job, observed: Observed) -> Iterator[_Way]:
     battery, space, n, recording = problem.battery, problem.space, problem.n, problem.recording
     statistics, top = battery.statistics, space.top_degree
-    if top and planner.truncation_pays(n, len(quaternions(space.group)) if space.group else 1):
+    if (
+        top
+        and not problem.null._centre
+        and planner.truncation_pays(n, len(quaternions(space.group)) if space.group else 1)
+    ):
         large = (name for name in by_law if "pairs" in View().sums(problem, battery.only([name]), name))
         whole = {name for name in large if can_truncate(space, statistics[name], top)}
         cut = [name for name, s in statistics.items() if name in whole and s.work.terms]

@@ -6,17 +6,20 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, ClassVar
 
 from ..backends import Array, Backend, Stream
+from ..calibration.pvalues import Calibration
 from ..distributions.base import draw_from
 from ..numerics.arrays import private
 from ..numerics.pairs.angles import Duplicates
+from ..recordings.background import Background
 from ..recordings.doubts import first_samples, likeness_of_neighbours
 from ..spaces import KnownSpace, SpaceLike, space_of_dim
 from ..spaces.checks import Data, Reader, SampleLike
 from ..statistics import Battery, battery_for
 from ..statistics.paired.bins import Bins
 from .job import TestLike
-from .nulls import Null, Samples
+from .nulls import Null, OfRanks, Rearranged, Samples
 from .problem import Observed, Problem
+from .views import View
 
 
 class Question(ABC):
@@ -111,8 +114,23 @@ class Question(ABC):
         """The nanoseconds that a replicate of this test takes, and the bins that could move in place of its points."""
         return None
 
-    def _findings(self, observed: Observed, name: str, source: Null) -> dict[str, Any]:
-        """The details that depend on the test. A "witness" among them becomes the result's method."""
+    def _background(self, space: KnownSpace) -> Background | None:
+        return None
+
+    def _view(self, problem: Problem, name: str) -> View | None:
+        """How this test must see the points, if the question decides that."""
+        return None
+
+    def _common_move(self, problem: Problem) -> Problem:
+        """The problem whose replicates, from one seed, rearrange the trials of any sample alike."""
+        if not isinstance(problem.null, Rearranged) or isinstance(problem.null, OfRanks):
+            raise ValueError(
+                '"max" and "cluster" rearrange the data, which this test does not. Use adjust="holm" or "fdr".'
+            )
+        return problem
+
+    def _findings(self, observed: Observed, name: str, source: Null, judged: Calibration | None) -> dict[str, Any]:
+        """The details that depend on the test. A "witness" or a "picture" among them serves the result's methods."""
         return {}
 
     def _title(self, space: KnownSpace) -> str:

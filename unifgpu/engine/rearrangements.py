@@ -145,3 +145,13 @@ class Binned(Rearranged):
 
     def _blocks(self, backend: Backend, total: int, n: int, point_shape: Shape) -> Blocks:
         return Blocks(total, math.ceil(total / 1000), math.ceil(total / math.ceil(total / 1000)))
+
+
+class Subsets(Rearranged):
+    """Of the data and other points, pooled."""
+
+    _words = "subsets of the reference and the data"
+
+    def _independent(self, stream: Stream, shape: Shape, given: Array | None) -> Any:
+        """A point may then be taken twice, which can only make a tail heavier."""
+        return self.make(stream, shape, given, distinct=False)

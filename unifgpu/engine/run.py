@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
+from .. import planner
 from ..backends import Array, Seed
 from ..calibration.null_distribution import stored_columns
 from ..fusion.counting import Conditions
@@ -15,6 +18,7 @@ from .job import Job
 from .plan import Route, plan
 from .problem import Problem
 from .simulators import Simulator, in_one_kernel
+from .tails import estimated
 from .tallies import Kept, Outcome, Tally, by_law, by_replicates, joined
 
 
@@ -64,6 +68,37 @@ def observe(route: Route, job: Job) -> Array:
 
 
 def judge(route: Route, job: Job, columns: Array) -> dict[str, Outcome]:
+    found = _judged(route, job, columns)
+    return (
+        {name: _into_the_tail(route, job, name, columns, x) for name, x in found.items()}
+        if job.method == "tail"
+        else found
+    )
+
+
+def _into_the_tail(route: Route, job: Job, name: str, columns: Array, outcome: Outcome) -> Outcome:
+    assert route.observed
+    backend, own = route.observed.backend, route.recipe.tests.parted(columns)[name]
+    one, pvalues = (
+        route._replace(recipe=replace(route.recipe, tests=route.recipe.tests.only([name]))),
+        backend.to_numpy(outcome.pvalue),
+    )
+    total = cast(Array, outcome.null).shape[-1] + 1
+    tails = np.stack([np.log10(pvalues), np.sqrt((1 - pvalues) / pvalues / total) / math.log(10)], axis=-1).astype(
+        float
+    )
+    far = np.flatnonzero(pvalues <= max(planner.LARGEST_TAIL, 1.5 / total))
+    for i in far.tolist():
+        ready, given = (
+            outcome.calibrations[i % len(outcome.calibrations)],
+            None if route.given is None else route.given[i : i + 1, ...],
+        )
+        tails[i] = estimated(one, ready, own[i : i + 1, :], given, job.seed.child("tail"))
+    pvalues = np.where(np.isin(np.arange(len(pvalues)), far), 10 ** tails[:, 0], pvalues)
+    return outcome._replace(pvalue=backend.asarray(pvalues, outcome.pvalue.dtype), tails=tails)
+
+
+def _judged(route: Route, job: Job, columns: Array) -> dict[str, Outcome]:
     assert route.observed
     backend, tests, own = route.observed.backend, route.recipe.tests, route.own
     if route.by_law:

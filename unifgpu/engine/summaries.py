@@ -1,12 +1,14 @@
-"""What a result says of one sample of directions or axes, on the host."""
+"""What a result says of samples of directions or axes, on the host."""
 
 import math
 from typing import Any
 
 import numpy as np
 
+from ..backends import Array, get_backend
+from ..numerics.arrays import on_host
 from ..recordings.recording import Recording
-from ..spaces import KnownSpace
+from ..spaces import KnownSpace, is_zonal
 from ..spaces.checks import Data
 
 _RESAMPLES, _MOST_UNITS, _FEWEST_UNITS, _MOST_COORDINATES = 999, 256, 5, 16
@@ -59,3 +61,26 @@ def confidence_radius(x: np.ndarray, recording: Recording) -> float | None:
     pivots = np.where(cosines > 0, np.sqrt(np.maximum(1 - cosines**2, 0)) / errors[1:], np.inf)
     sine = errors[0] * np.sort(np.nan_to_num(pivots))[int(0.95 * _RESAMPLES)]
     return None if not errors[0] > 1e-7 else math.asin(sine) if sine < 1 else math.pi
+
+
+def columns_of_cells(space: KnownSpace, points: Array, amounts: np.ndarray | None) -> dict[str, np.ndarray]:
+    """The mean direction of each sample, and its pairwise phase consistency, which does not depend on n.
+
+    That is the mean cosine over pairs of points. For axes it is their mean square, scaled to run from 0 to 1 too.
+    """
+    if not is_zonal(space) or space.group:
+        return {}
+    host, x = get_backend("numpy"), on_host(points)
+    w = np.ones(x.shape[1]) if amounts is None else amounts
+    own, columns = w @ w, list[tuple[Any, Any]]()
+    with host.computing():
+        for some in np.array_split(x, min(len(x), 1 + x.size // 2**20)):
+            v: Any = space.vectors(host, some.astype(float))
+            total = w @ v if space.step == 1 else np.swapaxes(v * w[:, None], 1, 2) @ v
+            cosine = (np.square(total).reshape(len(v), -1).sum(axis=1) - own) / (w.sum() ** 2 - own)
+            mean = space.summary(host, some, amounts).get("mean_direction")
+            columns.append((mean, cosine if space.step == 1 else (space.ambient * cosine - 1) / (space.ambient - 1)))
+    means, consistencies = zip(*columns, strict=True)
+    return ({} if means[0] is None else {"mean_direction": np.concatenate(means)}) | {
+        "ppc": np.concatenate(consistencies)
+    }

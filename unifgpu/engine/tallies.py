@@ -38,6 +38,8 @@ class Outcome(NamedTuple):
     part_pvalues: Array | None = None
     null: Array | None = None
     resamples: int | None = None
+    calibrations: tuple[Calibration, ...] = ()  # One for all samples, or one for each.
+    tails: np.ndarray | None = None  # (batch, 2): log₁₀ p and its error, where they were asked for.
 
 
 def by_law(backend: Backend, statistic: Statistic, columns: Array) -> Outcome:
@@ -87,11 +89,11 @@ def by_replicates(
     for name, ready in calibrations(backend, recipe.tests, nulls, columns.dtype, tie_exponent).items():
         output, x, (total, width) = recipe.tests.statistics[name].output, observed[name], nulls[name].shape
         parts = ready.part_pvalues(x, output.part_columns) if output.parts and width == output.width else None
-        found[name] = Outcome(*ready.judge(x), parts, ready.null_beside(x), total)
+        found[name] = Outcome(*ready.judge(x), parts, ready.null_beside(x), total, (ready,))
     return found
 
 
 def joined(backend: Backend, outcomes: list[Outcome]) -> Outcome:
-    xp, (statistics, pvalues, parts, nulls, resamples) = backend.xp, zip(*outcomes, strict=True)
+    xp, (statistics, pvalues, parts, nulls, resamples, ready, _) = backend.xp, zip(*outcomes, strict=True)
     whole = None if parts[0] is None else xp.concat(parts)
-    return Outcome(xp.concat(statistics), xp.concat(pvalues), whole, xp.stack(nulls), resamples[0])
+    return Outcome(xp.concat(statistics), xp.concat(pvalues), whole, xp.stack(nulls), resamples[0], sum(ready, ()))

@@ -4,13 +4,18 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..backends import Array, Stream
 from ..backends.libraries.across import Across
 from ..numerics.arrays import unless_nan
 from ..numerics.harmonics.high_degrees import squared_norms_by_degree
 from ..numerics.pairs.angles import Duplicates
+from ..numerics.polynomials import look_up
+from ..recordings.background import Background
 from ..recordings.grid import Grid
 from ..spaces import embedded
+from ..spaces.zonal import wrap
 from ..statistics import Battery
 from ..statistics.circle.binned import of_counts
 from ..statistics.sobolev.truncated import of_norms, summed_degrees
@@ -26,12 +31,45 @@ class View:
         return x
 
     def columns(self, problem: Problem, tests: Battery, stream: Stream, x: Any, duplicates: Duplicates) -> Array:
-        x, weights = _weighted(problem, stream, x, per_point=True)
-        return problem.question._reduce(problem, tests, stream, x, duplicates, weights)
+        return problem.question._reduce(
+            problem, tests, stream, x, duplicates, _spread(stream, problem.recording.weights, x)
+        )
 
     def sums(self, problem: Problem, tests: Battery, name: str) -> dict[str, float]:
         """The ways in which this test's sums are taken, and what a pair costs each."""
-        return tests.sums(name, problem.recording.weights is not None or problem.null._centre is not None)
+        return tests.sums(name, problem.recording.weights is not None)
+
+
+@dataclass(frozen=True)
+class Centred(View):
+    """The null's centre follows the points, and counts negatively, which centres every kernel."""
+
+    def columns(self, problem: Problem, tests: Battery, stream: Stream, x: Any, duplicates: Duplicates) -> Array:
+        assert problem.null._centre
+        centre, xp = problem.null._centre(), stream.xp
+        weights = centre.joined_to(problem.recording.weights, x.shape[1])
+        weights = weights * math.sqrt(len(weights) / x.shape[1])  # A statistic divides by all that it sees.
+        points = xp.broadcast_to(stream.backend.constant(centre.points, x.dtype), (x.shape[0], *centre.points.shape))
+        x = xp.concat([x, points], axis=1)
+        return problem.question._reduce(problem, tests, stream, x, Duplicates.POSSIBLE, _spread(stream, weights, x))
+
+    def sums(self, problem: Problem, tests: Battery, name: str) -> dict[str, float]:
+        return tests.sums(name, True)
+
+
+@dataclass(frozen=True, eq=False)
+class Flattened(View):
+    """Angles as the shares of a background that lie below them, which are uniform under it."""
+
+    cdf: np.ndarray
+
+    def columns(self, problem: Problem, tests: Battery, stream: Stream, x: Any, duplicates: Duplicates) -> Array:
+        backend, cells = stream.backend, len(self.cdf) - 1
+        place = backend.clip(wrap(backend, x) * (cells / math.tau), 0.0, cells * (1 - backend.eps(x.dtype)))
+        cell = stream.xp.astype(place, backend.index_dtype)
+        low, high = (look_up(backend, self.cdf, cell + k, x.dtype) for k in (0, 1))
+        shares = low + (high - low) * (place - stream.xp.floor(place))
+        return super().columns(problem, tests, stream, math.tau * shares, duplicates)
 
 
 @dataclass(frozen=True)
@@ -63,11 +101,16 @@ class Harmonics(View):
     """Their squared norms up to the degree `top`, on the host."""
 
     top: int
+    background: Background | None = None
 
     def seen(self, problem: Problem, tests: Battery, stream: Stream, x: Any) -> Any:
-        (x, weights), space = _weighted(problem, stream, x), embedded(problem.space)
+        weights, space = problem.recording.weights, embedded(problem.space)
         vectors, degree = space.vectors(stream.backend, x), summed_degrees(tests, self.top)[-1]
-        return squared_norms_by_degree(stream.backend, vectors, degree, weights, space.group)
+        total = x.shape[1] if weights is None else weights.sum()
+        expected = total * self.background.fourier_means(degree) if self.background else 0.0
+        return squared_norms_by_degree(
+            stream.backend, vectors, degree, _spread(stream, weights, x), space.group, expected
+        )
 
     def columns(self, problem: Problem, tests: Battery, stream: Stream, x: Any, duplicates: Duplicates) -> Array:
         return of_norms(stream.backend, tests, self.top, x, stream.dtype)
@@ -99,12 +142,5 @@ class OverDevices(View):
         return finish(stream.backend, self.devices.summed(unless_nan(stream.backend, x, own)))[:, None]
 
 
-def _weighted(problem: Problem, stream: Stream, x: Any, per_point: bool = False) -> tuple[Any, Array | None]:
-    """The points and their weights. The null's centre follows, and counts negatively, which centres every kernel."""
-    backend, xp, own, centre = stream.backend, stream.xp, problem.recording.weights, problem.null._centre
-    if centre:
-        own = centre.joined_to(own, x.shape[1])
-        own = own * math.sqrt(len(own) / x.shape[1]) if per_point else own  # A statistic divides by all that it sees.
-        points = xp.broadcast_to(backend.constant(centre.points, x.dtype), (x.shape[0], *centre.points.shape))
-        x = xp.concat([x, points], axis=1)
-    return x, None if own is None else xp.broadcast_to(backend.constant(own, x.dtype), x.shape[:2])
+def _spread(stream: Stream, weights: np.ndarray | None, x: Any) -> Array | None:
+    return None if weights is None else stream.xp.broadcast_to(stream.backend.constant(weights, x.dtype), x.shape[:2])

@@ -44,6 +44,8 @@ def line_table(knots: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.nd
 
 def look_up(backend: Backend, table: np.ndarray, indices: Array, dtype: object) -> Array:
     """`table[indices]` for indices of any shape."""
+    if isinstance(indices, Traced):
+        return backend.gather(backend.constant(table, dtype), indices)
     found = backend.gather(backend.constant(table, dtype), backend.xp.reshape(indices, (-1,)))
     return backend.xp.reshape(found, indices.shape)
 

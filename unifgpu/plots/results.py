@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..numerics.arrays import on_host
-from ..spaces.view import View
+from ..spaces.view import Regions, Significance, View
 from .canvas import BLUE, GREY, ORANGE, finished, literal, new_figure, plain_axes
 from .dials import set_dial
+from .maps import draw_curves, draw_significance
 from .samples import draw_view
 
 if TYPE_CHECKING:
@@ -27,7 +28,11 @@ def plot_results(
         raise ValueError("A picture shows one sample, but this result is of a batch. Test that sample alone.")
     panels = 3 if any(result.components for result in results) else 2
     figure = new_figure(4.3 * panels, 3.5 * len(results), path)
-    grid = figure.add_gridspec(len(results), panels, width_ratios=[1.2, 1, 0.9][:panels])
+    grid = figure.add_gridspec(
+        len(results),
+        panels,
+        width_ratios=[1.2 + any(isinstance(r._picture, Significance) for r in results), 1, 0.9][:panels],
+    )
     for row, result in enumerate(results):
         _draw_data(figure, grid[row, 0], result)
         if figure.axes[-1].name == "polar":
@@ -39,11 +44,16 @@ def plot_results(
 
 
 def _draw_data(figure: Any, place: Any, result: Result) -> None:
+    if isinstance(result._picture, Significance) and result._picture.null.shape[1] < 4:
+        return draw_significance(figure, place, result._picture)
     views = result._space.views(np.asarray(on_host(result._sample), float))
     degree = int(result.details["k"]) if "k" in result.details else None
     for panel, view in zip(place.subgridspec(1, len(views)), views, strict=True):
         shown = _most_telling_columns(result, view) if view.canvas == "plane" and not view.axes else view
         draw_view(figure, panel, shown, result._weights, degree)
+    return draw_curves(
+        figure.axes[-1], result._picture.curves if isinstance(result._picture, Regions) else (), color="black"
+    )
 
 
 def _most_telling_columns(result: Result, view: View) -> View:

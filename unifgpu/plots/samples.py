@@ -10,7 +10,7 @@ import numpy as np
 
 from ..convert import from_latlon
 from ..spaces.view import View
-from .canvas import BLUE, COLOURS, GREEN, ORANGE, literal, plain_axes
+from .canvas import BLUE, COLOURS, GREEN, ORANGE, labelled, literal, plain_axes
 from .density import density_estimate
 
 _MAX_POINTS = 20_000
@@ -26,7 +26,7 @@ def draw_view(figure: Any, place: Any, view: View, weights: np.ndarray | None, d
         degrees = tuple(view.step * k for k in range(1, degree + 1))
         density = functools.partial(density_estimate, vectors, degrees, weights=weights)
     share = 1 + len(whole) // _MAX_POINTS
-    layers = {literal(label): np.random.default_rng(0).permutation(x)[::share] for label, x in view.layers.items()}
+    layers = {label: np.random.default_rng(0).permutation(x)[::share] for label, x in view.layers.items()}
     if view.canvas == "rose" and len(layers) == 1:
         ends = [whole + math.pi * end for end in range(view.step)]
         _rose(
@@ -62,8 +62,9 @@ def _rings(figure: Any, place: Any, layers: dict[str, np.ndarray]) -> None:
 
 
 def legend_below(axes: Any) -> None:
-    legend = axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.08), ncols=3, frameon=False)
-    for handle in legend.legend_handles:
+    handles = {each.get_label(): each for each in axes.collections if hasattr(each, "get_sizes")}
+    labelled(axes, handles, loc="upper center", bbox_to_anchor=(0.5, -0.08), ncols=3)
+    for handle in axes.get_legend().legend_handles:
         handle.set_sizes([30])
 
 

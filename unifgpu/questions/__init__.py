@@ -27,7 +27,7 @@ NAMED: dict[str, Question] = {
     "elliptical_symmetry": Symmetry(elliptical=True, center="estimate"),
     "independence": Independence(),
 }
-OPTIONS = ("center", "weighting", "standardize", "resolution", "cluster_size")
+OPTIONS = ("background", "center", "weighting", "standardize", "resolution", "cluster_size")
 
 
 def question_of(null: Any, **options: Any) -> Question:

@@ -15,8 +15,8 @@ from .. import planner
 from ..backends import Array, Backend, BackendLike, RngLike, Stream, on_own_device
 from ..calibration.result import Result
 from ..distributions.base import Distribution, draw_from, from_sampler
-from ..engine.answer import answer
 from ..engine.job import Job, TestLike
+from ..engine.many import Cells, answer_all
 from ..engine.nulls import Null, Rearranged
 from ..engine.problem import Problem
 from ..engine.question import Question
@@ -26,7 +26,7 @@ from ..recordings.doubts import first_samples, likeness_of_neighbours
 from ..recordings.recording import Recording
 from ..recordings.series import shifts_of
 from ..spaces import KnownSpace, Sides, SpaceLike, space_of_dim
-from ..spaces.checks import Data, Reader, SampleLike, alike, checking, one_of_several
+from ..spaces.checks import Data, Reader, SampleLike, alike, one_of_several
 from ..spaces.columns import standardized, warn_of_units
 from ..statistics.paired.bins import Bins, BinsOfPairs
 
@@ -71,7 +71,7 @@ class Association(Question):
             step = series.block_length
             return Rearranged(functools.partial(shifted, step=step), (row,), 1 / max(1, problem.n // step))
         if clusters is None:
-            return Rearranged(permuted, (row,), math.exp(-math.lgamma(problem.n + 1)))
+            return Rearranged(permuted, (row,), math.exp(-math.lgamma(problem.n + 1)), _walks="orders")
         sizes = np.bincount(clusters).tolist()
         orders = sum(math.lgamma(count + 1) for count in (*sizes, *Counter(sizes).values()))
         return Rearranged(functools.partial(exchanged, clusters=clusters), (row,), math.exp(-orders))
@@ -166,6 +166,9 @@ def association_test(
     standardize: bool = False,
     clusters: ArrayLike | None = None,
     serial: bool | int = False,
+    by: ArrayLike | None = None,
+    adjust: str | None = None,
+    adjacency: Any = None,
 ) -> Result:
     """Test whether paired points are independent, by permutations, which are exact with ties too.
 
@@ -187,7 +190,7 @@ def association_test(
     serial
         Shift one series against the other: by any number of rows if it is True, and by multiples of it if it is a
         number, so that 24 keeps the daily cycle of hourly rows.
-    n_resamples, rng, backend, nan_policy, normalize
+    n_resamples, rng, backend, nan_policy, normalize, by, adjust, adjacency
         As in `uniformity_test`.
 
     Returns
@@ -205,6 +208,8 @@ def association_test(
     if not isinstance(spaces, tuple | list) or len(spaces) != 2:
         raise ValueError('spaces must be a pair, such as ("circle", "circle") or ("sphere", "euclidean").')
     question = Association(*spaces, standardize)
-    data = question._read((x, y), checking(nan_policy, normalize))
-    recording = Recording.of(data, clusters=clusters, serial=serial, series_of=shifts_of)
-    return answer(question, data, test, Job.of(data, method, n_resamples, rng, backend), recording)
+    data, cells = Cells(by, adjust, adjacency).read(question, (x, y), nan_policy, normalize)
+    recording_of = functools.partial(Recording.of, clusters=clusters, serial=serial, series_of=shifts_of)
+    return answer_all(
+        question, data, test, Job.of(data, method, n_resamples, rng, backend), cells, recording_of, backend
+    )

@@ -12,8 +12,8 @@ from ..backends import Array, Backend, BackendLike, RngLike, Stream, backend_of,
 from ..calibration.result import Result
 from ..distributions.base import Family, LawLike, NoConvergence, draw_from, fingerprint, fitted_without_checks
 from ..distributions.gradients import gradient_of
-from ..engine.answer import answer
 from ..engine.job import Job, NullLike, TestLike, single
+from ..engine.many import Cells, answer_all
 from ..engine.nulls import Bootstrap, Fixed, Null, Shape
 from ..engine.problem import Problem
 from ..engine.question import Question
@@ -24,7 +24,7 @@ from ..numerics.pairs.angles import Duplicates
 from ..recordings.doubts import warn_of_grid
 from ..recordings.recording import Recording, repeated_points
 from ..spaces import EmbeddedSpace, KnownSpace, SpaceLike, space_of_dim
-from ..spaces.checks import Data, SampleLike, checked
+from ..spaces.checks import Data, SampleLike
 from ..statistics import Battery
 from ..statistics.base import NotApplicable
 from ..statistics.battery import listed_tests, named_tests
@@ -76,7 +76,11 @@ class GoodnessOfFit(Question):
             each = ((stream.child(i), sample) for i, sample in enumerate(stream.xp.unstack(x)))
             return stream.xp.stack([draw_from(fitted(own, sample), own, shape[1:]) for own, sample in each])
 
-        return Bootstrap(from_fit) if self._estimates else Fixed(functools.partial(draw_from, self.family))
+        return (
+            Bootstrap(from_fit)
+            if self._estimates
+            else Fixed(functools.partial(draw_from, self.family), _walks="points")
+        )
 
     @property
     def traceable(self) -> bool:  # type: ignore[override]
@@ -297,6 +301,8 @@ def goodness_of_fit(
     normalize: bool = False,
     resolution: ArrayLike | None = None,
     counts: ArrayLike | None = None,
+    by: ArrayLike | None = None,
+    adjust: str | None = None,
 ) -> Result:
     """Test whether `x` comes from `family`, by a parametric bootstrap that refits every replicate.
 
@@ -323,7 +329,7 @@ def goodness_of_fit(
         For a fully specified law, a result of `null_distribution`.
     resolution, counts
         As in `uniformity_test`. Every replicate is rounded before it is fitted.
-    method, n_resamples, rng, backend, nan_policy, normalize
+    method, n_resamples, rng, backend, nan_policy, normalize, by, adjust
         As in `uniformity_test`.
 
     Returns
@@ -340,18 +346,20 @@ def goodness_of_fit(
     0.001
     """
     question = GoodnessOfFit(family, space_of_family(family, space), weighting)
-    data = checked(x, question.space, nan_policy, normalize)
-    recording = Recording.of(data, resolution=resolution, counts=counts)
-    (chosen,) = question._battery(data.space, recording.total(data.n), single(test)).statistics.values()
+    data, cells = Cells(by, adjust).read(question, x, nan_policy, normalize)
+    recording_of = functools.partial(Recording.of, resolution=resolution, counts=counts)
+    (chosen,) = question._battery(data.space, recording_of(data).total(data.n), single(test)).statistics.values()
     if chosen.reads != "fit" and weighting != "inverse":
         raise NotApplicable(
             argument("weighting"), f" is for the Sobolev tests, such as gine, not for {quoted(test)}. Drop it."
         )
     job = Job.of(data, method, n_resamples, rng, backend, null)
-    result = answer(question, data, str(test) if test is _DEFAULT else test, job, recording)
+    result = answer_all(question, data, str(test) if test is _DEFAULT else test, job, cells, recording_of, backend)
     result = replace(result, details={**result.details, **_DEFAULT.advice("omnibus")}) if test is _DEFAULT else result
     weighs_tails = str(test).startswith("boulerice") or (chosen.reads == "fit" and weighting != "none")
-    if not (weighs_tails and not data.batch_shape and _is_concentrated(result.details["fit"], data.x[0, ...])):
+    if not (
+        weighs_tails and not (data.batch_shape or cells) and _is_concentrated(result.details["fit"], data.x[0, ...])
+    ):
         return result
     if method == "asymptotic":
         warn(

@@ -16,8 +16,8 @@ from .. import planner
 from ..backends import Array, Backend, BackendLike, RngLike, Stream, get_backend
 from ..calibration.result import Result
 from ..distributions.base import draw_from
-from ..engine.answer import answer
 from ..engine.job import Job, TestLike
+from ..engine.many import Cells, answer_all
 from ..engine.nulls import Null
 from ..engine.problem import Observed, Problem
 from ..engine.question import Question
@@ -28,12 +28,14 @@ from ..numerics.arrays import on_host
 from ..recordings.clusters import misjudged_by_dealing, numbered
 from ..recordings.doubts import first_samples, likeness_of_neighbours, warn_of_evenness
 from ..recordings.recording import Recording, repeated_points
-from ..spaces import Groups, KnownSpace, SpaceLike, space_of_dim
+from ..spaces import Groups, KnownSpace, SpaceLike, is_zonal, space_of_dim
 from ..spaces.checks import Data, Reader, SampleLike, alike, checking, one_of_several
 from ..spaces.columns import standardized, warn_of_units
 from ..statistics.paired.bins import Bins, BinsOfGroups
 from ..statistics.paired.effects import Estimate, distance_by_bins, distance_of_laws, sums_to_groups, witness_scores
 from ..statistics.paired.gram import Metric
+
+_ADVICE = "common_mean_test and common_concentration_test tell a shift from a change of spread"
 
 ByGroup: typing.TypeAlias = Sequence[ArrayLike] | Mapping[Any, ArrayLike] | None
 
@@ -66,7 +68,7 @@ class Homogeneity(Question):
         groups, clusters = typing.cast(Groups, problem.space), problem.recording.clusters
         draws = (len(groups.counts) - 1,)
         if clusters is None:  # Groups of equal size can swap all their points, which changes no statistic.
-            return Relabelled(permuted, draws, share_of_one(groups.counts) * _swaps(groups.counts))
+            return Relabelled(permuted, draws, share_of_one(groups.counts) * _swaps(groups.counts), _walks="orders")
         table = _rows_by_cluster(groups, clusters)
         whole = np.count_nonzero(table, axis=1) == 1
         if len(set(table[whole].sum(axis=1))) > 1 and any(
@@ -137,7 +139,7 @@ class Homogeneity(Question):
         time = planner.time_to_permute_groups(problem.n, metrics[0].count, len(groups.counts))
         return time, BinsOfGroups(groups.counts, *found)
 
-    def _findings(self, observed: Observed, name: str, source: Null) -> dict[str, Any]:
+    def _findings(self, observed: Observed, name: str, source: Null, judged: Any) -> dict[str, Any]:
         problem, batch_shape, host = observed.problem, observed.data.batch_shape, get_backend("numpy")
         groups, metrics = typing.cast(Groups, problem.space), problem.battery.statistics[name].metrics
         metric, labels = metrics[0] if metrics else Metric(groups.space, not groups.traceable), groups.membership
@@ -246,6 +248,8 @@ def homogeneity_test(
     weights: ByGroup = None,
     clusters: ByGroup = None,
     serial: bool | int = False,
+    adjust: str | None = None,
+    adjacency: Any = None,
 ) -> Result:
     """Test whether two or more groups come from one law, by permutations, which are exact for any sizes and ties.
 
@@ -260,7 +264,7 @@ def homogeneity_test(
         as (batch, n, ...), and returns (batch,).
     method
         "auto" permutes bins of points where single points would take over a few seconds, which is exact too.
-        "monte_carlo" always permutes single points.
+        "monte_carlo" always permutes single points, as does "tail", which goes on to p-values down to 1e-30.
     standardize
         Divide each "euclidean" column by its standard deviation in the pooled sample, so that units do not matter.
     counts, weights
@@ -271,7 +275,7 @@ def homogeneity_test(
         size from group to group, each counts once and the statistic is studentised, which is approximate.
     serial
         True, or a block length, if each group is a series in time order.
-    n_resamples, rng, backend, nan_policy, normalize
+    n_resamples, rng, backend, nan_policy, normalize, adjust, adjacency
         As in `uniformity_test`.
 
     Returns
@@ -304,4 +308,9 @@ def homogeneity_test(
     if recording.clusters is not None and not recording.series:
         data = replace(data, space=_with_cells(typing.cast(Groups, data.space), recording.clusters))
     job = Job.of(data, method, n_resamples, rng, backend)
-    return answer(question, data, test, job, replace(recording, counts=None))
+    cells, recording = Cells(None, adjust, adjacency), replace(recording, counts=None)
+    result = answer_all(question, data, test, job, cells, lambda _: recording, backend)
+    own = typing.cast(Groups, data.space).space
+    if data.batch_shape or not is_zonal(own) or own.group or result.pvalue > 0.05:
+        return result
+    return replace(result, details={**result.details, "advice": _ADVICE})

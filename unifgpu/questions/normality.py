@@ -108,7 +108,7 @@ class StandardNormality(Question):
 
 
 def _standard_draws(problem: Problem) -> Null:
-    return Fixed(lambda stream, shape: stream.normal((*shape, *problem.space.point_shape)))
+    return Fixed(lambda stream, shape: stream.normal((*shape, *problem.space.point_shape)), _walks="points")
 
 
 def _keeps_columns(problem: Problem) -> bool:

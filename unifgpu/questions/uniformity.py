@@ -1,44 +1,154 @@
 """Is this sample uniform on its space?"""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import functools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import planner
 from ..backends import BackendLike, RngLike, on_own_device
+from ..calibration.pvalues import Calibration
 from ..calibration.result import Result, unwrapped
 from ..engine.answer import answers
 from ..engine.job import Job, NullLike, TestLike, TestsLike, single
+from ..engine.many import Cells, answer_all
 from ..engine.nulls import Fixed, Null
-from ..engine.problem import Problem
+from ..engine.problem import Observed, Problem
 from ..engine.question import Question
-from ..engine.rearrangements import Turned, turned
+from ..engine.rearrangements import Subsets, Turned, turned
 from ..engine.summaries import confidence_radius, directions_of, shape_of_axes
+from ..engine.views import Flattened, View
 from ..messages import ArgumentError, argument
 from ..names import unknown
 from ..numerics.arrays import on_host
+from ..recordings.background import Background, Reference, background_on
 from ..recordings.doubts import warn_of_evenness, warn_of_grid, warn_of_tied_angles
 from ..recordings.recording import Recording
 from ..recordings.series import Series, blocks_of
 from ..spaces import SPACES, KnownSpace, SpaceLike, Sphere
-from ..spaces.checks import Data, SampleLike, checking
+from ..spaces.checks import Data, SampleLike
+from ..spaces.turns import rotated
+from ..statistics import Battery
+from ..statistics.base import NotApplicable
 from ..statistics.battery import listed_tests
+from ..statistics.hotspots import hotspots_of
+from ..statistics.scan import Scan
+
+
+class _Backgrounds:
+    """What a caller gave, on each space that it is asked for."""
+
+    def __init__(self, given: Any) -> None:
+        self._given, self._made = given, dict[KnownSpace, Background]()
+
+    def on(self, space: KnownSpace) -> Background:
+        if space not in self._made:
+            self._made[space] = background_on(space, self._given)
+        return self._made[space]
 
 
 @dataclass(frozen=True)
 class Uniformity(Question):
     space: SpaceLike
 
-    traceable = _bins = True
+    background: Any = field(default=None, compare=False)
+    _backgrounds: Any = field(default=None, repr=False)  # On each space.
+    _shares_turns: bool = False  # With other samples, so that a point's own place matters.
+
+    _bins = True
     _takes: ClassVar[tuple[str, ...]] = ("resolution", "cluster_size")
+
+    def __post_init__(self) -> None:
+        vars(self).update(_backgrounds=None if self.background is None else _Backgrounds(self.background))
+
+    @property
+    def traceable(self) -> bool:  # type: ignore[override]
+        return self.background is None
+
+    def _background(self, space: KnownSpace) -> Background | None:
+        return self._backgrounds and self._backgrounds.on(space)
+
+    def _battery(self, space: KnownSpace, n: int, tests: Iterable[TestLike]) -> Battery:
+        battery, background, every = super()._battery(space, n, tests), self._background(space), "all" in tuple(tests)
+        if not background:
+            return battery
+        found = {}
+        for name, statistic in battery.statistics.items():
+            is_scan = isinstance(statistic.compute, Scan)
+            if statistic.elsewhere and (is_scan or background.cdf is None):
+                statistic = statistic.elsewhere(background.vectors)
+            centred = statistic.takes_weights and statistic.ties != "break"
+            if centred or is_scan or statistic.reads == "arrays" or background.cdf is not None:
+                found[name] = replace(statistic, output=statistic.output._replace(effect_size=None))
+            elif not every:
+                raise NotApplicable(
+                    f'{name} cannot be centred under a background. Use "omnibus", "scan", or a bounded kernel.'
+                )
+        return Battery(space, n, found)
+
+    def _view(self, problem: Problem, name: str) -> View | None:
+        background, statistic = self._background(problem.space), problem.battery.statistics[name]
+        if (
+            not background
+            or background.cdf is None
+            or isinstance(statistic.compute, Scan)
+            or statistic.reads == "arrays"
+        ):
+            return None
+        return background.kept("flattened", functools.partial(Flattened, background.cdf))
+
+    def _under(self, background: Background, problem: Problem) -> Null:
+        if problem.recording.grid or problem.recording.is_dependent:
+            raise NotApplicable(
+                argument("background"),
+                " needs independent points that are not rounded or binned, since turning a cluster or rounding a draw "
+                "would not keep it. Test one exact point of each cluster.",
+            )
+        centre = functools.partial(background.centre, planner.points_of_centre(problem.n))
+        if isinstance(background, Reference):
+            return Subsets(background.subsets, _centre=centre, _walks="points")
+        return Fixed(background.draw, _centre=centre, _walks="points")
+
+    def _common_move(self, problem: Problem) -> Problem:
+        if self.background is not None:
+            raise ValueError(
+                '"max" and "cluster" turn the trials, which does not keep a background. Use adjust="holm".'
+            )
+        clusters = np.arange(problem.n) if problem.recording.clusters is None else problem.recording.clusters
+        return Problem(
+            replace(self, _shares_turns=True), problem.battery, replace(problem.recording, clusters=clusters)
+        )
+
+    def _check(self, problem: Problem, data: Data) -> None:
+        if background := self._background(problem.space):
+            background.check(data)
+
+    def _findings(self, observed: Observed, name: str, source: Null, judged: Calibration | None) -> dict[str, Any]:
+        scan, backend = observed.problem.battery.statistics[name].compute, observed.backend
+        if not (isinstance(scan, Scan) and judged) or observed.data.batch_shape:
+            return {}
+        x = backend.to_numpy(scan.space.vectors(backend, observed.prepared))[0].astype(float)
+
+        def judge(parts: np.ndarray) -> Any:
+            return tuple(map(backend.to_numpy, judged.judge(backend.asarray(parts, judged.null.dtype))))
+
+        return dict(zip(("hotspots", "picture"), hotspots_of(scan, x, judge), strict=True))
 
     def null(self, problem: Problem) -> Null:
         grid, bins, clusters = problem.recording.grid, problem.recording.bins, problem.recording.clusters
+        if background := self._background(problem.space):
+            return self._under(background, problem)
         if clusters is None:
             space = problem.space.up_to_isometry(problem.n) if problem.battery.invariant and not grid else problem.space
-            return Fixed(space.sample, space.point_shape)
+            return Fixed(space.sample, space.point_shape, _walks="points")
+        if self._shares_turns and isinstance(problem.space, Sphere) and not grid:
+            dim = problem.space.dim
+            return Turned(
+                lambda stream, shape, x: rotated(stream, x[..., None], clusters, shape[0], dim)[..., 0], (dim, dim)
+            )
         if grid and not bins:
             raise ArgumentError(
                 "Only on the circle can clusters be turned and stay on the grid of ",
@@ -56,14 +166,14 @@ class Uniformity(Question):
             warn_of_grid(data, *((3, 3.5, 0.68) if any(data.space.periods) else (2, 6.0, 0.29)))
 
     def _doubt_evenness(self, data: Data) -> None:
-        if isinstance(data.space, Sphere):
+        if isinstance(data.space, Sphere) and self.background is None:
             warn_of_evenness(data.backend, data.x[0, ...])
 
     def _title(self, space: KnownSpace) -> str:
-        return f"uniformity on the {space.phrase}"
+        return f"uniformity on the {space.phrase}" + ", against a background" * (self.background is not None)
 
     def _setting(self, space: KnownSpace) -> dict[str, Any]:
-        return space.setting
+        return space.setting | ({"background": own.fingerprint} if (own := self._background(space)) else {})
 
     def _details(self, problem: Problem, data: Data) -> dict[str, Any]:
         summary = data.space.summary(data.backend, data.x, problem.recording.amounts).items()
@@ -88,6 +198,10 @@ def uniformity_tests(
     weights: ArrayLike | None = None,
     clusters: ArrayLike | None = None,
     serial: bool | int = False,
+    background: Any = None,
+    by: ArrayLike | None = None,
+    adjust: str | None = None,
+    adjacency: Any = None,
 ) -> dict[str, Result]:
     """Several tests of uniformity from one shared simulation.
 
@@ -96,9 +210,12 @@ def uniformity_tests(
     x, space
         As in `uniformity_test`.
     tests
-        A list of tests, or "all" for every one that applies to these sizes and data, with default options.
+        A list of tests, or "all" for every one that applies to these sizes and data, with default options. That leaves
+        out "multiscale", "scan" and "h_test", which are run by name.
     method, n_resamples, rng, backend, null, nan_policy, normalize, resolution, counts, weights, clusters, serial
         As in `uniformity_test`.
+    background, by, adjust, adjacency
+        Likewise. Each test is adjusted on its own.
 
     Returns
     -------
@@ -117,28 +234,29 @@ def uniformity_tests(
         raise unknown("space", space, SPACES)
     if weights is not None and not (counts is None and null is None):
         raise ValueError("weights= goes with neither counts= nor null=: its null is simulated with the same weights.")
-    question = space if isinstance(space, Question) else Uniformity(space)
-    data = question._read(x, checking(nan_policy, normalize))
-    tests = listed_tests(tests)
+    question = space if isinstance(space, Question) else Uniformity(space, background)
+    if isinstance(space, Question) and background is not None:
+        raise ValueError("A Question of your own says how its null is drawn, and so takes no background=.")
+    (data, cells), tests = Cells(by, adjust, adjacency).read(question, x, nan_policy, normalize), listed_tests(tests)
 
     def series_of(each: Sequence[Data], serial: bool | int) -> tuple[np.ndarray, Series]:
-        return blocks_of(each, serial, question._battery(data.space, data.n, tests).highest_degree)
+        return blocks_of(each, serial, question._battery(data.space, each[0].n, tests).highest_degree)
 
-    recording = Recording.of(
-        data,
-        resolution=resolution,
-        counts=counts,
-        weights=weights,
-        clusters=clusters,
-        serial=serial,
-        series_of=series_of,
-    )
-    job = Job.of(data, method, n_resamples, rng, backend, null)
-    if isinstance(space, Question):
-        if recording.grid or recording.has_tables:
+    def recording_of(some: Data) -> Recording:
+        given = {"resolution": resolution, "counts": counts, "weights": weights, "clusters": clusters}
+        recording = Recording.of(some, **given, serial=serial, series_of=series_of)
+        if isinstance(space, Question) and (recording.grid or recording.has_tables):
             raise ValueError("A Question of your own takes no resolution, weights, clusters or serial. Drop them.")
-        return answers(question, data, tests, job, recording)
-    results = answers(question, data, tests, job, recording)
+        return recording
+
+    job = Job.of(data, method, n_resamples, rng, backend, null)
+    if cells:
+        each = question._battery(data.space, data.n, tests).statistics if "all" in tests else tests
+        found = (answer_all(question, data, test, job, cells, recording_of, backend) for test in each)
+        return {result.test: result for result in found}
+    results = answers(question, data, tests, job, recording := recording_of(data))
+    if isinstance(space, Question) or background is not None:
+        return results
     with data.backend.computing(), np.errstate(all="ignore"):
         return _described(results, data, recording)
 
@@ -174,6 +292,10 @@ def uniformity_test(
     weights: ArrayLike | None = None,
     clusters: ArrayLike | None = None,
     serial: bool | int = False,
+    background: Any = None,
+    by: ArrayLike | None = None,
+    adjust: str | None = None,
+    adjacency: Any = None,
 ) -> Result:
     """Test whether the sample `x` is uniform on `space`.
 
@@ -190,8 +312,9 @@ def uniformity_test(
         from samples (batch, n, ...) to values (batch,) of which large ones reject.
     method
         "monte_carlo", "asymptotic" (the limit law, or the exact law where one is known), or "auto", which takes
-        the law only where it is accurate and simulation would be slow. Where the exact way would take over about
-        20 seconds, "auto" also approximates, and says so in `details["approximation"]`.
+        the law only where it is accurate and simulation would be slow. Where the exact way would take over some
+        seconds, "auto" also approximates, and says so in `details["approximation"]`. "tail" simulates, and estimates
+        a p-value below 0.001 down to 1e-30; `details` then holds "log10_pvalue", "log10_error" and "sigma".
     n_resamples
         How many samples to simulate.
     rng
@@ -201,7 +324,7 @@ def uniformity_test(
     null
         A result of `null_distribution`, to use instead of simulating.
     nan_policy
-        "raise", or "omit" to drop the points that hold a NaN.
+        "raise", or "omit" to drop the points that hold a NaN. The samples of a batch may be padded with them.
     normalize
         Move each point to the nearest one of the space, however far. Points within 0.01 are always moved.
     resolution
@@ -210,12 +333,22 @@ def uniformity_test(
     counts
         How many times each point in `x` was seen. On the circle, the points are the centres of bins.
     weights
-        How much each point matters, for the Sobolev tests. They must not depend on the points, as an exposure that
-        varies over the sky does.
+        How much each point matters, for the Sobolev tests. They must not depend on the points; an exposure that varies
+        over the sky is a `background`.
     clusters
         A label for each point, such as the animal that it came from. Points of one cluster may depend on each other.
     serial
         True if the points are in time order, or the length of the blocks within which they depend on each other.
+    background
+        What the null is in place of uniformity: a `Distribution`; a function of a NumPy array of points, such as an
+        exposure or a mask, up to a constant; or an array of reference points.
+    by
+        A label for each point, or a row of several. Each label's points are a sample, of any size.
+    adjust
+        For `by` or a batch: "fdr" or "holm"; or, where the samples share their trials, "max" or "cluster".
+    adjacency
+        For "cluster": a square matrix, dense or sparse, of the cells that touch; or of the places along the batch's
+        first axis, such as sensors. By default cells touch along each axis.
 
     Returns
     -------
@@ -245,5 +378,9 @@ def uniformity_test(
         weights=weights,
         clusters=clusters,
         serial=serial,
+        background=background,
+        by=by,
+        adjust=adjust,
+        adjacency=adjacency,
     ).values()
     return result

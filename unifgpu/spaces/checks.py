@@ -29,6 +29,10 @@ class BadPoint(ArgumentError):
     row: int
 
 
+class RaggedBatch(ValueError):
+    shape: tuple[int, ...]  # That of the batch, and n.
+
+
 @dataclass(frozen=True)
 class Data:
     """The caller's samples as `x` (batch, n, *point_shape), still in their own library."""
@@ -101,10 +105,12 @@ def finite(data: Data, nan_policy: str, smallest_n: int = 2) -> Data:
     missing = xp.any(xp.isnan(points), axis=-1)
     if nan_policy == "raise":
         data.refuse(missing, 'holds a missing value (NaN). Pass nan_policy="omit" to drop such rows.')
-    data.refuse(
-        missing & ~xp.all(missing, axis=0),
-        "holds a missing value (NaN), and dropping it would leave samples of different sizes. Test them one by one.",
-    )
+    if bool(xp.any(missing & ~xp.all(missing, axis=0))):
+        error = RaggedBatch(
+            "Dropping the missing values (NaN) would leave samples of different sizes. Test them one by one."
+        )
+        error.shape = (*data.batch_shape, data.n)
+        raise error
     rows = np.flatnonzero(~backend.to_numpy(missing[0, :]))
     _require_points(rows.size, smallest_n, f"{rows.size} remain without missing values")
     kept = xp.take(data.x, backend.asarray(rows, backend.index_dtype), axis=1)

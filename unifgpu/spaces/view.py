@@ -19,3 +19,18 @@ class View(NamedTuple):
 def principal_plane(flat: np.ndarray) -> View:
     axes = np.linalg.svd(flat[:: 1 + len(flat) // 20_000], full_matrices=False)[2][:2]
     return View("plane", "Sample", {"": flat @ axes.T}, ["first principal axis", "second principal axis"])
+
+
+class Significance(NamedTuple):
+    """The map of a scan, in unit vectors."""
+
+    layers: Sequence[tuple[np.ndarray, np.ndarray]]  # For each radius, the centres and their local sigmas.
+    hotspots: Sequence[tuple[np.ndarray, float]]  # Centres and radii.
+    null: np.ndarray  # Points of the background.
+    axial: bool
+
+
+class Regions(NamedTuple):
+    """Closed curves of unit vectors, or on the circle arcs of them, about mean directions."""
+
+    curves: Sequence[np.ndarray]

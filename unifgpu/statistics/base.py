@@ -82,6 +82,8 @@ class Statistic:
     pivotal: Callable[..., Array] | None = None  # `compute` for any n, in a form whose null law hardly depends on n.
     scaled: Callable[..., Array] | None = None  # `compute` over its mean under the sample's own null, for pooling.
     halves: "tuple[Statistic, Callable[..., Array]] | None" = None  # Sums over points, and `finish(backend, sums)`.
+    # Its form where the null is not uniformity, given the unit vectors of a large null sample if there is one.
+    elsewhere: "Callable[[np.ndarray | None], Statistic] | None" = None
     metrics: tuple[Any, ...] = ()  # The kernel of groups, or those of the two sides, of which it is a quadratic form.
 
     # What it asks of the samples

@@ -133,11 +133,12 @@ class Plan:
 
     def description(self) -> dict[str, Any]:
         """What a checkpoint must agree with."""
-        null = self.subject.null
+        null, spaces = self.subject.null, dict.fromkeys(self.problem(cell).space for cell in self.cells)
+        drawn = [own.fingerprint for space in spaces if (own := self._question._background(space))]
         named = null if isinstance(null, str | type | Distribution | Homogeneity | Association) else type(null)
         return {
             "null": getattr(named, "__name__", re.sub(" at 0x[0-9a-fA-F]+", "", str(named))),
-            "options": repr(sorted(self.subject.options.items())),
+            "options": repr(sorted((dict(self.subject.options) | ({"background": drawn} if drawn else {})).items())),
             "tests": [list(self.problem(cell).battery.statistics) for cell in self.cells],
             "n": [np.array(n).tolist() for n in self.sizes],
             "alternatives": [[cell.label, cell.fingerprint] for cell in self.cells],

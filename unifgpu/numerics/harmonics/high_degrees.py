@@ -7,6 +7,7 @@ rest. The column n = 0 holds the spherical harmonics.
 
 import functools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -69,14 +70,22 @@ def _mean_over(group: str, top: int) -> np.ndarray:
 
 
 def squared_norms_by_degree(
-    backend: Backend, vectors: Array, top: int, weights: Array | None = None, group: str | None = None
+    backend: Backend,
+    vectors: Array,
+    top: int,
+    weights: Array | None = None,
+    group: str | None = None,
+    expected: Any = 0.0,
 ) -> np.ndarray:
-    """n T_k for k = 1, ..., top, as (batch, top). Under a point group, D(x) is the mean of D(x) D(g)."""
+    """n T_k for k = 1, ..., top, as (batch, top), of the Fourier sums less those `expected`.
+
+    Under a point group, D(x) is the mean of D(x) D(g).
+    """
     batch, size = vectors.shape[0], max(1, _SUMS_AT_ONCE // (2 * top + 1) ** (vectors.shape[-1] - 1))
 
     def of(rows: slice) -> np.ndarray:
         sums = fourier_sums(backend, vectors[rows, ...], top, None if weights is None else weights[rows, ...])
-        return _squared_norms(sums, group)
+        return _squared_norms(sums - expected, group)
 
     return np.concatenate([of(slice(start, min(start + size, batch))) for start in range(0, batch, size)])
 

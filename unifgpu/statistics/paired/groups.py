@@ -32,7 +32,7 @@ def _members(sample: Sample, groups: Groups, count: int) -> Array:
     return sample.xp.astype(labels == sample.backend.arange(count, labels.dtype)[:, None], labels.dtype)
 
 
-def _contrasts(sample: Sample, groups: Groups) -> Array:
+def contrasts(sample: Sample, groups: Groups) -> Array:
     """(batch, groups, n): each group's weights less their share of all, over the root of their sum.
 
     Of two groups, one tells all, unless they are studentised. A weight belongs to a label, and is reordered with it.
@@ -72,7 +72,7 @@ def _kernels(pair: Pair, metric: Metric, _: None) -> list[Array]:
 
 def _of_metric(groups: Groups, metric: Metric) -> Statistic:
     def totals(sample: Sample) -> Array:
-        backend, xp, z = sample.backend, sample.xp, _contrasts(sample, groups)
+        backend, xp, z = sample.backend, sample.xp, contrasts(sample, groups)
         features = sample.shared((metric, "features"), lambda: metric.features(backend, sample.x))
         if groups.runs:  # Equal points count as one.
             ends = backend.constant(np.cumsum(groups.runs) - 1, backend.index_dtype)
@@ -158,7 +158,7 @@ def watson_of_groups(groups: Groups, n: int) -> Statistic:
     def compute(sample: Sample) -> Array:
         xp, z, (order, ends) = (
             sample.xp,
-            _contrasts(sample, groups),
+            contrasts(sample, groups),
             sample.shared("order", lambda: order_and_ends(sample)),
         )
 

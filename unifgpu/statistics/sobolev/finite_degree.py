@@ -1,5 +1,6 @@
 """Sobolev statistics of finite degree. T_k = (1/n) Σ_{i,j} ⟨t_k(x_i), t_k(x_j)⟩ is the part in eigenspace k."""
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -15,6 +16,8 @@ from ..base import Law, Output, Statistic, Work, normal_law, number
 from ..registry import ROUND, SPECTRAL, register
 from ..sample import Sample
 from .kernel import SobolevKernel
+
+_H_HARMONICS = 20
 
 
 def chi_squared_law(df: int, accurate_from: float) -> Law:
@@ -35,12 +38,27 @@ def resultant_length(space: KnownSpace, n: float, column: int = 0) -> Callable[[
 
 @register(*ROUND, "so3")
 def rayleigh(space: KnownSpace, n: int) -> Statistic:
-    """T_1: n d ‖x̄‖² for directions, 3n tr(X̄′X̄) for rotations.
+    """T_1: n d ‖x̄‖² for directions, 3n tr(X̄′X̄) for rotations. Under a background, the score test of a dipole.
 
     Detects: one mode, as well as any test can. Misses: anything with mean zero, such as two opposite modes.
     Cost: O(n). Source: Rayleigh (1919), Downs (1972).
     """
-    return SobolevKernel(space, weights=(1.0,)).statistic(output=Output(effect_size=resultant_length(space, n)))
+    plain = SobolevKernel(space, weights=(1.0,)).statistic(output=Output(effect_size=resultant_length(space, n)))
+    return replace(plain, elsewhere=functools.partial(_dipole, plain) if space.step == 1 else None)
+
+
+def _dipole(plain: Statistic, null: np.ndarray | None) -> Statistic:
+    """The sample's weights sum to 0, and its mean is whitened by the null's covariance."""
+    if null is None or len(null) < 50 * null.shape[1]:
+        return replace(plain, output=Output())
+    values, axes = np.linalg.eigh(np.cov(null.T))
+    root = axes / np.sqrt(values.clip(1e-9 * values.max()))
+
+    def compute(sample: Sample) -> Array:
+        total = sample.backend.matmul(sample.total(sample.vectors), sample.backend.constant(root, sample.x.dtype))
+        return sample.xp.sum(total * total, axis=-1) / sample.n
+
+    return Statistic(compute, takes_weights=True)
 
 
 @register(*ROUND)
@@ -153,3 +171,32 @@ def v_test(space: KnownSpace, n: int, mu: float = 0.0) -> Statistic:
         output=Output(effect_size=lambda values: {"mean_cosine": values[:, 0] / math.sqrt(2 * n)}),
         invariant=False,
     )
+
+
+def _kerrs_tail(h: np.ndarray) -> np.ndarray:
+    """Kerr (2011), for 20 harmonics."""
+    h, integrals = np.clip(h, 0, 1400), list[np.ndarray]()
+    for j in range(_H_HARMONICS):
+        earlier = (x * (4.0 * (j - i)) ** (j - i) / math.factorial(j - i) for i, x in enumerate(integrals))
+        integrals.append((h + 4.0 * j) ** j / math.factorial(j) - sum(earlier))
+    return np.minimum(np.exp(-h / 2) * sum((math.exp(-2) / 2) ** j * x for j, x in enumerate(integrals)), 1)
+
+
+@register("circle")
+def h_test(space: KnownSpace, n: int) -> Statistic:
+    """H = max over m ≤ 20 of Z²_m − 4m + 4, for Z²_m = T_1 + ... + T_m. `details["k"]` is the best m.
+
+    Detects: a pulse of any width, down to about a fortieth of the period. Misses: narrower ones.
+    Cost: O(n). Source: de Jager, Raubenheimer and Swanepoel (1989), Kerr (2011).
+    """
+
+    def compute(sample: Sample) -> Array:
+        xp, score = sample.xp, sample.spectrum[:, 0]
+        best, k = score, 1 + 0 * score
+        for m in range(2, _H_HARMONICS + 1):
+            score = score + sample.spectrum[:, m - 1] - 4
+            best, k = xp.maximum(score, best), xp.where(score > best, float(m), k)
+        return xp.stack([best, k], axis=-1)
+
+    law = Law("Kerr's", _kerrs_tail, lambda: 200)
+    return Statistic(compute, law, Work(degree=_H_HARMONICS), Output(extras=("k",)), ties="distort", takes_weights=True)

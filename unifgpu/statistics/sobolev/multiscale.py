@@ -31,7 +31,9 @@ def _widths(freedom: int, n: int) -> list[float]:
     """Down to where few points have a neighbour within the kernel. In many dimensions none ever has."""
     if freedom > 8:
         return []
-    widest, finest = (0.2, 2.5 / n) if freedom == 1 else (0.22 * freedom**0.5, 0.35 * freedom**0.5 * n ** (-1 / freedom))
+    widest, finest = (
+        (0.2, 2.5 / n) if freedom == 1 else (0.22 * freedom**0.5, 0.35 * freedom**0.5 * n ** (-1 / freedom))
+    )
     count = min(4, max(2, round(math.log(widest / finest, 3.5)) + 1))
     return [widest * min(finest / widest, 0.3) ** (k / (count - 1)) for k in range(count)]
 

@@ -62,6 +62,16 @@ def omnibus(space: EmbeddedSpace, n: int) -> Statistic:
         smallest = np.exp(-value.clip(0))
         return smallest * (3 - smallest * (3 - smallest))
 
+    def elsewhere(_: np.ndarray | None) -> Statistic:
+        """The parts have other laws there, so their p-values are simulated."""
+        return Statistic(
+            lambda sample: sample.xp.stack([kernel(sample) for kernel in kernels], axis=-1),
+            work=Work(terms=(kernels[2].terms[0][0],), degree=2),
+            output=Output(parts=("degree 1", "degree 2", "rest"), combination="min"),
+            takes_weights=True,
+            delicate=planner.rest_needs_float64(space.ambient, n),
+        )
+
     return Statistic(
         compute,
         Law("smallest of three independent p-values", pvalue, lambda: max(k.law.accurate_from() for k in kernels)),
@@ -73,6 +83,7 @@ def omnibus(space: EmbeddedSpace, n: int) -> Statistic:
         ),
         takes_weights=True,
         delicate=planner.rest_needs_float64(space.ambient, n),
+        elsewhere=elsewhere,
     )
 
 

@@ -1,0 +1,52 @@
+"""Labels that say which sample each row belongs to."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from ..backends import backend_of
+from ..messages import ArgumentError, argument, quoted, warn
+from ..spaces.checks import Data
+
+
+def sorted_labels(by: Any, data: Data) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct labels, and the place among them of each row that was kept. A row of several is one label."""
+    own, total = backend_of(by), data.n + data.omitted
+    labels = np.asarray(
+        by.tolist() if isinstance(by, np.ma.MaskedArray) else by if own.library == "numpy" else own.to_numpy(by)
+    )
+    if labels.shape[:1] != (total,) or labels.ndim > 2:
+        raise ArgumentError(
+            argument("by"), f" needs one label for each of the {total} points, not shape {labels.shape}."
+        )
+    if labels.dtype.kind in "biuf" and labels.ndim == 1:
+        distinct, numbers = np.unique(labels, return_inverse=True)
+    else:
+        known: dict[Any, int] = {}
+        rows = list(map(tuple, labels.tolist())) if labels.ndim == 2 else labels.tolist()
+        numbers = np.array([known.setdefault(label, len(known)) for label in rows])
+        try:
+            ordered = sorted(known)
+        except TypeError:
+            ordered = sorted(known, key=str)
+        distinct, numbers = np.fromiter(ordered, object, len(ordered)), np.argsort([known[x] for x in ordered])[numbers]
+    for k, label in enumerate(distinct.tolist()):
+        if any(x is None or str(x) in ("nan", "<NA>", "NaT") for x in (label if isinstance(label, tuple) else [label])):
+            raise ArgumentError(
+                f"Row {np.argmax(numbers == k)} has no label in ", argument("by"), ". Give it one, or drop it."
+            )
+    warn_of_likeness(distinct.tolist())
+    return distinct, numbers if data.rows is None else numbers[data.rows]
+
+
+def warn_of_likeness(labels: list[Any]) -> None:
+    alike = defaultdict(list)
+    for label in labels if labels and isinstance(labels[0], str | tuple) else ():
+        alike["".join(str(label).split()).casefold()].append(label)
+    if twins := [each for each in alike.values() if each[1:]]:
+        more = f", as do {len(twins) - 1} other sets" * bool(twins[1:])
+        warn(
+            f"The labels {quoted(twins[0][0])} and {quoted(twins[0][1])} differ only in case or "
+            f"spacing{more}. They are tested apart."
+        )
