@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 import unifgpu as ug
-from benchmarks.audit.cases import every_case
 from benchmarks.audit.checks import audited
+from benchmarks.audit.listing import every_case
 from unifgpu.statistics.paired import gram
 
 CASES = every_case()

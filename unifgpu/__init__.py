@@ -8,9 +8,14 @@ from .calls import null_distribution, pvalue, statistic
 from .engine import nulls
 from .engine.question import Question
 from .questions.association import Association, association_test
+from .questions.common_concentration import CommonConcentration, common_concentration_test
+from .questions.common_mean import CommonMean, common_mean_test
+from .questions.description import describe
 from .questions.goodness_of_fit import goodness_of_fit
+from .questions.group_symmetry import GroupSymmetry, symmetry_test
 from .questions.homogeneity import Homogeneity, homogeneity_test
 from .questions.independence import independence_test, product_law_test
+from .questions.mean import Mean, mean_test
 from .questions.normality import normality_test
 from .questions.symmetry import elliptical_symmetry_test, spherical_symmetry_test
 from .questions.uniformity import uniformity_test, uniformity_tests
@@ -42,6 +47,16 @@ __all__ = [  # noqa: RUF022
     "product_law_test",
     "Homogeneity",
     "Association",
+    # After a rejection
+    "describe",
+    "mean_test",
+    "common_mean_test",
+    "common_concentration_test",
+    "symmetry_test",
+    "Mean",
+    "CommonMean",
+    "CommonConcentration",
+    "GroupSymmetry",
     # Power
     "power",
     "sample_size",

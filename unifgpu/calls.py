@@ -32,7 +32,7 @@ from .numerics.arrays import unless_nan
 from .numerics.pairs.sums import compiling
 from .questions import Hypothesis, problem_of, question_of
 from .questions.association import Association
-from .questions.homogeneity import Homogeneity
+from .questions.groups import OfGroups
 from .spaces.checks import Data, SampleLike, shaped, unchecked
 
 
@@ -220,7 +220,7 @@ def null_distribution(
     (999,)
     """
     refusal = ValueError("This null depends on the data, so it cannot be simulated ahead. Call the test itself.")
-    if isinstance(space, type | Homogeneity | Association):
+    if isinstance(space, type | OfGroups | Association):
         raise refusal
     options = {name: x for name, x in {"resolution": resolution, "background": background}.items() if x is not None}
     problem, chosen = problem_of(space, dim, whole_number("n", n, 2), tests, **options), choose_backend(backend)

@@ -226,6 +226,16 @@ def degree_under_background(n: int, coordinates: int, axial: bool) -> int | None
     return {2: 64, 3: 40 if axial else 24, 4: 10}.get(coordinates) if n > 1500 else None
 
 
+# Symmetry
+
+HARMLESS_TIES = 0.1  # n times the share of tied pairs, to the power 1 + 1/dimension, measures what a grid adds.
+
+
+def degree_of_orbits(points: int, coordinates: int, axial: bool) -> int | None:
+    least, top = {2: (300, 64), 3: (1500, 40 if axial else 24), 4: (3000, 10)}.get(coordinates, (math.inf, None))
+    return top if points > least else None
+
+
 # The backend "native"
 
 MOST_NODES = 6000  # A longer replicate takes seconds to compile.

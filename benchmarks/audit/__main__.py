@@ -9,8 +9,8 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from .cases import catalogued, every_case
 from .checks import Finding, reported
+from .listing import catalogued, every_case
 
 
 def table(findings: list[Finding]) -> str:

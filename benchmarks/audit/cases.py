@@ -14,7 +14,6 @@ import unifgpu as ug
 from unifgpu import distributions as laws
 from unifgpu.questions import NAMED, question_of
 from unifgpu.spaces import SPACES
-from unifgpu.statistics.registry import HOMES
 from unifgpu.studies.study_file import FAMILIES
 
 Draw = Callable[[np.random.Generator, int], Any]
@@ -355,16 +354,3 @@ def on_other_backends(cases: list[Case]) -> Iterator[Case]:
         dtype = "float64" if backend.startswith("native") else "float32"
         if all(other.name != (new := replace(case, backend=backend, dtype=dtype, quick=False)).name for other in cases):
             yield replace(new, samples=100) if case.batch == 1 and backend.startswith("jax") else new
-
-
-@functools.cache
-def every_case() -> dict[str, Case]:
-    makers = [maker for name, maker in globals().items() if name.startswith("of_")]
-    cases = [case for maker in makers for case in maker()]
-    return {case.name: case for case in (*cases, *on_other_backends(cases))}
-
-
-def catalogued() -> set[str]:
-    """The names of the tests that some case has to run."""
-    homes = [*(set(HOMES) - {"custom"}), "goodness_of_fit", "homogeneity", "association"]
-    return {name for home in (*homes, *NAMED) for name in ug.available_tests(home)}

@@ -23,7 +23,8 @@ from unifgpu.engine.simulators import on_arrays
 from unifgpu.numerics.arrays import on_host
 from unifgpu.statistics.sample import Reordered
 
-from .cases import Case, every_case
+from .cases import Case
+from .listing import every_case
 
 # The whole audit compares some 4,000 rates, and so raises a false alarm about once in fifty runs.
 _CHANCE = 2.5e-6

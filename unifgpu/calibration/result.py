@@ -13,6 +13,7 @@ from .. import plots
 from ..backends import Array
 from ..numerics.arrays import on_host
 
+_ANGLES = ("radius", "angle", "detectable_angle", "mean_deviation", "circular_sd", "alpha95", "ellipse")
 _OF_EACH_CELL = ("log10_pvalue", "log10_error", "sigma", "cluster")
 
 
@@ -140,12 +141,12 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """All but the null distribution, in plain numbers, lists and texts that `json` takes. NaN becomes None."""
         parts = [
-            {"label": _plain(label), "name": self._label(label), "statistic": _plain(statistic), "pvalue": _plain(p)}
+            {"label": plain(label), "name": self._label(label), "statistic": plain(statistic), "pvalue": plain(p)}
             for label, (statistic, p) in self.components.items()
         ]
-        found = {name: _plain(getattr(self, name)) for name in ("test", "statistic", "pvalue", "method", "n")}
-        found |= {name: _plain(x) for name in ("labels", "adjusted_pvalue") if (x := getattr(self, name)) is not None}
-        return found | {"hypothesis": self._hypothesis, "components": parts, "details": _plain(self.details)}
+        found = {name: plain(getattr(self, name)) for name in ("test", "statistic", "pvalue", "method", "n")}
+        found |= {name: plain(x) for name in ("labels", "adjusted_pvalue") if (x := getattr(self, name)) is not None}
+        return found | {"hypothesis": self._hypothesis, "components": parts, "details": plain(self.details)}
 
     def __repr__(self) -> str:
         how = self.details.get("law") or f"Monte Carlo, {self.details['n_resamples']} resamples"
@@ -192,27 +193,27 @@ class Result:
         details, hidden = self.details, ["law", "n_resamples", "route", "warnings", "groups", "hotspots"]
         # Any point of a girdle could be its principal axis.
         hidden += ["mean_direction"] * ("pole" in details) + ["sizes"] * ("groups" in details)
-        return {self._name_of(key): _in_words(key, value) for key, value in details.items() if key not in hidden}
+        return {self._name_of(key): in_words(key, value) for key, value in details.items() if key not in hidden}
 
     def _table(self) -> list[str]:
         spots = dict(enumerate(self.details.get("hotspots") or (), start=1))
         if not (groups := self.details.get("groups") or spots):
             return []
         rows = [["hotspot" if spots else "group", *map(self._name_of, next(iter(groups.values())))]]
-        rows += [[str(label), *itertools.starmap(_in_words, each.items())] for label, each in groups.items()]
+        rows += [[str(label), *itertools.starmap(in_words, each.items())] for label, each in groups.items()]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         return ["", *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)]
 
 
-def _in_words(key: str, value: Any) -> str:
+def in_words(key: str, value: Any) -> str:
     if isinstance(value, str):
         return value
     if key == "mean_direction" and np.isnan(on_host(value)).all():
         return "none, as the mean is 0"
     if key == "confidence_radius":
         return f"within {math.degrees(value):.3g}° of that" if value < math.pi else "no direction is ruled out"
-    if key in ("radius", "angle", "detectable_angle") and np.ndim(value) == 0:
-        return f"{math.degrees(value):.3g}°"
+    if key in _ANGLES and np.ndim(value) <= (key == "ellipse"):
+        return " × ".join(f"{math.degrees(each):.3g}°" for each in np.ravel(value))
     if key == "smallest_pvalue":
         return f"with so few points or resamples, p cannot fall below {value:.2g}, so 0.05 is out of reach"
     if key == "sizes":
@@ -220,17 +221,17 @@ def _in_words(key: str, value: Any) -> str:
     return f"{value:.4g}" if isinstance(value, float) else shown(value, 4)
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     if hasattr(value, "dtype"):
         value = on_host(value).tolist()
     if isinstance(value, Mapping):
-        return {str(key): _plain(each) for key, each in value.items()}
+        return {str(key): plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
-        return list(map(_plain, value))
+        return list(map(plain, value))
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if hasattr(value, "logpdf") and hasattr(value, "__dict__"):  # A fitted law.
-        return {"family": type(value).__name__} | _plain({k: x for k, x in vars(value).items() if k[0] != "_"})
+        return {"family": type(value).__name__} | plain({k: x for k, x in vars(value).items() if k[0] != "_"})
     return value if value is None or isinstance(value, int | str) else repr(value)
 
 

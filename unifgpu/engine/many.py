@@ -228,10 +228,8 @@ class _Findings:
         self.details |= {"cluster": tally.labels} if isinstance(tally, Clusters) else {}
 
     def apart(self, parts: list[_Part]) -> None:
-        doubted, errors = (
-            {id(x) for x in sorted(parts, key=lambda x: -x.data.n)[:: 1 + len(parts) // _MOST_DOUBTED]},
-            [],
-        )
+        doubted = {id(x) for x in sorted(parts, key=lambda x: -x.data.n)[:: 1 + len(parts) // _MOST_DOUBTED]}
+        errors: list[ValueError] = []
         with Progress(len(self.sizes), "Testing") as progress, quietly(repeats_only=True):
             for whole in parts:
                 errors += self._tried(whole, len(parts), id(whole) in doubted)

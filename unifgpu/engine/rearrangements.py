@@ -38,7 +38,7 @@ def _columns(backend: Backend, x: Array, columns: np.ndarray) -> Array:
     return backend.gather(x, backend.constant(columns, backend.index_dtype))
 
 
-def _within(stream: Stream, count: int, strata: np.ndarray) -> Array:
+def within(stream: Stream, count: int, strata: np.ndarray) -> Array:
     """Permutations that keep each place in its stratum."""
     backend, order = stream.backend, stream._permutations(count, len(strata))
     by_stratum = stream.xp.take_along_axis(order, backend.argsort(_at(backend, strata, order), stable=True), axis=-1)
@@ -49,11 +49,11 @@ def exchanged(stream: Stream, shape: Shape, x: Array, clusters: np.ndarray) -> R
     """Within each cluster, and whole clusters among those of their size."""
     backend, sizes, members = stream.backend, np.bincount(clusters), np.argsort(clusters, kind="stable")
     starts = np.cumsum(sizes) - sizes
-    donors = _columns(backend, _at(backend, starts, _within(stream, shape[0], sizes)), clusters)
+    donors = _columns(backend, _at(backend, starts, within(stream, shape[0], sizes)), clusters)
     places = _at(
         backend, members, donors + backend.constant(np.argsort(members) - starts[clusters], backend.index_dtype)
     )
-    return Reordered(x, stream.xp.take_along_axis(_within(stream, shape[0], clusters), places, axis=-1), {})
+    return Reordered(x, stream.xp.take_along_axis(within(stream, shape[0], clusters), places, axis=-1), {})
 
 
 def dealt(stream: Stream, shape: Shape, x: Array, clusters: np.ndarray, in_one_group: np.ndarray) -> Reordered:
@@ -62,14 +62,14 @@ def dealt(stream: Stream, shape: Shape, x: Array, clusters: np.ndarray, in_one_g
     if in_one_group.all():
         return whole
     as_one = stream.backend.constant(in_one_group[clusters], stream.xp.bool)
-    return Reordered(x, stream.xp.where(as_one, whole.order, _within(stream, shape[0], clusters)), {})
+    return Reordered(x, stream.xp.where(as_one, whole.order, within(stream, shape[0], clusters)), {})
 
 
 def cells_dealt(stream: Stream, shape: Shape, x: Array, cells: np.ndarray, strata: np.ndarray) -> Reordered:
     """Each cell takes the label of another in its stratum."""
     backend, firsts = stream.backend, np.unique(cells, return_index=True)[1]
     return Reordered(
-        x, _columns(backend, _at(backend, firsts, _within(stream, shape[0], strata)), cells), {"clusters": cells}
+        x, _columns(backend, _at(backend, firsts, within(stream, shape[0], strata)), cells), {"clusters": cells}
     )
 
 

@@ -14,7 +14,7 @@ from ..numerics.pairs.angles import Duplicates
 from ..numerics.polynomials import look_up
 from ..recordings.background import Background
 from ..recordings.grid import Grid
-from ..spaces import embedded
+from ..spaces import embedded, zonal
 from ..spaces.zonal import wrap
 from ..statistics import Battery
 from ..statistics.circle.binned import of_counts
@@ -117,6 +117,38 @@ class Harmonics(View):
 
     def sums(self, problem: Problem, tests: Battery, name: str) -> dict[str, float]:
         return {"harmonics": 0}
+
+
+@dataclass(frozen=True, eq=False)
+class Orbits(View):
+    """Each point counts positively, and its images under a finite group negatively. With a `top`, by harmonics."""
+
+    elements: np.ndarray  # Matrices that act on unit vectors, the identity first.
+    top: int | None
+
+    def columns(self, problem: Problem, tests: Battery, stream: Stream, x: Any, duplicates: Duplicates) -> Array:
+        backend, xp, space, order = stream.backend, stream.xp, zonal(problem.space, "Symmetry"), len(self.elements)
+        images = backend.matmul(space.vectors(backend, x)[:, None, ...], backend.constant(self.elements, x.dtype))
+        images = xp.reshape(images, (x.shape[0], -1, space.ambient))
+        weights: Any = _spread(stream, np.repeat(np.eye(1, order)[0] - 1 / order, x.shape[1]), images)
+        if self.top:
+            norms = squared_norms_by_degree(backend, images, summed_degrees(tests, self.top)[-1], weights)
+            found = of_norms(backend, tests, self.top, norms, x.dtype)
+        else:
+            found = tests.evaluate(
+                backend, space.points(backend, images), stream, Duplicates.POSSIBLE, order**0.5 * weights
+            )
+        # The group keeps some parts at 0, and their rounding errors must not pass for values.
+        return xp.where(
+            xp.abs(found) < images.shape[1] * (16 * backend.eps(x.dtype) + (16 * backend.eps(stream.dtype)) ** 2),
+            0.0,
+            found,
+        )
+
+    def sums(self, problem: Problem, tests: Battery, name: str) -> dict[str, float]:
+        if self.top:
+            return {f"harmonics up to degree {self.top}": 0}
+        return {way: cost * len(self.elements) ** 2 for way, cost in tests.sums(name, True).items()}
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,6 @@
 
 from .cells import plot_cells
 from .power import plot_power
-from .results import plot_results
+from .results import plot_results, plot_sample
 
-__all__ = ["plot_cells", "plot_power", "plot_results"]
+__all__ = ["plot_cells", "plot_power", "plot_results", "plot_sample"]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..convert import from_latlon
-from ..spaces.view import Significance
+from ..spaces.view import Significance, rim
 from .canvas import BLUE, GREY, ORANGE
 
 
@@ -33,13 +33,6 @@ def draw_curves(axes: Any, curves: Iterable[np.ndarray], **style: Any) -> None:
             )
             up = np.sqrt(1 - height) if axes.name == "polar" else np.asin(height)
             axes.plot(*(np.insert(each, np.flatnonzero(jumps) + 1, np.nan) for each in (around, up)), lw=1.5, **style)
-
-
-def rim(centre: np.ndarray, semi_axes: np.ndarray) -> np.ndarray:
-    """The curve about a unit vector, for the rows of tangent vectors whose lengths are the sines of its semi-axes."""
-    turn = np.linspace(0, math.tau, 181)[:, None]
-    across = np.cos(turn) * semi_axes[0] + (np.sin(turn) * semi_axes[1] if len(semi_axes) > 1 else 0)
-    return across + np.sqrt(np.maximum(1 - np.sum(across**2, axis=1, keepdims=True), 0)) * centre
 
 
 def draw_significance(figure: Any, place: Any, found: Significance) -> None:

@@ -43,6 +43,18 @@ def plot_results(
     return finished(figure, path)
 
 
+def plot_sample(
+    space: Any, samples: dict[str, np.ndarray], regions: Regions, path: Any, dial: str | None = None
+) -> Any:
+    figure, view = new_figure(6, 4.5, path), space.outline(np.concatenate(list(samples.values())))
+    parts = np.split(view.layers[""], np.cumsum(list(map(len, samples.values())))[:-1])
+    draw_view(figure, 111, view._replace(layers=dict(zip(samples, parts, strict=True))), None, None)
+    draw_curves(figure.axes[-1], regions.curves, color="black")
+    if figure.axes[-1].name == "polar":
+        set_dial(figure.axes[-1], dial)
+    return finished(figure, path)
+
+
 def _draw_data(figure: Any, place: Any, result: Result) -> None:
     if isinstance(result._picture, Significance) and result._picture.null.shape[1] < 4:
         return draw_significance(figure, place, result._picture)

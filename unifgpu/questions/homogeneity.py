@@ -10,38 +10,34 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .. import planner
-from ..backends import Array, Backend, BackendLike, RngLike, Stream, get_backend
+from ..backends import Array, Backend, BackendLike, RngLike, get_backend
 from ..calibration.result import Result
-from ..distributions.base import draw_from
 from ..engine.job import Job, TestLike
 from ..engine.many import Cells, answer_all
 from ..engine.nulls import Null
 from ..engine.problem import Observed, Problem
-from ..engine.question import Question
 from ..engine.rearrangements import Binned, Relabelled, cells_dealt, dealt, permuted, share_of_one
 from ..engine.summaries import directions_of
-from ..messages import ArgumentError, argument, blaming, quoted, warn
+from ..messages import ArgumentError, argument, warn
 from ..numerics.arrays import on_host
 from ..recordings.clusters import misjudged_by_dealing, numbered
-from ..recordings.doubts import first_samples, likeness_of_neighbours, warn_of_evenness
+from ..recordings.doubts import warn_of_evenness
 from ..recordings.recording import Recording, repeated_points
-from ..spaces import Groups, KnownSpace, SpaceLike, is_zonal, space_of_dim
-from ..spaces.checks import Data, Reader, SampleLike, alike, checking, one_of_several
+from ..spaces import Groups, SpaceLike, is_zonal
+from ..spaces.checks import Data, SampleLike, checking
 from ..spaces.columns import standardized, warn_of_units
 from ..statistics.paired.bins import Bins, BinsOfGroups
 from ..statistics.paired.effects import Estimate, distance_by_bins, distance_of_laws, sums_to_groups, witness_scores
 from ..statistics.paired.gram import Metric
+from .groups import ByGroup, OfGroups, pooled
 
 _ADVICE = "common_mean_test and common_concentration_test tell a shift from a change of spread"
 
-ByGroup: typing.TypeAlias = Sequence[ArrayLike] | Mapping[Any, ArrayLike] | None
-
 
 @dataclass(frozen=True)
-class Homogeneity(Question):
+class Homogeneity(OfGroups):
     """The hypothesis that groups have one law on `space`, for `statistic`, `pvalue`, `power` and `sample_size`.
 
     Its data are a list of samples, and an alternative is a list of laws. Arguments are as in `homogeneity_test`.
@@ -53,8 +49,6 @@ class Homogeneity(Question):
 
     space: SpaceLike
     standardize: bool = False
-
-    _takes = ("cluster_size",)
 
     def __post_init__(self) -> None:
         if self.standardize and self.space != "euclidean":
@@ -88,37 +82,11 @@ class Homogeneity(Question):
         make = functools.partial(dealt, clusters=clusters, in_one_group=whole)
         return Relabelled(make, draws, smallest, _shared={"clusters": clusters} if whole.all() else {})
 
-    def _likeness(self, data: Data) -> float | None:
-        groups = typing.cast(Groups, data.space)
-        edges = itertools.pairwise([0, *itertools.accumulate(groups.counts)])
-        each = [first_samples(replace(data, x=data.x[:, a:b, ...])) for a, b in itertools.islice(edges, 20)]
-        return None if groups.runs else likeness_of_neighbours(groups.space, [x for batch in each for x in batch])
-
     def _doubt_evenness(self, data: Data) -> None:
         groups = typing.cast(Groups, data.space)
         (first, second), rows = groups.counts[:2], data.x[0, : sum(groups.counts[:2]), ...]
         if rows.ndim == 2 and not groups.runs:
             warn_of_evenness(data.backend, rows, np.repeat([1 / first, -1 / second], [first, second]))
-
-    def _groups(self, samples: Any, reader: Reader) -> dict[Any, Data]:
-        if not isinstance(samples, Mapping | Sequence) or isinstance(samples, str) or len(samples) < 2:
-            raise ValueError("samples must be a list or a mapping of at least 2 samples, one for each group.")
-        groups = {}
-        for label, x in samples.items() if isinstance(samples, Mapping) else enumerate(samples):
-            with blaming(f"Group {quoted(label)}"):
-                groups[label] = one_of_several(reader, x, self.space)
-        return groups
-
-    def _read(self, x: Any, reader: Reader) -> Data:
-        return _pooled(self._groups(x, reader))
-
-    def _space_of(self, dim: Any, n: Any) -> KnownSpace:
-        return Groups(space_of_dim(self.space, dim), n)
-
-    def _drawn(self, law: Any, stream: Stream, count: int, n: Any) -> Any:
-        if not isinstance(law, Sequence) or (isinstance(n, tuple) and len(n) != len(law)):
-            raise ValueError("Give a list with one law for each group, and as n one size for all or one for each.")
-        return [draw_from(each, stream, (count, n[k] if isinstance(n, tuple) else n)) for k, each in enumerate(law)]
 
     def _check(self, problem: Problem, data: Data) -> None:
         if self.space == "euclidean" and not self.standardize:
@@ -220,18 +188,6 @@ def _swaps(groups: Sequence[Hashable]) -> float:
     return math.exp(sum(math.lgamma(count + 1) for count in Counter(groups).values()))
 
 
-def _pooled(groups: dict[Any, Data], runs: tuple[int, ...] | None = None) -> Data:
-    each = list(groups.values())
-    if len(shapes := {tuple(data.x.shape[2:]) for data in each}) > 1:
-        raise ValueError(
-            f"The groups must lie in one space, but their points have shapes {' and '.join(map(str, shapes))}."
-        )
-    with each[0].backend.computing():
-        x = each[0].backend.xp.concat(alike(each, "The groups"), axis=1)
-    space = Groups(each[0].space, tuple(data.n for data in each), tuple(groups), runs)
-    return replace(each[0], space=space, x=x, rows=None, omitted=sum(data.omitted for data in each))
-
-
 def homogeneity_test(
     samples: Sequence[SampleLike] | Mapping[Any, SampleLike],
     space: SpaceLike,
@@ -304,7 +260,7 @@ def homogeneity_test(
         each = np.split(repeats, np.cumsum([data.n for data in groups.values()])[:-1])
         groups = dict(zip(groups, map(repeated_points, groups.values(), each), strict=True))
         runs = tuple(repeats[repeats > 0].astype(int).tolist()) if clusters is None else None
-    data = _pooled(groups, runs)
+    data = pooled(groups, runs)
     if recording.clusters is not None and not recording.series:
         data = replace(data, space=_with_cells(typing.cast(Groups, data.space), recording.clusters))
     job = Job.of(data, method, n_resamples, rng, backend)

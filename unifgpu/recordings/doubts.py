@@ -197,3 +197,9 @@ def warn_of_tied_angles(data: Data, battery: Battery) -> None:
             f"{names} reject too often. Pass the step",
             Argument("resolution", ", in radians, as resolution=.", " as --resolution."),
         )
+
+
+def share_of_ties(x: np.ndarray) -> float:
+    """Of the pairs of points in one sample, those that are equal."""
+    counts = np.unique(x.reshape(len(x), -1)[:100_000, :8].astype(float).round(6) + 0.0, axis=0, return_counts=True)[1]
+    return float(counts @ (counts - 1) / counts.sum() / max(1, counts.sum() - 1))

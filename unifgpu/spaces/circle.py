@@ -29,6 +29,9 @@ class Circle(ZonalSpace):
     def vectors(self, backend: Backend, x: Array) -> Array:
         return backend.xp.stack([backend.xp.cos(x), backend.xp.sin(x)], axis=-1)
 
+    def points(self, backend: Backend, vectors: Array) -> Array:
+        return wrap(backend, backend.xp.atan2(vectors[..., 1], vectors[..., 0]))
+
     def sample(self, stream: Stream, shape: tuple[int, ...]) -> Array:
         return 2 * math.pi * stream.uniform(shape)
 
@@ -50,8 +53,7 @@ class Circle(ZonalSpace):
         return gradient[..., None] * backend.xp.stack([-backend.xp.sin(x), backend.xp.cos(x)], axis=-1)
 
     def summary(self, backend: Backend, x: Array, weights: np.ndarray | None) -> dict[str, Array]:
-        mean = mean_vector(backend, self.vectors(backend, x), weights)
-        return {"mean_direction": wrap(backend, backend.xp.atan2(mean[:, 1], mean[:, 0]))}
+        return {"mean_direction": self.points(backend, mean_vector(backend, self.vectors(backend, x), weights))}
 
     def outline(self, x: np.ndarray) -> View:
         return View("rose", "Angles", {"": x}, step=1)

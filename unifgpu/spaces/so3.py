@@ -34,6 +34,13 @@ class SO3(ZonalSpace):
     def vectors(self, backend: Backend, x: Array) -> Array:
         return quaternions_of(backend, x)
 
+    def points(self, backend: Backend, vectors: Array) -> Array:
+        return matrices_of(backend, vectors)
+
+    @property
+    def angle_scale(self) -> int:
+        return 2
+
     def sample(self, stream: Stream, shape: tuple[int, ...]) -> Array:
         return matrices_of(stream.backend, uniform_vectors(stream, shape, 4))
 

@@ -34,3 +34,10 @@ class Regions(NamedTuple):
     """Closed curves of unit vectors, or on the circle arcs of them, about mean directions."""
 
     curves: Sequence[np.ndarray]
+
+
+def rim(centre: np.ndarray, semi_axes: np.ndarray) -> np.ndarray:
+    """The curve about a unit vector, for the rows of tangent vectors whose lengths are the sines of its semi-axes."""
+    turn = np.linspace(0, 2 * np.pi, 181)[:, None]
+    across = np.cos(turn) * semi_axes[0] + (np.sin(turn) * semi_axes[1] if len(semi_axes) > 1 else 0)
+    return across + np.sqrt(np.maximum(1 - np.sum(across**2, axis=1, keepdims=True), 0)) * centre

@@ -45,6 +45,15 @@ class ZonalSpace(EmbeddedSpace):
     def resultant_scale(self) -> int | None:
         return self.eigenspace_dimension(1)
 
+    def points(self, backend: Backend, vectors: Array) -> Array:
+        """The inverse of `vectors`."""
+        return vectors
+
+    @property
+    def angle_scale(self) -> int:
+        """The angle between two points over that between their vectors."""
+        return 1
+
     def lifted(self, backend: Backend, x: Array, gradient: Array) -> Array:
         """A gradient with respect to the points, as one with respect to their unit vectors."""
         return gradient

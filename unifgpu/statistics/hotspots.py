@@ -1,6 +1,5 @@
 """Where a scan finds an excess."""
 
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from ..backends import get_backend
 from ..numerics.caps import on_the_cube
-from ..spaces.so3 import matrices_of
 from ..spaces.view import Significance
 from .scan import Scan
 
@@ -65,14 +63,9 @@ def _described(scan: Scan, x: np.ndarray, centre: np.ndarray, candidate: _Candid
 
     observed, share = (int(np.sum(_angle(scan, each, centre) <= candidate.radius)) for each in (x, scan.null))
     chance = max(share, 0.5) / len(scan.null)
-    point: Any = math.atan2(centre[1], centre[0]) % math.tau if scan.space.is_circle else centre
     return {
-        "center": np.asarray(matrices_of(get_backend("numpy"), centre))
-        if len(centre) == 4
-        else np.float64(point)
-        if np.ndim(point) == 0
-        else point,
-        "radius": scan.scale * candidate.radius,
+        "center": np.asarray(scan.space.points(get_backend("numpy"), centre))[()],
+        "radius": scan.space.angle_scale * candidate.radius,
         "observed": observed,
         "expected": len(x) * chance,
         "local_pvalue": float(bdtrc(observed - 1, len(x), chance)),

@@ -14,7 +14,8 @@ from .base import Statistic
 Factory = TypeVar("Factory", bound=Callable[..., Statistic])
 
 HOMES = tuple(dict.fromkeys("so3/G" if "/" in name else name for name in SPACES))
-FIT, HOMOGENEITY, ASSOCIATION = QUESTIONS = ("goodness_of_fit", "homogeneity", "association")
+QUESTIONS = ("goodness_of_fit", "homogeneity", "association", "mean", "common_mean", "common_concentration")
+FIT, HOMOGENEITY, ASSOCIATION, MEAN, COMMON_MEAN, COMMON_CONCENTRATION = QUESTIONS
 ROUND = ("circle", "sphere")
 SPECTRAL = ("circle", "sphere", "projective", "so3", "so3/G", "grassmann", "torus", "custom")
 BY_NAME_ONLY = frozenset(("multiscale", "scan", "h_test"))  # "all" leaves these out.
@@ -91,7 +92,8 @@ def available_tests(space: str | Space) -> list[str]:
     Parameters
     ----------
     space
-        A space, a hypothesis such as "normality", or "goodness_of_fit", "homogeneity" or "association".
+        A space, a hypothesis such as "normality", or "goodness_of_fit", "homogeneity", "association", "mean",
+        "common_mean" or "common_concentration".
 
     Returns
     -------

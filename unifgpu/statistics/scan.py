@@ -28,7 +28,6 @@ class Scan:
         widest = math.radians(30 if self.axial else 45)
         count = 1 + max(1, int(math.log(widest / max(least, scale * n ** (-1 / space.freedom)), _RATIO) + 0.3))
         self.radii = [widest / _RATIO**k for k in range(count)]
-        self.scale = 2 if space.ambient == 4 else 1  # A rotation turns by twice the angle between quaternions.
 
     @lazy
     def null(self) -> np.ndarray:
@@ -64,7 +63,7 @@ class Scan:
         return sample.backend.asarray(np.concatenate(list(map(of_some, range(0, len(x), size)))), sample.x.dtype)
 
     def statistic(self) -> Statistic:
-        names = tuple(f"{math.degrees(self.scale * radius):.3g}°" for radius in self.radii)
+        names = tuple(f"{math.degrees(self.space.angle_scale * radius):.3g}°" for radius in self.radii)
         return Statistic(
             self,
             output=Output(names, combination="min"),

@@ -17,8 +17,7 @@ from ..engine.problem import Observed, Problem
 from ..messages import blaming, quoted, warn
 from ..names import unknown, whole_number
 from ..questions import question_of
-from ..questions.association import Association
-from ..questions.homogeneity import Homogeneity
+from ..questions.groups import OfGroups
 from ..spaces.checks import checking, shaped
 from ..statistics import Statistic
 from . import enumeration
@@ -52,7 +51,7 @@ class Plan:
         self.subject, self.alternatives, self.method = subject, alternatives, method
         with blaming("null"):
             self._question = question_of(subject.null, **subject.options)
-        self.sizes = list(dict.fromkeys(_sizes(n, isinstance(self._question, Homogeneity))))
+        self.sizes = list(dict.fromkeys(_sizes(n, isinstance(self._question, OfGroups))))
         self.levels = list(dict.fromkeys(_level(level) for level in listed(significance)))
         self.n_samples = whole_number("n_samples", n_samples)
         self.n_resamples = whole_number("n_resamples", n_resamples, SMALLEST_FOR_COMBINATION)
@@ -135,7 +134,9 @@ class Plan:
         """What a checkpoint must agree with."""
         null, spaces = self.subject.null, dict.fromkeys(self.problem(cell).space for cell in self.cells)
         drawn = [own.fingerprint for space in spaces if (own := self._question._background(space))]
-        named = null if isinstance(null, str | type | Distribution | Homogeneity | Association) else type(null)
+        named = (
+            null if isinstance(null, str | type | Distribution) or getattr(null, "_is_built_in", False) else type(null)
+        )
         return {
             "null": getattr(named, "__name__", re.sub(" at 0x[0-9a-fA-F]+", "", str(named))),
             "options": repr(sorted((dict(self.subject.options) | ({"background": drawn} if drawn else {})).items())),

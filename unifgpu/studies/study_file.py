@@ -15,7 +15,11 @@ from ..messages import blaming, quoted
 from ..names import parse_call, unknown, whole_number
 from ..questions import OPTIONS
 from ..questions.association import Association
+from ..questions.common_concentration import CommonConcentration
+from ..questions.common_mean import CommonMean
+from ..questions.group_symmetry import GroupSymmetry
 from ..questions.homogeneity import Homogeneity
+from ..questions.mean import Mean
 from ..text import decoded
 from .grid import listed
 from .plan import Plan
@@ -30,7 +34,9 @@ _KEYS = ("version", *_REQUIRED, *_DEFAULTS, "seed", "backend", *OPTIONS)
 DISTRIBUTIONS = {
     name: kind for name in distributions.__all__ if not inspect.isabstract(kind := getattr(distributions, name))
 }
-_QUESTIONS = {"Homogeneity": Homogeneity, "Association": Association}
+_QUESTIONS = {
+    kind.__name__: kind for kind in (Homogeneity, Association, Mean, CommonMean, CommonConcentration, GroupSymmetry)
+}
 FAMILIES = {name: kind for name, kind in DISTRIBUTIONS.items() if hasattr(kind, "fit")}
 
 

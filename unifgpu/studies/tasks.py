@@ -102,9 +102,10 @@ def _problem(subject: Subject, sizes: tuple[Any, Any], cell: Cell | None) -> Pro
         found: dict[str, Statistic] = dict(problem.battery.statistics) if usual else {}
     else:
         problem, found = problem_of(subject.null, *sizes, usual[:1] or ["omnibus"], **subject.options), {}
+        question, space = problem.question, problem.question._space_of(*sizes)
         for label, test in zip(subject.labels, subject.tests, strict=True):
             if label not in subject.envelopes:
-                found[label], *more = problem.question._battery(problem.space, problem.n, [test]).statistics.values()
+                found[label], *more = question._battery(space, problem.n, [test]).statistics.values()
                 if more:
                     raise ValueError(f"The label {quoted(label)} stands for several tests. Give each its own.")
     pooled = {name: replace(s, compute=s.scaled) if s.scaled else s for name, s in found.items()}

@@ -6,9 +6,17 @@ import math
 
 import numpy as np
 
+from ... import convert
 from ..points import Points
 from .request import PAIRS
 from .units import Angles
+
+_INVERSES = {
+    "latlon": convert.to_latlon,
+    "polar": convert.to_polar,
+    "dipdirection": convert.to_dip_direction,
+    "strikedip": convert.to_strike_dip,
+}
 
 
 def in_own_terms(points: Points, direction: np.ndarray) -> str:
@@ -16,17 +24,21 @@ def in_own_terms(points: Points, direction: np.ndarray) -> str:
         return "none, as the mean is 0"
     if direction.ndim == 0:
         return _angle(points.angles[0], float(direction) / (2 if points.system == "axial" else 1))
+    if points.system.startswith("euler"):
+        angles = convert.to_euler(direction, points.system.removeprefix("euler-"), degrees=False) % math.tau
+        return ", ".join(
+            f"{title} {_angle(unit, x)}"
+            for title, unit, x in zip(points.titles, points.angles, angles.tolist(), strict=True)
+        )
+    if points.system.startswith("quat"):
+        direction = convert.to_quaternions(direction, scalar_first=points.system == "quat-wxyz")
     if points.system not in PAIRS:
-        return f"({', '.join(f'{x:.3f}' for x in direction[:6])}{', ...' * (direction.size > 6)})"
-    up, around = math.asin(np.clip(direction[2], -1, 1)), math.atan2(direction[1], direction[0]) % math.tau
-    steep = math.pi / 2 - up
-    signed = points.system == "latlon" and (points.angles[1].values < 0).any()
-    values = {
-        "latlon": (up, around - math.tau * (signed and around > math.pi)),
-        "polar": (steep, around),
-        "dipdirection": ((around + math.pi) % math.tau, steep),
-        "strikedip": ((around + math.pi / 2) % math.tau, steep),
-    }.get(points.system, (around, up))
+        return f"({', '.join(f'{x:.3f}' for x in direction.ravel()[:9])}{', ...' * (direction.size > 9)})"
+    values = [
+        float(x) for x in _INVERSES.get(points.system, convert.to_declination_inclination)(direction, degrees=False)
+    ]
+    if points.system == "latlon" and (points.angles[1].values < 0).any():
+        values[1] = math.remainder(values[1], math.tau)
     each = zip(PAIRS[points.system], points.angles, values, strict=True)
     return ", ".join(f"{name} {_angle(angles, value)}" for name, angles, value in each)
 

@@ -1,35 +1,13 @@
-"""From the coordinates that people hold to the arrays that the tests take.
-
-Results stay in the input's array library; lists and pandas objects give NumPy arrays.
-
->>> from unifgpu import convert
->>> convert.from_latlon([0, 90], [90, 0]).round(6)
-array([[0., 1., 0.],
-       [0., 0., 1.]])
-"""
+"""From the coordinates that people hold to the arrays that the tests take."""
 
 import math
 from typing import Any
 
-from .backends import Array, Backend, on_own_device
-from .messages import ArgumentError, Words, argument, quoted
-from .numerics.arrays import as_floats
-from .numerics.linalg import squared_norms, unit
-from .spaces.so3 import matrices_of
-
-__all__ = [
-    "from_axial",
-    "from_declination_inclination",
-    "from_degrees",
-    "from_dip_direction",
-    "from_euler",
-    "from_hours",
-    "from_latlon",
-    "from_polar",
-    "from_quaternions",
-    "from_rotation",
-    "from_strike_dip",
-]
+from ..backends import Array, Backend, on_own_device
+from ..messages import ArgumentError, Words, argument, quoted
+from ..numerics.arrays import as_floats
+from ..numerics.linalg import squared_norms, unit
+from ..spaces.so3 import matrices_of
 
 
 @on_own_device
@@ -292,13 +270,7 @@ def from_euler(angles: Any, sequence: str, *, degrees: bool = True) -> Any:
     array([0.866, 0.5  ])
     """
     backend, radians = _radians(angles, degrees)
-    xp, axes = backend.xp, sequence.lower()
-    if not (len(axes) == 3 and set(axes) <= set("xyz") and axes[0] != axes[1] != axes[2]) or not (
-        sequence.isupper() or sequence.islower()
-    ):
-        raise ValueError(
-            f'{quoted(sequence)} is no Euler sequence: write one like "ZXZ" (moving axes) or "xyz" (fixed).'
-        )
+    xp, axes = backend.xp, checked_sequence(sequence).lower()
     if radians.ndim == 0 or radians.shape[-1] != 3:
         raise ValueError(f"Euler angles have shape (..., 3), not {tuple(radians.shape)}.")
     turns = []
@@ -329,6 +301,17 @@ def from_rotation(rotation: Any) -> Any:
     (5, 3, 3)
     """
     return rotation.as_matrix()
+
+
+def checked_sequence(sequence: str) -> str:
+    axes = sequence.lower()
+    if not (len(axes) == 3 and set(axes) <= set("xyz") and axes[0] != axes[1] != axes[2]) or not (
+        sequence.isupper() or sequence.islower()
+    ):
+        raise ValueError(
+            f'{quoted(sequence)} is no Euler sequence: write one like "ZXZ" (moving axes) or "xyz" (fixed).'
+        )
+    return sequence
 
 
 def _radians(angles: Any, degrees: bool) -> tuple[Backend, Array]:

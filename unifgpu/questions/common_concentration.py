@@ -1,0 +1,120 @@
+"""Are these groups equally tight, whatever their means?"""
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+
+from ..backends import Array, Backend, BackendLike, RngLike, Stream
+from ..calibration.result import Result
+from ..engine.job import Job
+from ..engine.nulls import Null, Rearranged, Shape
+from ..engine.problem import Observed, Problem
+from ..engine.rearrangements import within
+from ..numerics.arrays import on_host, rows_at
+from ..numerics.linalg import unit
+from ..numerics.means import angle_between
+from ..spaces import Groups
+from ..spaces.checks import SampleLike, checking
+from ..statistics.registry import COMMON_CONCENTRATION
+from .groups import ByGroup, OfGroups, answer_groups
+from .of_means import OfMeans, estimates_of, sums_by_unit, units_of, with_a_mean
+
+
+@dataclass(frozen=True)
+class CommonConcentration(OfGroups, OfMeans):
+    """The hypothesis of `common_concentration_test`, for `statistic`, `pvalue`, `power` and `sample_size`.
+
+    Its data are a list of samples, and an alternative is a list of laws.
+
+    >>> import unifgpu as ug
+    >>> print(ug.statistic([[0.1, 0.2, 0.4], [1.0, 2.0, 2.5]], ug.CommonConcentration("circle"), "levene").round(2))
+    5.0
+    """
+
+    space: str
+
+    _home = COMMON_CONCENTRATION
+
+    def prepare(self, problem: Problem, backend: Backend, x: Array) -> Array:
+        """Each unit's mean angle to its group's mean. It has pulled that towards itself, and half of that is undone."""
+        xp, space, units = backend.xp, with_a_mean(problem.space), units_of(problem)
+        estimates = estimates_of(problem, backend, sums_by_unit(problem, backend, x))
+        means = unit(backend, xp.concat([each.mean[:, None, :] - each.influence / 2 for each in estimates], axis=1))
+        angles = angle_between(backend, space.vectors(backend, x), units.of_rows(backend, means), space.step == 2)
+        return units.sums(backend, angles[..., None]) / backend.constant(units.sizes[:, None], x.dtype)
+
+    def null(self, problem: Problem) -> Null:
+        """The units are permuted: within a cluster that is in several groups, and else among all the others."""
+        units = units_of(problem)
+        strata = np.where(units.is_paired, units.clusters + 1, 0)
+
+        def permuted(stream: Stream, shape: Shape, x: Array) -> Array:
+            order = within(stream, shape[0], strata) if strata.any() else stream._permutations(shape[0], len(strata))
+            return rows_at(stream.backend, x, order)
+
+        return Rearranged(permuted, (1,))
+
+    def _fewest_units(self, problem: Problem) -> tuple[int, str]:
+        return 5, "describe gives the spread of fewer."
+
+    def _findings(self, observed: Observed, name: str, source: Null, judged: Any) -> dict[str, Any]:
+        groups, angles = cast(Groups, observed.problem.space), on_host(observed.prepared)[0]
+        scale, rows = (
+            with_a_mean(groups).angle_scale,
+            zip(groups.labels, groups.counts, units_of(observed.problem).slices, strict=True),
+        )
+        table = {label: {"n": n, "mean_deviation": scale * float(angles[own].mean())} for label, n, own in rows}
+        return {} if observed.data.batch_shape else {"groups": table}
+
+    def _title(self, space: Any) -> str:
+        return f"one concentration in {len(space.counts)} groups"
+
+
+def common_concentration_test(
+    samples: Sequence[SampleLike] | Mapping[Any, SampleLike],
+    space: str,
+    test: str = "levene",
+    *,
+    method: str = "auto",
+    n_resamples: int = 9999,
+    rng: RngLike = None,
+    backend: BackendLike = None,
+    nan_policy: str = "raise",
+    normalize: bool = False,
+    clusters: ByGroup = None,
+    serial: bool | int = False,
+    by: ByGroup = None,
+    adjust: str | None = None,
+) -> Result:
+    """Test whether two or more groups are equally concentrated about their own means, by permutations.
+
+    Parameters
+    ----------
+    samples, space, clusters, by
+        As in `common_mean_test`. A group needs 5 points.
+    test
+        "levene".
+    method, n_resamples, rng, backend, nan_policy, normalize, serial, adjust
+        As in `uniformity_test`.
+
+    Returns
+    -------
+    Result
+        `details["groups"]` holds each group's "mean_deviation": the mean angle to its own mean, in radians.
+
+    Examples
+    --------
+    >>> import unifgpu as ug
+    >>> from unifgpu.distributions import VonMises
+    >>> groups = [VonMises(0, 20).sample(30, rng=0), VonMises(2, 3).sample(30, rng=1)]
+    >>> print(ug.common_concentration_test(groups, "circle", rng=0).pvalue < 0.01)
+    True
+    """
+    job_of = functools.partial(Job.of, method=method, n_resamples=n_resamples, rng=rng, backend=backend)
+    design = {"clusters": clusters, "serial": serial, "by": by, "adjust": adjust}
+    return answer_groups(
+        CommonConcentration(space), samples, test, checking(nan_policy, normalize), job_of, backend, **design
+    )
