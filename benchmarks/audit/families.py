@@ -22,7 +22,7 @@ def smooth_phases(shape: tuple[int, ...], trials: int) -> Draw:
     return lambda rng, count: np.atan2(*gaussian_filter(rng.normal(size=(2, count, *shape, trials)), widths))
 
 
-def any_found(test: Callable[..., Any], **given: Any) -> Callable[..., Any]:
+def any_found(test: Callable[..., Any], /, **given: Any) -> Callable[..., Any]:
     """Where every hypothesis is true, the rate of any discovery is both the family-wise error and the FDR."""
 
     def smallest(x: Any, **options: Any) -> Any:

@@ -27,6 +27,11 @@ def test_a_limit_law_is_drawn_as_a_density(tmp_path, space, dim, test):
     assert abs(np.trapezoid(y, x)) == pytest.approx(1, abs=0.02)
 
 
-def test_a_batch_is_refused():
-    with pytest.raises(ValueError, match="one sample"):
-        ug.uniformity_test(uniform("circle", None, (2, 9)), "circle", n_resamples=19).plot()
+@pytest.mark.parametrize("shape", [(6,), (5, 6), (2, 5, 6)])
+def test_a_batch_is_drawn_as_a_map_with_its_discoveries_marked(tmp_path, shape):
+    x = uniform("circle", None, (*shape, 30))
+    x[(0,) * len(shape)] /= 10
+    figure = ug.uniformity_test(x, "circle", "rayleigh", adjust="holm", rng=0).plot(tmp_path / "picture.png")
+    assert f"1 of {np.prod(shape)} at 5%, adjusted" in (figure.get_suptitle() or figure.axes[0].get_title())
+    if shape[1:]:
+        assert sum(len(lines.get_segments()) for lines in figure.axes[0].collections) == 4

@@ -152,7 +152,7 @@ def test_a_family_of_ones_own():
         (vmf, {"space": "projective"}, "lives on"),
         (vmf([0, 1], 1), {}, "shape"),
         (vmf([0, 0, 1], [1, 2]), {}, "one law"),
-        (laws.Normal, {}, "has no logpdf"),
+        (laws.Normal, {}, "has no fit"),
     ],
 )
 def test_mistakes_are_refused(family, options, message):

@@ -24,7 +24,6 @@ def changed(x, index, value):
         (changed(X, 5, [1, 1, 0]), "sphere", {}, "Row 5 is not a unit vector.*normalize=True"),
         (changed(changed(X, 5, 2), 1, np.nan), "sphere", {"nan_policy": "omit"}, "Row 5 "),
         (np.stack([X, changed(X, 5, 2)]), "sphere", {}, "Row 5 of sample 1"),
-        (np.stack([X, changed(X, 5, np.nan)]), "sphere", {"nan_policy": "omit"}, "one by one"),
         (changed(X, 2, 0), "sphere", {"normalize": True}, "Row 2 .*zero"),
         (X[0], "sphere", {}, r"shape \(\.\.\., n, d\)"),
         (X[:1], "sphere", {}, "At least 2 points"),

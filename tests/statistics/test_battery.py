@@ -28,4 +28,4 @@ def test_all_leaves_singular_tests_out_with_a_warning():
     x = uniform("sphere", 3, 10)
     with pytest.warns(UserWarning, match="Left out"):
         results = ug.uniformity_tests(np.concatenate([x, x[:1]]), "sphere", n_resamples=19)
-    assert set(ug.available_tests("sphere")) - set(results) == {"pycke", "stereo", "coherence"}
+    assert set(ug.available_tests("sphere")) - set(results) == {"pycke", "stereo", "coherence", "multiscale", "scan"}

@@ -39,12 +39,30 @@ class CommonConcentration(OfGroups, OfMeans):
     _home = COMMON_CONCENTRATION
 
     def prepare(self, problem: Problem, backend: Backend, x: Array) -> Array:
-        """Each unit's mean angle to its group's mean. It has pulled that towards itself, and half of that is undone."""
+        """Each unit's mean angle to its group's mean, which it has pulled towards itself. Half of that is undone.
+
+        In a skewed group that pull also changes the others' angles, and the unit is charged with the change.
+        """
         xp, space, units = backend.xp, with_a_mean(problem.space), units_of(problem)
-        estimates = estimates_of(problem, backend, sums_by_unit(problem, backend, x))
-        means = unit(backend, xp.concat([each.mean[:, None, :] - each.influence / 2 for each in estimates], axis=1))
-        angles = angle_between(backend, space.vectors(backend, x), units.of_rows(backend, means), space.step == 2)
-        return units.sums(backend, angles[..., None]) / backend.constant(units.sizes[:, None], x.dtype)
+        pulls = [
+            (each.mean[:, None, :], each.influence)
+            for each in estimates_of(problem, backend, sums_by_unit(problem, backend, x))
+        ]
+        means, vectors = (
+            units.of_rows(backend, unit(backend, xp.concat([m - u / 2 for m, u in pulls], axis=1))),
+            space.vectors(backend, x),
+        )
+        vectors = (
+            xp.where(backend.row_dots(vectors, means)[..., None] < 0, -vectors, vectors) if space.step == 2 else vectors
+        )
+        away = unit(backend, vectors - backend.row_dots(vectors, means)[..., None] * means + 1e-15)
+        rows = xp.concat([angle_between(backend, vectors, means, False)[..., None], away], axis=-1)
+        found = units.sums(backend, rows) / backend.constant(units.sizes[:, None], x.dtype)
+        changes = [
+            backend.matmul(u, xp.sum(found[:, own, 1:], axis=1)[..., None])
+            for own, (_, u) in zip(units.slices, pulls, strict=True)
+        ]
+        return found[..., :1] - xp.concat(changes, axis=1)
 
     def null(self, problem: Problem) -> Null:
         """The units are permuted: within a cluster that is in several groups, and else among all the others."""

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -52,7 +52,7 @@ class GroupSymmetry(Question):
     4.0
     """
 
-    space: str
+    space: str = field()
     group: str | int
     axis: Any = None
 
@@ -109,12 +109,13 @@ class GroupSymmetry(Question):
         return with_a_mean(space_of_sample(self.space, tuple(x.shape)))
 
     def _axes(self, backend: Backend, space: ZonalSpace, vectors: Array) -> Array:
-        """The given one; the mean direction; or of axes, the eigenvector whose value lies furthest from the others."""
+        """The given one; the mean or median direction; or of axes, the eigenvector of the most distinct value."""
         xp = backend.xp
         if self.axis is not None:
             return backend.constant(vector_of("axis", self.axis, space), vectors.dtype)
         if space.step == 1:
-            return unit(backend, xp.mean(vectors, axis=1) + 1e-15)
+            mean = unit(backend, xp.mean(vectors, axis=1) + 1e-15)
+            return mean if self.group == "rotation" else _towards_the_median(backend, vectors, mean)
         values, axes = eigh(backend, backend.matmul(mT(vectors), vectors))
         is_girdle = values[:, 1:2] - values[:, :1] > values[:, -1:] - values[:, -2:-1]
         return xp.where(is_girdle, axes[..., 0], axes[..., -1])
@@ -178,7 +179,17 @@ class GroupSymmetry(Question):
                 off_axis < 100 * backend.eps(data.x.dtype) ** 2,
                 "lies on the axis, and has no direction about it. Drop it.",
             )
-        if not self._has_axis or self.axis is not None or space.step == 2:
+        if not self._has_axis or self.axis is not None:
+            return
+        if space.step == 2:
+            vectors = on_host(space.vectors(backend, data.x))
+            gaps = np.sort(np.diff(np.linalg.eigvalsh(vectors.swapaxes(1, 2) @ vectors))[:, [0, -1]])
+            if data.n < 30 and np.mean(gaps[:, 0] > 0.3 * gaps[:, 1]) > 0.1:
+                warn(
+                    "So few points leave it unclear which principal axis is meant, and p may be too small. Pass ",
+                    argument("axis"),
+                    ".",
+                )
             return
         influence = on_host(estimate(backend, space.vectors(backend, data.x), False).influence)
         if np.mean(np.square(influence).sum(axis=(1, 2)) > _LARGEST_ERROR**2) > 0.1:
@@ -224,6 +235,15 @@ class GroupSymmetry(Question):
         return space.setting
 
 
+def _towards_the_median(backend: Backend, vectors: Array, centre: Array) -> Array:
+    """Outliers pull the mean off a dense core, which replicates would then smear. So take some of Weiszfeld's steps."""
+    for _ in range(4):
+        distances = backend.xp.sqrt(squared_norms(backend, vectors - centre[:, None, :]))
+        weights = 1 / (distances + 0.1 * backend.xp.mean(distances, axis=1, keepdims=True) + 1e-15)
+        centre = unit(backend, backend.matmul(mT(weights), vectors)[:, 0, :] + 1e-15)
+    return centre
+
+
 def _refuse_unless_defined(group: str | int, space: ZonalSpace) -> None:
     if group == "rotation" and space.ambient == 2:
         raise ValueError("On the circle, symmetry under all turns is uniformity. Use uniformity_test.")
@@ -267,7 +287,8 @@ def symmetry_test(
         about the axis in three dimensions.
     axis
         A point of the space: an angle in radians, a vector or a rotation matrix. With it the test is exact. By default
-        it is the mean direction, or the most distinct principal axis, which is estimated again in each replicate.
+        it is estimated, and again in each replicate: as the mean direction for "rotation", and else nearly as the
+        median; of axes, as the most distinct principal axis.
     test
         Any Sobolev test, or a `Kernel`. For "rotation", any test of uniformity of the directions about the axis, where
         "rayleigh" and "bingham" are the tests of location and scatter.

@@ -1,7 +1,7 @@
 """Is the mean direction this one?"""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -32,7 +32,7 @@ class Mean(OfMeans):
     7.23
     """
 
-    space: str
+    space: str = field()
     mu: Any
 
     _home = MEAN
@@ -58,7 +58,7 @@ class Mean(OfMeans):
 def reported(space: ZonalSpace, vectors: Any, batch_shape: tuple[int, ...]) -> Any:
     """As points. An axis is given by its upper end."""
     vectors = np.where(vectors[..., -1:] < 0, -vectors, vectors) if space.step == 2 else vectors
-    return np.reshape(space.points(get_backend("numpy"), vectors), (*batch_shape, *space.point_shape))[()]
+    return np.asarray(space.points(get_backend("numpy"), vectors)).reshape((*batch_shape, *space.point_shape))[()]
 
 
 @on_own_device

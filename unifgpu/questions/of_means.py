@@ -14,6 +14,7 @@ from ..engine.problem import Problem
 from ..engine.question import Question
 from ..messages import quoted, warn
 from ..numerics.arrays import on_host, rows_at
+from ..numerics.linalg import identity
 from ..numerics.means import Estimate, carried, carrying, common_mean, estimate, moments
 from ..numerics.pairs.angles import Duplicates
 from ..recordings.doubts import share_of_ties
@@ -108,7 +109,14 @@ class OfMeans(Question):
             backend, estimates = stream.backend, estimates_of(problem, stream.backend, x)
             mean, each = target(backend, estimates), zip(units.slices, estimates, strict=True)
             turned = [carried(backend, x[:, own, :], carrying(backend, e.mean, mean), e.axial) for own, e in each]
-            return rows_at(backend, backend.xp.concat(turned, axis=1), units.resampled(stream, shape[0]))
+            x, picks = backend.xp.concat(turned, axis=1), units.resampled(stream, shape[0])
+            if space.freedom < 3:
+                return rows_at(backend, x, picks)
+            # In more dimensions repeated units make the tail too heavy. So half of the replicates mirror units instead.
+            mirror = 2 * mean[:, :, None] * mean[:, None, :] - identity(backend, space.ambient, x.dtype)
+            both = backend.xp.concat([x, carried(backend, x, mirror, space.step == 2)], axis=1)
+            picks = backend.xp.where(stream.uniform((shape[0], 1)) < 0.5, picks, units.tossed(stream, shape[0]))
+            return rows_at(backend, both, picks)
 
         def drawn(stream: Stream, shape: Shape, x: Array) -> Array:
             backend, given, parts = stream.backend, self._given_mean(space), []

@@ -73,6 +73,12 @@ class Units:
         places = self._at(backend, picks, self.clusters) * len(self.slices) + backend.constant(self.groups, index)
         return look_up(backend, self._table[np.argsort(self.strata, kind="stable")].ravel(), places, index)
 
+    def tossed(self, stream: Stream, count: int) -> Array:
+        """(count, units). Each cluster's units are taken from the first or the second of two copies."""
+        backend, total = stream.backend, len(self.groups)
+        coins = stream.xp.astype(stream.uniform((count, len(self.strata))) < 0.5, backend.index_dtype)
+        return backend.arange(total, backend.index_dtype) + total * self._at(backend, coins, self.clusters)
+
     @staticmethod
     def _at(backend: Backend, x: Array, places: np.ndarray) -> Array:
         if np.array_equal(places, np.arange(x.shape[1])):

@@ -95,8 +95,8 @@ def test_tensors_are_compiled_unless_they_need_a_gradient(programs):
     ("function", "traced"),
     [
         (lambda t, xp: xp.exp(2 * t) + t**3, True),
-        (lambda t, xp: np.exp(2 * t), False),
-        (lambda t, xp: xp.atan(t) + t, False),
+        (lambda t, xp: np.exp(2 * t), True),
+        (lambda t, xp: np.floor(3 * t), False),
     ],
 )
 def test_a_users_kernel_is_compiled_if_it_can_be(programs, function, traced):

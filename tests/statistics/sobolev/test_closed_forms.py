@@ -58,7 +58,7 @@ def test_high_dimension_is_finite_or_refused(library, dim):
     results = ug.uniformity_tests(x, "sphere", n_resamples=19, rng=0)
     assert all(np.isfinite(host(r.statistic)) and 0 < host(r.pvalue) <= 1 for r in results.values())
     refused = {"poisson": "underflows", "pycke": "only", "m": "subsets", "s": "subsets"}
-    assert set(ug.available_tests("sphere")) - set(results) == set(refused)
+    assert set(ug.available_tests("sphere")) - set(results) == {*refused, "multiscale", "scan"}
     for test, reason in refused.items():
         with pytest.raises(ValueError, match=reason):
             ug.uniformity_test(x, "sphere", test)

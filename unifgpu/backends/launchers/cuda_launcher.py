@@ -61,6 +61,8 @@ class CudaLauncher(Launcher):
         launch = cuda.ptx(sweep.source), sizes.threads, read, written, sizes
         if (backend.name, sweep.source) in trial.passed:
             return self.execute(*launch)
+        for target in written:
+            target[...] = math.nan  # Memory that is used again may hold the right values already.
         on_host = [np.array(backend.to_numpy(x), order="C") for x in (*read, *written)]
         cpu.host().kernel(sweep.source)(*(x.ctypes.data for x in on_host), *sizes)
 
