@@ -110,9 +110,9 @@ def backgrounds() -> Iterator[str]:
     spots = [ug.uniformity_test(own, "sphere", "scan", **options).details["hotspots"] for own in x[:20]]
     errors = [math.degrees(math.acos(each[0]["center"] @ centre)) for each in spots if each]
     yield f"centre off by a median of {np.median(errors):.1f}°, and by under 3° in {np.mean(np.less(errors, 3)):.0%}"
-    x = np.concatenate([x[0], spot.sample(20, rng=1)])
+    x = np.concatenate([x[0], spot.sample(5, rng=1)])
     result, seconds = timed(lambda: ug.uniformity_test(x, "sphere", "scan", background=exposure, method="tail", rng=0))
-    yield f"45 events: {result.details['sigma']:.1f} sigma in {seconds:.0f} s"
+    yield f"30 events: {result.details['sigma']:.1f} sigma in {seconds:.0f} s"
 
 
 if __name__ == "__main__":

@@ -108,8 +108,8 @@ def of_named_tests() -> Iterator[Case]:
             f"{space}, multiscale",
             asked(space, "multiscale"),
             uniform(space, 2000),
-            samples=1000,
-            batch=250,
+            samples=400,
+            batch=200,
             **by_law,
         )
     own = [ug.Combined(["rayleigh", "bingham"]), ug.Kernel(lambda t, xp: -xp.log(1 - t), diagonal=False)]

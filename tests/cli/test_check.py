@@ -10,7 +10,8 @@ from unifgpu.cli import probes
 
 def test_check_passes_a_sound_backend(command):
     status, report, _ = command("check", "--backend", "torch")
-    assert (status, report.splitlines()[-1]) == (0, "All checks passed."), report
+    assert status == 0, report
+    assert re.search(r"All checks passed.*\| torch:cpu \| right \| [\d,]+ \| [\d.]+ \|\n$", report, re.S)
     assert f"torch {torch.__version__.partition('+')[0]}" in report
     assert report.count("float32") == report.count("float64") > 15
 

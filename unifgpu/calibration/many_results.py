@@ -33,4 +33,6 @@ class ManyResults(Result):
 
 
 def _short(value: object) -> object:
+    if isinstance(value, tuple):
+        return ", ".join(map(str, value))
     return float(f"{value:.3g}") if isinstance(value, np.floating) else value

@@ -13,7 +13,7 @@ from .. import plots
 from ..backends import Array
 from ..numerics.arrays import on_host
 
-_ANGLES = ("radius", "angle", "detectable_angle", "mean_deviation", "circular_sd", "alpha95", "ellipse")
+ANGLES = ("radius", "angle", "detectable_angle", "mean_deviation", "circular_sd", "alpha95", "ellipse")
 _OF_EACH_CELL = ("log10_pvalue", "log10_error", "sigma", "cluster")
 
 
@@ -212,7 +212,7 @@ def in_words(key: str, value: Any) -> str:
         return "none, as the mean is 0"
     if key == "confidence_radius":
         return f"within {math.degrees(value):.3g}° of that" if value < math.pi else "no direction is ruled out"
-    if key in _ANGLES and np.ndim(value) <= (key == "ellipse"):
+    if key in ANGLES and np.ndim(value) <= (key == "ellipse"):
         return " × ".join(f"{math.degrees(each):.3g}°" for each in np.ravel(value))
     if key == "smallest_pvalue":
         return f"with so few points or resamples, p cannot fall below {value:.2g}, so 0.05 is out of reach"

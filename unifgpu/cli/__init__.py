@@ -11,12 +11,15 @@ import click
 from .. import __version__
 from ..messages import Worded
 from .check import check
+from .describe import describe
 from .listings import backends, tests
 from .power import power
 from .test import test
 
 
-@click.group(commands=[test, tests, power, backends, check], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    commands=[test, describe, tests, power, backends, check], context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(__version__)
 def unifgpu() -> None:
     """Is this sample uniform, or does it fit this law?"""

@@ -2,16 +2,18 @@
 
 import contextlib
 import importlib.metadata
+import math
 import os
 import platform
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import click
 
 from .. import __version__
 from ..backends import Backend, get_backend
+from ..backends.native.native_backend import why_no_cuda
 from ..backends.registry import survey
 from ..messages import first_line
 from . import probes
@@ -52,16 +54,27 @@ def _failures_of(backend: Backend) -> int:
                 continue
             for name, probe in probes.of(backend, backend.float_dtype(precision)):
                 failures += _fails(f"{precision} {name}", probe)
-    return failures + _fails("pair sums", lambda: path_of(backend)) + _fails("speed", lambda: probes.speed(backend))
+    return failures + _fails("pair sums", lambda: path_of(backend))
 
 
-def _checked(name: str) -> int:
+def _checked(name: str) -> tuple[int, float]:
+    """How many checks fail, and how many replicates it makes in a second."""
     click.secho(name, bold=True)
     try:
-        return _failures_of(get_backend(name))
+        failures = _failures_of(backend := get_backend(name))
+        return failures, math.nan if failures else probes.replicates_a_second(backend)
     except Exception as error:
         click.echo(f"  {'device':<33}{'FAILED':<8}{first_line(error)}")
-        return 1
+        return 1, math.nan
+
+
+def _table(found: dict[str, tuple[int, float]]) -> Iterator[str]:
+    cpu = found["native"][1] if "native" in found else probes.replicates_a_second(get_backend("native"))
+    yield "\nMeasured on gine_f for 100 directions. The CPU's rate is that of the backend native.\n"
+    yield "| Backend | Results | Replicates a second | Times the CPU's |\n|---|---|---|---|"
+    for name, (failures, rate) in found.items():
+        speed = " | " if math.isnan(rate) else f"{rate:,.0f} | {rate / cpu:.2g}"
+        yield f"| {name} | {f'WRONG in {failures} checks' if failures else 'right'} | {speed} |"
 
 
 @click.command()
@@ -69,14 +82,18 @@ def _checked(name: str) -> int:
 def check(backend: str | None) -> int:
     """Run every family of tests on each device in both precisions, against NumPy, and print a report."""
     click.echo("\n".join(_surroundings()))
-    failures = _checked(backend) if backend else 0
-    for library, found in ({} if backend else survey()).items():
-        if isinstance(found, Exception):
-            click.echo(f"{library}\n  {'import':<33}{'FAILED':<8}{first_line(found)}")
-            failures += 1
-        elif not found:
+    found = {backend: _checked(backend)} if backend else {}
+    for library, devices in ({} if backend else survey()).items():
+        if isinstance(devices, Exception):
+            click.echo(f"{library}\n  {'import':<33}{'FAILED':<8}{first_line(devices)}")
+            found[library] = 1, math.nan
+        elif not devices:
             click.echo(f"{library}\n  installed, but it finds no device")
         else:
-            failures += sum(_checked(device.name) for device in found)
+            found |= {device.name: _checked(device.name) for device in devices}
+    if not backend and not any("cuda" in name for name in found):
+        click.echo(f"native:cuda\n  {why_no_cuda()}")
+    failures = sum(count for count, _ in found.values())
     click.echo(f"{failures} checks failed." if failures else "All checks passed.")
+    click.echo("\n".join(_table(found)))
     return int(failures > 0)

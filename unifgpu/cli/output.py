@@ -6,28 +6,61 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .. import __version__
-from ..calibration.result import Result
-from ..io.meaning.directions import in_own_terms
+from ..calibration.result import ANGLES, Result
+from ..calibration.tables import Table
+from ..io.meaning.directions import coordinates_of, in_own_terms, span_in_own_terms
 from ..io.points import Points
 from ..numerics.arrays import on_host
 
 Results = dict[str | None, list[Result]]  # By group.
 
+_DIRECTIONS = ("mean_direction", "pole", "axis", "center")
 _DESIGN = ("clusters", "design", "block_length", "effective_n", "warnings")
 _OF_SAMPLE = ("mean_direction", "confidence_radius", "eigenvalues", "shape", "pole", "groups")
 
 
-def _as_read(details: Mapping[str, Any], points: Points) -> dict[str, Any]:
-    """With directions in the file's terms, and without the warnings, which are printed as they arise."""
+def as_read(details: Mapping[str, Any], points: Points) -> dict[str, Any]:
+    """With directions and angles in the file's terms, and without the warnings, which are printed as they arise."""
     found = {key: x for key, x in details.items() if key != "warnings"}
-    found |= {key: in_own_terms(points, on_host(found[key])) for key in ("mean_direction", "pole") if key in found}
+    found |= {key: in_own_terms(points, on_host(found[key])) for key in _DIRECTIONS if key in found}
+    if points.system in ("angle", "axial"):
+        found |= {key: span_in_own_terms(points, found[key]) for key in ANGLES if np.size(found.get(key, ())) == 1}
     if "groups" in found:
-        found["groups"] = {label: _as_read(each, points) for label, each in found["groups"].items()}
+        found["groups"] = {label: as_read(each, points) for label, each in found["groups"].items()}
+    if "hotspots" in found:
+        found["hotspots"] = [as_read(each, points) for each in found["hotspots"]]
     if found.get("confidence_radius", math.pi) < math.pi and (mean := on_host(details["mean_direction"])).ndim == 0:
         ends = (in_own_terms(points, (mean + sign * found["confidence_radius"]) % math.tau) for sign in (-1, 1))
         found["confidence_radius"] = " to ".join(ends)
     return found
+
+
+def label_columns(points: Points, label: Any) -> dict[str, str]:
+    return dict(zip(points.group_titles, label if isinstance(label, tuple) else [label], strict=False))
+
+
+def as_table(results: Results, points: Points) -> Table:
+    """Mean directions are in the file's coordinates and units."""
+    rows = []
+    for label, result in ((label, result) for label, each in results.items() for result in each):
+        columns = result._columns()
+        labels, means = columns.pop("label", [label]), result._cells().get("mean_direction")
+        columns = {name: x for name, x in columns.items() if not name.startswith("mean_direction")}
+        if means is not None:
+            columns |= {
+                f"mean {title}": x for title, x in zip(points.titles, coordinates_of(points, means).T, strict=False)
+            }
+        for k, own in enumerate(labels):
+            rows.append(
+                label_columns(points, own)
+                | {"test": result.test}
+                | {name: np.asarray(x[k]).item() for name, x in columns.items()}
+            )
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    return Table.of({name: row.get(name, math.nan) for name in names} for row in rows)
 
 
 def _remarks(result: Result) -> dict[str, str]:
@@ -45,24 +78,28 @@ def _reading(points: Points) -> dict[str, Any]:
 
 def as_json(results: Results, points: Points, others: Points | None, run: dict[str, Any]) -> str:
     def entry(result: Result) -> dict[str, Any]:
-        found, shown = result.to_dict(), replace(result, details=_as_read(result.details, points))
+        found, shown = result.to_dict(), replace(result, details=as_read(result.details, points))
         found |= _remarks(result) | {key: result.details[key] for key in _DESIGN if key in result.details}
-        return found | {"summary": shown._rows()}
+        spots = {f"hotspot {k}": f"{x['center']}" for k, x in enumerate(shown.details.get("hotspots", ()), start=1)}
+        return found | {"summary": {} if result.labels is not None else shown._rows() | spots}
 
-    groups = [{"group": label, "n": each[0].n, "results": list(map(entry, each))} for label, each in results.items()]
-    whole: dict[str, Any] = {"n": sum(each[0].n for each in results.values())}
+    groups: list[Any] = [
+        {"group": label, "n": int(np.sum(each[0].n)), "results": list(map(entry, each))}
+        for label, each in results.items()
+    ]
+    whole: dict[str, Any] = {"n": sum(group["n"] for group in groups)}
     whole |= {"results": groups[0]["results"]} if None in results else {"groups": groups}
     whole |= ({"omitted": points.omitted} if points.omitted else {}) | _reading(points)
     whole |= {"against": _reading(others)} if others else {}
     return json.dumps(whole | run | {"version": __version__}, indent=2)
 
 
-def as_text(results: Results, points: Points, group_by: str | None) -> str:
+def as_text(results: Results, points: Points) -> str:
     blocks = []
     for label, found in results.items():
-        each = [replace(result, details=_as_read(result.details, points)) for result in found]
-        heading = "" if label is None else f"{group_by} = {label}\n"
-        if len(each) <= 3:
+        each = [replace(result, details=as_read(result.details, points)) for result in found]
+        heading = "" if label is None else ", ".join(map(" = ".join, label_columns(points, label).items())) + "\n"
+        if len(each) <= 3 or each[0].labels is not None:
             blocks.append(heading + "\n\n".join(map(str, each)))
             continue
         width = max(len(result.test) for result in each)

@@ -150,13 +150,16 @@ def _streams(backend: Backend, dtype: Any) -> str:
     return finding
 
 
-def _seconds(backend: Backend) -> float:
-    run = functools.partial(null_distribution, "sphere", ["gine_f"], n=100, dim=3, n_resamples=10_000, backend=backend)
-    backend.synchronize(run()["gine_f"])  # Compiles, where the backend does.
-    start = time.perf_counter()
-    backend.synchronize(run()["gine_f"])
-    return time.perf_counter() - start
+def replicates_a_second(backend: Backend) -> float:
+    """From a run of at least a third of a second, after one of its size has compiled what it needs."""
 
+    def seconds(count: int) -> float:
+        start = time.perf_counter()
+        null = null_distribution("sphere", ["gine_f"], n=100, dim=3, n_resamples=count, backend=backend)
+        backend.synchronize(null["gine_f"])
+        return time.perf_counter() - start
 
-def speed(backend: Backend) -> str:
-    return f"10,000 replicates of gine_f in {_seconds(backend):.2f} s; NumPy takes {_seconds(get_backend()):.2f} s"
+    count = 2000
+    while (taken := min(seconds(count), seconds(count))) < 0.3 and count < 10**8:
+        count *= min(50, max(2, round(0.5 / taken)))
+    return count / taken

@@ -1,6 +1,7 @@
 """Many samples in one call: those that labels pick out of one table, or a batch; and their adjusted p-values."""
 
 import functools
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -115,10 +116,10 @@ def answer_all(
 
     def delivered(x: np.ndarray | None) -> Any:
         with data.backend.computing():
-            return None if x is None else data.backend.asarray(x.reshape(shape), data.backend.default_dtype)
+            return (
+                None if x is None else data.backend.asarray(x.reshape(*shape, *x.shape[1:]), data.backend.default_dtype)
+            )
 
-    parts_of = [delivered(x[..., k]) for x in found.parts for k in range(x.shape[-1])]
-    both = (data.backend.xp.stack(parts_of[k * len(found.labels) :][: len(found.labels)], axis=-1) for k in (0, 1))
     return ManyResults(
         delivered(found.statistics),
         delivered(found.pvalues),
@@ -126,7 +127,7 @@ def answer_all(
         "tail" if job.method == "tail" else "monte_carlo" if found.details["n_resamples"].any() else "asymptotic",
         data.n if labels is None else found.sizes.reshape(shape),
         None,
-        Components(found.labels, *both) if found.labels else Components(),
+        found.components(delivered),
         details,
         question._title(data.space),
         data.space.bare(),
@@ -145,15 +146,17 @@ def _parts(data: Data, by: Any, recording_of: RecordingOf) -> tuple[np.ndarray, 
     labels, numbers = sorted_labels(by, data)
     rows = np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers, minlength=len(labels)))[:-1])
     backend, space, original = data.backend, data.space, np.arange(data.n) if data.rows is None else data.rows
-    members = space.membership if isinstance(space, Groups) else np.zeros(data.n, int)
+    members = space.membership if isinstance(space, Groups) else None
+
+    def counts_of(own: np.ndarray) -> tuple[int, ...]:
+        return (len(own),) if members is None else tuple(np.bincount(members[own], minlength=members[-1] + 1).tolist())
 
     def part(cells: list[int]) -> _Part:
         own = np.array([rows[cell] for cell in cells], int)
         with backend.computing():
             x = backend.gather(data.x, backend.asarray(own.ravel(), backend.index_dtype), axis=1)
             x = backend.xp.reshape(x, (*own.shape, *x.shape[2:]))
-        counts = tuple(np.bincount(members[own[0]], minlength=members.max() + 1).tolist())
-        within = replace(space, counts=counts) if isinstance(space, Groups) else space
+        within = replace(space, counts=counts_of(own[0])) if isinstance(space, Groups) else space
         left_out = data.n + data.omitted - own.shape[1]
         return _Part(
             np.array(cells),
@@ -164,7 +167,7 @@ def _parts(data: Data, by: Any, recording_of: RecordingOf) -> tuple[np.ndarray, 
         largest = recording_of(part([int(np.argmax(list(map(len, rows))))]).data)
     each_its_own, alike = largest.has_tables or largest.series or largest.counts is not None, defaultdict(list)
     for cell, own in enumerate(rows):
-        alike[cell if each_its_own else tuple(np.bincount(members[own]).tolist())].append(cell)
+        alike[cell if each_its_own else counts_of(own)].append(cell)
     return labels, list(map(part, alike.values()))
 
 
@@ -194,8 +197,17 @@ class _Findings:
         self.details: dict[str, Any] = {"n_resamples": np.zeros(count, int)}
         self.reasons: dict[int, str] = {}
         self.summaries: list[tuple[np.ndarray, Any]] = []
-        self.name, self.labels, self.parts = "", tuple[Any, ...](), list[np.ndarray]()
+        self.name, self._parts = "", list[tuple[Any, np.ndarray, np.ndarray]]()
         self._tails, self._simulated = np.full((count, 2), np.nan), list[Simulated]()
+
+    def components(self, delivered: Callable[[np.ndarray], Any]) -> Components:
+        """Where all samples have the same parts."""
+        if len(kinds := {labels for labels, _, _ in self._parts}) != 1:
+            return Components()
+        both = np.full((2, len(self.sizes), len(labels := kinds.pop())), np.nan)
+        for _, cells, values in self._parts:
+            both[:, cells] = values
+        return Components(labels, *map(delivered, both))
 
     def _posed(self, part: _Part, job: Job, doubts: bool) -> Observed:
         recording = self._recording_of(part.data)
@@ -229,11 +241,13 @@ class _Findings:
 
     def apart(self, parts: list[_Part]) -> None:
         doubted = {id(x) for x in sorted(parts, key=lambda x: -x.data.n)[:: 1 + len(parts) // _MOST_DOUBTED]}
-        errors: list[ValueError] = []
+
+        def of_part(whole: _Part) -> list[ValueError]:
+            progress.advance(len(whole.cells))
+            return list(self._tried(whole, len(parts), id(whole) in doubted))
+
         with Progress(len(self.sizes), "Testing") as progress, quietly(repeats_only=True):
-            for whole in parts:
-                errors += self._tried(whole, len(parts), id(whole) in doubted)
-                progress.advance(len(whole.cells))
+            errors = list(itertools.chain(*self._job.backend.run(of_part, parts)))
         if len(self.reasons) == len(self.sizes):
             raise errors[-1]
         if self._job.method == "tail":
@@ -274,17 +288,9 @@ class _Findings:
         self.statistics[part.cells], self.pvalues[part.cells] = on_host(outcome.statistic), on_host(raw.pvalue)
         self.details["n_resamples"][part.cells] = 0 if raw.null is None else raw.null.shape[-1]
         self._tails[part.cells] = np.nan if raw.tails is None else raw.tails
-        if (
-            outcome.part_pvalues is not None
-            and output.parts == (self.labels or output.parts)
-            and len(output.parts) < 20
-        ):
-            self.labels, self.parts = (
-                output.parts,
-                self.parts or list(np.full((2, len(self.sizes), len(output.parts)), np.nan)),
-            )
-            self.parts[0][part.cells] = output.reported(np, on_host(columns)[:, output.part_columns])
-            self.parts[1][part.cells] = on_host(outcome.part_pvalues)
+        if outcome.part_pvalues is not None and len(output.parts) < 20:
+            values = output.reported(np, on_host(columns)[:, output.part_columns]), on_host(outcome.part_pvalues)
+            self._parts.append((output.parts, part.cells, np.array(values)))
         for k, ready in enumerate(raw.calibrations if self._how else ()):
             rows = slice(None) if len(raw.calibrations) == 1 else slice(k, k + 1)
             if (self.pvalues[part.cells[rows]] * ready.null.shape[0] <= planner.ENOUGH_EXCEEDING + 1).any():

@@ -269,7 +269,7 @@ def _route(recipe: Recipe, way: _Way, by_law: bool, job: Job, observed: Observed
 def _simulator(recipe: Recipe, job: Job, observed: Observed | None, given: Array | None) -> tuple[Simulator, str]:
     """And what it adds to the words."""
     backend, problem, total, view = job.backend, recipe.problem, job.total, recipe.view
-    dtype, compiles = _precisions(job, observed)[0], _compiles(recipe, total)
+    dtype, compiles = _precisions(job, observed)[0], _compiles(recipe, total * job.nulls)
     if isinstance(view, Harmonics) and problem.recording.clusters is not None:
         return pooled(recipe, view.top, backend, total, dtype), ""
     sizes = backend, total, problem.n, problem.space.point_shape

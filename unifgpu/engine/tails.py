@@ -14,7 +14,7 @@ from .. import planner
 from ..backends import Array, Seed, Stream
 from ..calibration.pvalues import Calibration
 from ..messages import warn
-from ..numerics.arrays import moved
+from ..numerics.arrays import moved, rows_at
 from ..numerics.pairs.sums import compiling
 from ..progress import Progress
 from ..statistics.sample import Reordered
@@ -43,7 +43,11 @@ def _over_points(route: Route, given: Array | None, count: int) -> _Walk:
         return recipe.source._independent(stream, shape, given)
 
     def proposed(stream: Stream, x: Array, mask: np.ndarray) -> Array:
-        return _chosen(stream, mask, drawn(stream), x)
+        if not recipe.source._centre:  # The rows of a Gram matrix's factor each have a law of their own.
+            return _chosen(stream, mask, drawn(stream), x)
+        places = stream.backend.asarray((mask.cumsum(axis=1) - 1).clip(0), stream.backend.index_dtype)
+        few = recipe.source._independent(stream, (count, int(mask.sum(axis=1).max())), given)
+        return _chosen(stream, mask, rows_at(stream.backend, few, places), x)
 
     stage = min(recipe.source._stage, Stage.PREPARED)
     return _Walk(drawn, proposed, lambda stream, x: recipe.reduce(stream, x, stage, recipe.duplicates))

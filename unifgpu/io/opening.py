@@ -11,11 +11,14 @@ from .files.layout import Layout, find_layout
 from .files.sources import read_bytes, workbook_sheets
 from .files.splitting import FIXED_WIDTHS, best_split
 from .files.unpacking import unpacked
+from .meaning.request import Request
 from .table import ArrayTable, NamedTable, Table, TextTable, column_of
 from .values.kinds import NUMERIC, Kind, kind_of_column
 
 
-def read_table(path: str, sheet: str | None = None, decimal: str | None = None) -> Table:
+def read_table(
+    path: str, sheet: str | None = None, decimal: str | None = None, request: Request | None = None
+) -> Table:
     """The kind of file is told by its content, not its name."""
     data, packing = unpacked(read_bytes(path))
     if named := named_table(data):

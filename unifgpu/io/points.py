@@ -1,6 +1,7 @@
 """From a table to points of a space, without the rows that are no data."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -45,6 +46,8 @@ class Points:
     angles: list[Angles]  # For their units.
     omitted: int
     description: str
+    group_titles: list[str]
+    converted: Callable[[np.ndarray], np.ndarray]  # From further rows, with their angles in radians.
 
     @property
     def dial(self) -> str | None:
@@ -72,20 +75,20 @@ def read_points(table: Table, request: Request, on_space: bool = False) -> Point
     """With `on_space`, vectors and matrices must also lie on the space."""
     labels, amounts = (
         {flag: table.find(name) for flag in flags if (name := getattr(request, flag)) is not None}
-        for flags in (("group_by", "compare", "cluster_by"), ("counts", "weights"))
+        for flags in (("compare", "cluster_by"), ("counts", "weights"))
     )
+    grouping = table.find_all(request.group_by) if request.group_by else []
     paired = table.find_all(request.against) if request.against else []
-    choice = choose(table, request, taken={*labels.values(), *amounts.values(), *paired})
+    choice = choose(table, request, taken={*labels.values(), *amounts.values(), *paired, *grouping})
     width = len(choice.columns)
     spelled = [*(cells_of_value(table, choice, k) for k in range(width)), *([j] for j in amounts.values())]
     speeds, where = _speeds(table, choice), list(map(Condition.parse, request.where))
-    selection = table.read(spelled, [*labels.values(), *speeds], where, request.missing)
+    selection = table.read(spelled, [*labels.values(), *grouping, *speeds], where, request.missing)
     _drop_missing(selection, request.omit_missing)
     if speeds:
         _drop_at_rest(selection, table.title(speeds[0]))
     for place, flag in enumerate(labels):
-        if flag != "group_by":
-            _drop_unlabelled(selection, request, place, "group" if flag == "compare" else "cluster")
+        _drop_unlabelled(selection, request, place, "group" if flag == "compare" else "cluster")
     for column in selection.columns[width:]:
         if (negative := _plain_numbers(column) < 0).any():
             raise bad_rows(selection.lines, negative, f": {column.title} is negative. Correct it, or pass --missing.")
@@ -109,16 +112,20 @@ def read_points(table: Table, request: Request, on_space: bool = False) -> Point
     shown = ", ".join(titles if width <= 9 else [*titles[:3], "...", titles[-1]])
     units = f" in {' and '.join(dict.fromkeys(a.unit for a in angles))}" if angles else ""
     dropped = f" Dropped {selection.account()}." if selection.account() else ""
+    by = selection.labels[len(labels) :]
+    grouped = {"group_by": np.fromiter(zip(*by, strict=True), object) if by[1:] else by[0]} if by else {}
     points = Points(
         x[~bad],
         selection.lines,
-        dict(zip(labels, selection.labels, strict=True)),
+        dict(zip(labels, selection.labels, strict=False)) | grouped,
         {flag: column.values for flag, column in zip(amounts, selection.columns[width:], strict=True)},
         titles,
         choice.system,
         [replace(a, values=a.values[~bad]) for a in angles],
         sum(selection.dropped.values()),
         f"Read {selection.lines.size} rows ({', '.join(table.notes)}): {shown} as {meaning}{units}.{dropped}",
+        list(map(table.title, grouping)),
+        lambda rows: _converted(choice, rows, [replace(x, letters=None) for x in columns], request.space, angles),
     )
     suspicions.warn_of(
         request,

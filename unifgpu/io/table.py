@@ -86,7 +86,7 @@ class Table(ABC):
     def find_all(self, columns: str) -> list[int]:
         """Of names, numbers and ranges such as 5-8, separated by commas."""
         found: list[int] = []
-        for part in columns.split(","):
+        for part in [columns] if tidy(columns) in map(tidy, self.names or []) else columns.split(","):
             ends = (
                 part.split("-")
                 if tidy(part) not in map(tidy, [*(self.names or []), *(self.bare_names or [])]) and part.count("-") == 1

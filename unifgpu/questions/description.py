@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -68,17 +68,24 @@ class Description(Mapping[str, Any]):
 
     def plot(self, path: Any = None) -> Any:
         """Draw the points with the 95% confidence regions of their means, and return the figure."""
+        return self._plot(path, None)
+
+    def _plot(self, path: Any, dial: str | None) -> Any:
         layers = {
             str(row.get("label", k or "")): x for k, (row, x) in enumerate(zip(self._rows, self._samples, strict=True))
         }
-        return plots.plot_sample(self._space, layers, picture_of(self._regions), path)
+        return plots.plot_sample(self._space, layers, picture_of(self._regions), path, dial)
+
+    def _in_words(self) -> list[dict[str, str]]:
+        keys = [key for key in self if key != "ellipse_axes"]
+        return [{key: in_words(key, row.get(key, "")) for key in keys} for row in self._rows]
 
     def __repr__(self) -> str:
-        shown, keys = self._rows[:_MOST_SHOWN], [key for key in self if key != "ellipse_axes"]
-        names = {"mean_direction": self._space.direction}
-        lines = [
-            [names.get(key, key.replace("_", " ")), *(in_words(key, row.get(key, "")) for row in shown)] for key in keys
-        ]
+        shown, names = (
+            replace(self, _rows=self._rows[:_MOST_SHOWN])._in_words(),
+            {"mean_direction": self._space.direction},
+        )
+        lines = [[names.get(key, key.replace("_", " ")), *(row[key] for row in shown)] for key in shown[0]]
         widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
         more = [f"... and {len(self._rows) - len(shown):,} more samples"] * (len(shown) < len(self._rows))
         return "\n".join([*("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines), *more])

@@ -21,7 +21,10 @@ def sorted_labels(by: Any, data: Data) -> tuple[np.ndarray, np.ndarray]:
             argument("by"), f" needs one label for each of the {total} points, not shape {labels.shape}."
         )
     if labels.dtype.kind in "biuf" and labels.ndim == 1:
-        distinct, numbers = np.unique(labels, return_inverse=True)
+        # Labels mostly come in long runs.
+        starts = np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))
+        distinct, numbers = np.unique(labels[starts], return_inverse=True)
+        numbers = np.repeat(numbers, np.diff(starts, append=total))
     else:
         known: dict[Any, int] = {}
         rows = list(map(tuple, labels.tolist())) if labels.ndim == 2 else labels.tolist()

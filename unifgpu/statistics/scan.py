@@ -14,6 +14,7 @@ from .base import NotApplicable, Output, Statistic
 from .registry import register
 from .sample import Sample
 
+_MANY_CAPS = 3000
 _RATIO = 1.6  # Of neighbouring radii.
 # For each number of coordinates: the smallest radius, and that which holds about one of n points, over n^(−1/freedom).
 _RADII = {2: (math.radians(0.5), 3.0), 3: (math.radians(1.5), 1.6), 4: (math.radians(6), 1.3)}
@@ -50,7 +51,13 @@ class Scan:
         return counts * np.log(counts / (n * chances)) + rest
 
     def largest(self, counts: np.ndarray, chances: np.ndarray) -> np.ndarray:
-        return self.ratios(counts, chances).max(axis=-1)
+        if len(chances) < _MANY_CAPS:
+            return self.ratios(counts, chances).max(axis=-1)
+        # Among so many, the largest is one of those that are 2.5 standard deviations up.
+        found, means = np.zeros(len(counts), np.float32), self.n * chances
+        samples, caps = np.divmod(np.flatnonzero(counts > means + 2.5 * np.sqrt(means) + 0.5), len(chances))
+        np.maximum.at(found, samples, self.ratios(counts[samples, caps], chances[caps]))
+        return found
 
     def __call__(self, sample: Sample) -> Array:
         x = np.nan_to_num(sample.backend.to_numpy(sample.vectors).astype(np.float32), nan=1)

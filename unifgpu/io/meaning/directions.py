@@ -2,12 +2,17 @@
 
 import calendar
 import datetime
+import itertools
 import math
 
 import numpy as np
 
 from ... import convert
+from ...messages import quoted
 from ..points import Points
+from ..values.cells import Decimal
+from ..values.columns import ColumnReader
+from ..values.kinds import Kind
 from .request import PAIRS
 from .units import Angles
 
@@ -19,32 +24,63 @@ _INVERSES = {
 }
 
 
+def coordinates_of(points: Points, x: np.ndarray) -> np.ndarray:
+    """Points as the rows that the file would hold."""
+    if points.system in PAIRS:
+        x = np.stack(_INVERSES.get(points.system, convert.to_declination_inclination)(x, degrees=False), axis=-1)
+        signed = points.system == "latlon" and (points.angles[1].values < 0).any()
+        x[:, 1] -= math.tau * signed * (x[:, 1] > math.pi)
+    elif points.system.startswith("euler"):
+        x = convert.to_euler(x, points.system.removeprefix("euler-"), degrees=False)
+    elif points.system.startswith("quat"):
+        x = convert.to_quaternions(x, scalar_first=points.system == "quat-wxyz")
+    units = [each.radians_per_unit * (1 + (points.system == "axial")) for each in points.angles]
+    return x.reshape(len(x), -1) / (units or 1)
+
+
 def in_own_terms(points: Points, direction: np.ndarray) -> str:
     if np.isnan(direction).any():
         return "none, as the mean is 0"
-    if direction.ndim == 0:
-        return _angle(points.angles[0], float(direction) / (2 if points.system == "axial" else 1))
-    if points.system.startswith("euler"):
-        angles = convert.to_euler(direction, points.system.removeprefix("euler-"), degrees=False) % math.tau
-        return ", ".join(
-            f"{title} {_angle(unit, x)}"
-            for title, unit, x in zip(points.titles, points.angles, angles.tolist(), strict=True)
-        )
-    if points.system.startswith("quat"):
-        direction = convert.to_quaternions(direction, scalar_first=points.system == "quat-wxyz")
-    if points.system not in PAIRS:
-        return f"({', '.join(f'{x:.3f}' for x in direction.ravel()[:9])}{', ...' * (direction.size > 9)})"
-    values = [
-        float(x) for x in _INVERSES.get(points.system, convert.to_declination_inclination)(direction, degrees=False)
-    ]
-    if points.system == "latlon" and (points.angles[1].values < 0).any():
-        values[1] = math.remainder(values[1], math.tau)
-    each = zip(PAIRS[points.system], points.angles, values, strict=True)
-    return ", ".join(f"{name} {_angle(angles, value)}" for name, angles, value in each)
+    (row,) = coordinates_of(points, direction[None])
+    if not points.angles:
+        return f"({', '.join(f'{x:.3f}' for x in row[:9])}{', ...' * (row.size > 9)})"
+    names = PAIRS.get(points.system, points.titles if row.size > 1 else [""])
+    return ", ".join(
+        f"{name} {_angle(*each)}".strip()
+        for name, each in zip(names, zip(points.angles, row, strict=True), strict=True)
+    )
 
 
-def _angle(angles: Angles, radians: float) -> str:
-    value = radians / angles.radians_per_unit
+def span_in_own_terms(points: Points, radians: float) -> str:
+    """An angle between two points of the circle."""
+    value, unit = coordinates_of(points, np.ravel(radians)).item(), points.angles[0].unit
+    return f"{value:.3g}" + {"degrees": "°", "weekdays": " days"}.get(unit, f" {unit.removesuffix(' of the year')}")
+
+
+def from_own_terms(points: Points, text: str) -> np.ndarray:
+    """The point that is written as the columns are, separated by commas."""
+    if len(cells := text.split(",")) != len(points.titles):
+        raise ValueError(f"Write one value for each of {', '.join(points.titles[:9])}, separated by commas.")
+    values = []
+    for cell, angles in itertools.zip_longest(cells, points.angles):
+        reader = ColumnReader("it", Decimal(), ())
+        reader.add([cell])
+        column = reader.column(np.ones(1, int))
+        if column.kind is Kind.COMPASS and angles:
+            values.append(column.values[0] * math.pi / 8)
+        elif (
+            column.days is not None
+            or np.isnan(column.values[0])
+            or (column.units and {angles and angles.unit} != column.units)
+        ):
+            raise ValueError(f"Write {quoted(cell)} as a number{f' in {angles.unit}' if angles else ''}.")
+        else:
+            sign = -1 if column.letters is not None and column.letters[0] in "sw" else 1
+            values.append(sign * column.values[0] * (angles.radians_per_unit if angles else 1))
+    return points.converted(np.array([values]))[0]
+
+
+def _angle(angles: Angles, value: float) -> str:
     if angles.unit == "degrees":
         return f"{round(value, 1) + 0.0:g}°"
     if angles.unit == "hours":

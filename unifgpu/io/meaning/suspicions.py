@@ -27,7 +27,7 @@ def warn_of(
     if request.space == "so3":
         _warn_of_identical(x)
     if request.space == "circle" and request.counts is None and request.weights is None:
-        first_group = slice(None) if groups is None else groups == groups[0]
+        first_group = slice(None) if groups is None else np.array([label == groups[0] for label in groups])
         _warn_of_angles(columns[0].title, angles[0], angles[0].values[first_group], system)
 
 

@@ -9,7 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..lazy import lazy
+
 _EXACT_TERMS = 48
+_LOGITS = np.linspace(-45, 45, 3601)
 _STEP = 0.11
 _PARAMETER = _STEP * np.arange(56)
 _BEND = math.tan(math.pi / 7)
@@ -47,7 +50,7 @@ class WeightedChiSquared:
         df = left_over * (unit / weight) ** 2
         return cls(np.append(weights[:_EXACT_TERMS], weight), np.append(dfs[:_EXACT_TERMS], df), mean)
 
-    @property
+    @lazy
     def sd(self) -> float:
         unit = self.weights.max()
         return float(unit * math.sqrt(2 * (self.weights / unit) ** 2 @ self.dfs))
@@ -62,12 +65,27 @@ class WeightedChiSquared:
         result = np.where(z > 0, -np.inf, np.where(z <= 0, 0.0, np.nan))
         inside = np.flatnonzero((z > -(weights @ self.dfs) * (1 - 1e-12)) & (z < 1e12))
         for rows in np.array_split(inside, 1 + inside.size // 64):
-            result[rows] = _log_tail(z[rows], weights, self.dfs)
+            result[rows] = _log_tail(z[rows], self._saddle(z[rows])[:, None], weights, self.dfs)
         return result.reshape(np.shape(x))
 
+    def _saddle(self, z: np.ndarray) -> np.ndarray:
+        """The s at which K′(s) − 1/s is about z. It has the sign of z, and lies below the first pole of K."""
+        above, below = (np.interp(np.asinh(z), each, _LOGITS) for each in self._slopes)
+        return np.where(z >= 0, *_saddles(self.sd / (2 * self.weights.max()), above, below))
 
-def _log_tail(z: np.ndarray, weights: np.ndarray, dfs: np.ndarray) -> np.ndarray:
-    saddle = _saddle(z, weights, dfs)[:, None]
+    @lazy
+    def _slopes(self) -> np.ndarray:
+        weights = self.weights / self.sd
+        saddles = np.array(_saddles(1 / (2 * weights.max()), _LOGITS, _LOGITS))
+        shrink = np.maximum(1 - 2 * weights * saddles[..., None], 1e-200)
+        return np.asinh((2 * weights**2 / shrink) @ self.dfs * saddles - 1 / saddles)
+
+
+def _saddles(pole: float, above: np.ndarray, below: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return pole / (1 + np.exp(-above)), -np.exp(-below)
+
+
+def _log_tail(z: np.ndarray, saddle: np.ndarray, weights: np.ndarray, dfs: np.ndarray) -> np.ndarray:
     tilted = 2 * weights / (1 - 2 * weights * saddle)
     width = 1 / np.sqrt(tilted**2 @ dfs / 2 + saddle[:, 0] ** -2)[:, None]
     offset = width * CONTOUR
@@ -78,19 +96,6 @@ def _log_tail(z: np.ndarray, weights: np.ndarray, dfs: np.ndarray) -> np.ndarray
     log_mass = np.minimum(log_peak + np.log(np.abs(integral)), 0.0)
     # Left of the pole at 0 the same integral is the lower tail.
     return np.where(z >= 0, log_mass, np.log1p(-np.exp(np.where(z >= 0, -1.0, log_mass))))
-
-
-def _saddle(z: np.ndarray, weights: np.ndarray, dfs: np.ndarray) -> np.ndarray:
-    """Solve K′(s) − 1/s = z by bisection, with s of the sign of z, below the first pole of K."""
-    pole = 1 / (2 * weights.max())
-    low, high = np.full(z.shape, -45.0), np.full(z.shape, 45.0)
-    for _ in range(36):
-        middle = (low + high) / 2
-        saddle = np.where(z >= 0, pole / (1 + np.exp(-middle)), -np.exp(-middle))
-        shrink = np.maximum(1 - 2 * weights * saddle[:, None], 1e-300)
-        too_far = (2 * weights**2 / shrink) @ dfs * saddle - 1 / saddle > z
-        low, high = np.where(too_far, low, middle), np.where(too_far, middle, high)
-    return saddle
 
 
 def _log_excess(z: np.ndarray) -> np.ndarray:
