@@ -45,3 +45,21 @@ def test_planes_and_polar_angles(place):
     place.assert_close(convert.from_polar(place([np.pi / 6]), place([-np.pi / 2]), degrees=False), pole)
     with pytest.raises(ValueError, match="dip must lie between 0° and 90°"):
         convert.from_strike_dip(place([30]), place([120]))
+
+
+@pytest.mark.parametrize("name", ["latlon", "declination_inclination", "polar", "dip_direction", "strike_dip"])
+@pytest.mark.parametrize("degrees", [True, False])
+def test_pairs_of_angles_come_back(name, degrees):
+    given = np.array([[20.0, 80], [35, 5]]) * (1 if degrees else np.pi / 180)
+    there, back = (getattr(convert, f"{way}_{name}") for way in ("from", "to"))
+    np.testing.assert_allclose(back(there(*given, degrees=degrees), degrees=degrees), given)
+
+
+def test_angles_and_rotations_come_back():
+    for name in ("degrees", "hours", "axial"):
+        np.testing.assert_allclose(getattr(convert, f"to_{name}")(getattr(convert, f"from_{name}")([1, 23])), [1, 23])
+    x = convert.from_euler([[10, 20, 30], [-170, 80, 5]], "zyx")
+    np.testing.assert_allclose(convert.to_euler(x, "zyx"), [[10, 20, 30], [-170, 80, 5]])
+    np.testing.assert_allclose(
+        convert.to_quaternions(x, scalar_first=False), convert.to_rotation(x).as_quat(canonical=True)
+    )

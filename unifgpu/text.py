@@ -24,6 +24,13 @@ def decoded(data: bytes) -> tuple[str, str] | None:
     return text.rstrip("\0"), encoding
 
 
+def in_utf8(data: bytes) -> tuple[bytes, str] | None:
+    """The same as bytes. Plain ASCII, which large files mostly are, is not copied."""
+    if data.isascii() and not re.search(rb"[\0-\x08\x1a]", data[:10_000] + data[-1:]):
+        return data, "utf-8"
+    return (text := decoded(data)) and (text[0].encode(errors="replace"), text[1])
+
+
 def _unmarked_encoding(data: bytes) -> str:
     head = data[:4096]
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import unifgpu as ug
 from tests.helpers import SIGMAS, uniform
 from unifgpu import distributions as laws
 
@@ -28,3 +29,8 @@ def test_matrix_von_mises_fisher_has_its_density(F):
         x.mT @ x, np.broadcast_to(np.eye(F.shape[1]), (20_000, F.shape[1], F.shape[1])), atol=1e-10
     )
     assert_has_density(x, reference, density / density.mean())
+
+
+def test_a_huge_concentration_is_drawn_as_its_normal_limit():
+    x = ug.distributions.MatrixVonMisesFisher(1e8 * np.eye(3)[:, :2]).sample(4000, rng=0)
+    assert 1e4 * x.std(axis=0)[[0, 2], 1] == pytest.approx([0.5**0.5, 1], rel=0.05)

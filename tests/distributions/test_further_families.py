@@ -215,3 +215,10 @@ def test_antipodal_pairs_and_a_negative_density():
     )
     with pytest.raises(ValueError, match="0.3333 at most"):
         laws.LocalDeparture(POLE, [1])
+
+
+def test_a_mixture_falls_back_on_one_law_where_every_search_collapses():
+    x = laws.VonMises(0, 3).sample((60, 30), rng=0)
+    with pytest.warns(UserWarning, match="do not support 2 components"):
+        fit = laws.VonMisesMixture.fit(x)
+    assert (fit.logpdf(x).sum(axis=1) >= laws.VonMises.fit(x).logpdf(x).sum(axis=1) - 1e-6).all()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import unifgpu as ug
-from tests.helpers import parts, uniform
+from tests.helpers import compiled, parts, uniform
 from unifgpu import distributions as laws
 
 FEW = {"n_resamples": 199, "rng": 0}
@@ -99,3 +99,15 @@ def test_components_that_tie_their_points_draw_apart_on_native():
     pairs = laws.AntipodalPairs(3, 0.5)
     x = laws.Mixture([pairs, laws.Uniform("sphere", 3)]).sample((200, 20), rng=0, backend="native")
     assert np.triu(x @ x.mT, 1).max() < 1 - 1e-9
+
+
+def test_an_alias_in_a_compiled_kernel_sees_updates_in_place():
+    def kernel(t, xp):
+        alias = t
+        alias += 1
+        return t**4
+
+    x = uniform("sphere", 3, 40)
+    with compiled():
+        found = ug.statistic(x, "sphere", ug.Kernel(kernel))
+    assert found == pytest.approx(ug.statistic(x, "sphere", ug.Kernel(lambda t, xp: (t + 1) ** 4)))

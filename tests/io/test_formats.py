@@ -112,7 +112,7 @@ def test_a_zip_of_two_tables_is_refused(answer, tmp_path):
     with zipfile.ZipFile(tmp_path / "a.zip", "w") as archive:
         for name in "ab":
             archive.writestr(name, "1\n2\n")
-    assert "holds 2 files" in answer(tmp_path / "a.zip", "--space circle")[1]
+    assert "Several tables could be meant" in answer(tmp_path / "a.zip", "--space circle")[1]
 
 
 def test_vectors_in_columns(answer, tmp_path):

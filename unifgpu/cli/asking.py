@@ -10,7 +10,6 @@ import click
 import numpy as np
 
 from ..calibration.result import Result
-from ..io.meaning.directions import from_own_terms
 from ..io.points import Points
 from ..messages import blaming
 from ..questions.association import association_test
@@ -28,6 +27,7 @@ from ..statistics import available_tests
 from ..statistics.base import NotApplicable
 from ..statistics.registry import ASSOCIATION, COMMON_CONCENTRATION, COMMON_MEAN, FIT, HOMOGENEITY, MEAN
 from ..studies.study_file import FAMILIES
+from .directions import from_own_terms
 from .reading import Flags, numbers_in
 
 FAMILY_FLAGS = {re.sub(r"(?<=.)(?=[A-Z])", "-", name).lower(): family for name, family in FAMILIES.items()}

@@ -7,7 +7,6 @@ import click
 from ..backends import Backend, available_backends, get_backend
 from ..numerics.pairs.sums import launcher_for
 from ..questions import NAMED
-from ..spaces import SPACES
 from ..statistics import catalogue
 from ..statistics.registry import HOMES, QUESTIONS, Entry
 
@@ -39,15 +38,15 @@ def markdown_catalogue() -> str:
 @click.option(
     "--space",
     "--hypothesis",
-    type=click.Choice([*SPACES, *HYPOTHESIS_FLAGS, *(name.replace("_", "-") for name in QUESTIONS)]),
-    help="Whose tests to list.",
+    metavar="NAME",
+    help=f"Whose tests to list: a space, or {', '.join([*HYPOTHESIS_FLAGS, *QUESTIONS]).replace('_', '-')}.",
 )
 def tests(space: str | None) -> None:
     """List the tests: what each detects, misses and costs. Without --space, all of them as a Markdown table."""
     if space is None:
         click.echo(markdown_catalogue())
         return
-    for entry in catalogue(space.replace("-", "_")).values():
+    for entry in catalogue(space if "/" in space else space.replace("-", "_")).values():
         click.secho(entry.spelling, bold=True)
         for field in _FIELDS[:3]:
             click.echo(

@@ -11,9 +11,9 @@ import numpy as np
 from .. import __version__
 from ..calibration.result import ANGLES, Result
 from ..calibration.tables import Table
-from ..io.meaning.directions import coordinates_of, in_own_terms, span_in_own_terms
 from ..io.points import Points
 from ..numerics.arrays import on_host
+from .directions import coordinates_of, in_own_terms, span_in_own_terms
 
 Results = dict[str | None, list[Result]]  # By group.
 

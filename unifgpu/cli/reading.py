@@ -47,7 +47,7 @@ _OPTIONS = (
     click.option(
         "--coords",
         help="latlon, radec, decinc, trendplunge, strikedip, dipdirection, polar, xyz, angle, axial, quat-wxyz, "
-        "quat-xyzw, euler-ZXZ (or another), matrix.",
+        "quat-xyzw, euler-ZXZ (or another), rotvec, matrix.",
     ),
     click.option("--unit", type=click.Choice(list(RADIANS_PER)), help="The unit of the angles."),
     click.option("--period", help="What goes round: day, week, year, 12 for months, or another number."),
@@ -84,7 +84,13 @@ def request_of(flags: Flags, space: str) -> Request:
     names = {field.name for field in dataclasses.fields(Request)} - {"space", "shape"}
     shape = tuple(map(int, numbers_in("--shape", flags["shape"]))) if flags.get("shape") else None
     own = {name: flags[name] for name in names & flags.keys()}
-    return Request(space.partition("/")[0], shape=shape, omit_missing=flags["nan"] == "omit", **own)
+    return Request(
+        space.partition("/")[0],
+        shape=shape,
+        omit_missing=flags["nan"] == "omit",
+        point_group=space[4:] * ("/" in space),
+        **own,
+    )
 
 
 def read(file: str, request: Request, flags: Flags, on_space: bool = True) -> tuple[Table, Points]:

@@ -1,6 +1,7 @@
 """From the coordinates that people hold to the arrays that the tests take, and back.
 
-Results stay in the input's array library; lists and pandas objects give NumPy arrays.
+Results stay in the input's array library; lists and pandas objects give NumPy arrays. A quantity of astropy or pint
+is read in its own unit, whatever `degrees` says.
 
 >>> from unifgpu import convert
 >>> convert.from_latlon([0, 90], [90, 0]).round(6)

@@ -7,6 +7,7 @@ from ..backends import Array, Backend, on_own_device
 from ..messages import ArgumentError, Words, argument, quoted
 from ..numerics.arrays import as_floats
 from ..numerics.linalg import squared_norms, unit
+from ..numerics.quantities import has_unit, in_radians
 from ..spaces.so3 import matrices_of
 
 
@@ -30,7 +31,7 @@ def from_degrees(angles: Any) -> Any:
     >>> ug.convert.from_degrees([90, 180]).round(4)
     array([1.5708, 3.1416])
     """
-    return as_floats(angles)[1] * (math.pi / 180)
+    return _radians(angles, True)[1]
 
 
 @on_own_device
@@ -53,7 +54,7 @@ def from_hours(hours: Any) -> Any:
     >>> ug.convert.from_hours([6, 12]).round(4)
     array([1.5708, 3.1416])
     """
-    return as_floats(hours)[1] * (math.pi / 12)
+    return as_floats(in_radians(hours, or_times=True))[1] * (1 if has_unit(hours) else math.pi / 12)
 
 
 @on_own_device
@@ -203,7 +204,7 @@ def from_strike_dip(strike: Any, dip: Any, *, degrees: bool = True) -> Any:
     >>> ug.convert.from_strike_dip(135, 30).round(3)
     array([0.354, 0.354, 0.866])
     """
-    return from_dip_direction(as_floats(strike)[1] + (90 if degrees else math.pi / 2), dip, degrees=degrees)
+    return _from_zenith(dip, _radians(strike, degrees)[1] + 1.5 * math.pi, degrees, "dip", 90)
 
 
 @on_own_device
@@ -315,8 +316,8 @@ def checked_sequence(sequence: str) -> str:
 
 
 def _radians(angles: Any, degrees: bool) -> tuple[Backend, Array]:
-    backend, values = as_floats(angles)
-    return backend, values * (math.pi / 180) if degrees else values
+    backend, values = as_floats(in_radians(angles))
+    return backend, values * (math.pi / 180) if degrees and not has_unit(angles) else values
 
 
 def _from_zenith(angle: Any, around: Array, degrees: bool, name: str, largest: int) -> Any:

@@ -5,6 +5,7 @@ from typing import Any
 
 from ..backends import Array, on_own_device
 from ..numerics.arrays import as_floats, on_host
+from ..numerics.quantities import in_radians
 from ..spaces.so3 import quaternions_of
 from ..spaces.zonal import wrap
 from .forward import checked_sequence
@@ -30,7 +31,7 @@ def to_degrees(angles: Any) -> Any:
     >>> ug.convert.to_degrees([-1.0, 1.0]).round(1)
     array([302.7,  57.3])
     """
-    return _in_unit(wrap(*as_floats(angles)), True)
+    return _in_unit(wrap(*as_floats(in_radians(angles))), True)
 
 
 @on_own_device
@@ -78,7 +79,7 @@ def to_axial(angles: Any, *, degrees: bool = True) -> Any:
     >>> ug.convert.to_axial([3.1416]).round(1)
     array([90.])
     """
-    return _in_unit(wrap(*as_floats(angles)) / 2, degrees)
+    return _in_unit(wrap(*as_floats(in_radians(angles))) / 2, degrees)
 
 
 @on_own_device

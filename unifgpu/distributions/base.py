@@ -22,6 +22,7 @@ from ..backends import (
 from ..messages import quoted
 from ..names import whole_number
 from ..numerics.arrays import as_floats, moved, private
+from ..numerics.quantities import in_radians
 from ..spaces.checks import checked
 
 Shape = tuple[int, ...]
@@ -86,7 +87,7 @@ class WithDensity(Distribution):
     @on_own_device
     def logpdf(self, x: Any) -> Any:
         """The log density at each point: with respect to the uniform law, or in R^d to the volume."""
-        backend, points = as_floats(x)
+        backend, points = as_floats(in_radians(x) if getattr(self, "space", "") in ("circle", "torus") else x)
         expected = self.sample(1, rng=0, backend="numpy").shape[1:]
         if tuple(points.shape[points.ndim - len(expected) :]) != expected:
             raise ValueError(f"Points of this {type(self).__name__} have shape {expected}, not {tuple(points.shape)}.")
@@ -149,7 +150,7 @@ class Family(WithDensity):
     @on_own_device
     def logpdf(self, x: Any) -> Any:
         """The log density at each point, with respect to the uniform law."""
-        backend, points = as_floats(x)
+        backend, points = as_floats(in_radians(x) if self.space in ("circle", "torus") else x)
         expected = self.point_shape
         if tuple(points.shape[points.ndim - len(expected) :]) != expected:
             raise ValueError(f"Points of this {type(self).__name__} have shape {expected}, not {tuple(points.shape)}.")

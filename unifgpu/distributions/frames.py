@@ -143,6 +143,9 @@ def _next_column(stream: Stream, columns: list[Array], mode: Array, kappa: float
 def _log_normaliser_ratio(kappa: float, dim: int) -> list[float]:
     """log(C(κ ℓ)/C(κ)) for ℓ in [0, 1], as a Chebyshev series in 2ℓ − 1."""
 
+    if kappa > 1e6:  # Only an ℓ within some 1/κ of 1 is accepted, and there it is a straight line.
+        return [(dim - 1) / 4 - kappa / 2, kappa / 2 - (dim - 1) / 4]
+
     def log_normaliser(u: np.ndarray) -> Any:
         return kappa * (u - 1) / 2 + log_scaled_normaliser(get_backend("numpy"), kappa * (1 + u) / 2, dim)
 

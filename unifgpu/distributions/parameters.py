@@ -1,5 +1,6 @@
 """Checks of the parameters that users give."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -7,12 +8,15 @@ import numpy as np
 from ..backends import Array, backend_of, on_own_device
 from ..messages import quoted
 from ..numerics.arrays import as_floats
+from ..numerics.quantities import in_radians
 from ..spaces.checks import checked
 
 
 @on_own_device
 def real(name: str, value: Any, axes: int = 0, low: float = -np.inf) -> Array:
     """Finite numbers of at least `low`, with at least `axes` axes, in their own library."""
+    with contextlib.suppress(ValueError):  # A unit that is no angle's changes nothing.
+        value = in_radians(value)
     backend, values = as_floats(value)
     if values.ndim < axes or not bool(backend.xp.all(backend.xp.isfinite(values) & (values >= low))):
         kind = ("a finite number", "a vector of finite numbers", "a matrix of finite numbers")[axes]

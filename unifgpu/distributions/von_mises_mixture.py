@@ -7,13 +7,15 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ..backends import Array, Backend, Stream
+from ..messages import warn
 from ..names import whole_number
 from ..numerics.ascent import best_of, maximised
+from ..spaces.checks import checked
 from ..spaces.zonal import wrap
 from . import parameters
-from .base import Shape, per_point
+from .base import Shape, fitted_without_checks, per_point
 from .circular import CircularFamily, mean_and_length
-from .von_mises_fisher import rough_kappa, von_mises_angles
+from .von_mises_fisher import VonMises, rough_kappa, von_mises_angles
 
 _STARTS = 3
 _LARGEST_KAPPA = 1e4  # The likelihood has no bound where a component closes in on one point.
@@ -95,6 +97,22 @@ class VonMisesMixture(CircularFamily):
         order = backend.argsort(-weights)
         mu, kappa, weights = (xp.take_along_axis(each, order, axis=-1) for each in (mu, kappa, weights))
         return cls._unchecked(mu=wrap(backend, mu), kappa=kappa, weights=weights)
+
+    @classmethod
+    def fit(cls, x: Any, *, nan_policy: str = "raise", normalize: bool = False) -> Self:
+        """The maximum likelihood estimate. Where the data do not support so many components, all are one law."""
+        single, data = VonMises.fit(x, nan_policy=nan_policy), checked(x, cls.space, nan_policy)
+        backend, xp = data.backend, data.backend.xp
+        with backend.computing():
+            fitted = fitted_without_checks(cls, backend, xp.reshape(data.x, (*data.batch_shape, -1)))
+            if bool(xp.any(lost := xp.isnan(fitted.kappa))):
+                warn(
+                    f"The data do not support {cls._count} components: every search lets one close in on a few points. "
+                    "All are set to the fit of VonMises. Use that, or fewer components."
+                )
+            mu, kappa = (backend.asarray(each, data.x.dtype)[..., None] for each in (single.mu, single.kappa))
+            own = {"mu": mu, "kappa": kappa, "weights": 1 / cls._count}
+            return cls._unchecked(**{name: xp.where(lost, each, getattr(fitted, name)) for name, each in own.items()})
 
     def concentration(self, backend: Backend, x: Array) -> Array:
         return backend.xp.max(self.kappa, axis=-1)

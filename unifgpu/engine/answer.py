@@ -126,6 +126,8 @@ def observed_routes(observed: Observed, job: Job, skips: bool) -> list[tuple[Rou
     for name in lost:
         cure = "use a lower degree" if observed.backend.eps(observed.dtype) < 1e-10 else "use float64 or a lower degree"
         message = f"{name} is not finite on these data. Check them, or {cure}."
+        if problem.battery.statistics[name].reads == "fit":
+            message = f"{name} is not finite, as the fit is degenerate on these data. Choose a simpler family."
         if problem.battery.statistics[name].ties == "break":
             message = (
                 f"{name} is infinite, because some points are duplicates (or antipodal, where it treats those "

@@ -114,8 +114,11 @@ def read_points(table: Table, request: Request, on_space: bool = False) -> Point
     dropped = f" Dropped {selection.account()}." if selection.account() else ""
     by = selection.labels[len(labels) :]
     grouped = {"group_by": np.fromiter(zip(*by, strict=True), object) if by[1:] else by[0]} if by else {}
+    # In cryo-EM a rotation takes the image's axes to the particle's, so symmetry acts on its other side.
+    inverted = request.point_group and titles[0].startswith(("rlnAngle", "alignments3D"))
+    units += ", inverted so that the symmetry is the particle's" * bool(inverted)
     points = Points(
-        x[~bad],
+        x[~bad].mT if inverted else x[~bad],
         selection.lines,
         dict(zip(labels, selection.labels, strict=False)) | grouped,
         {flag: column.values for flag, column in zip(amounts, selection.columns[width:], strict=True)},
@@ -127,6 +130,7 @@ def read_points(table: Table, request: Request, on_space: bool = False) -> Point
         list(map(table.title, grouping)),
         lambda rows: _converted(choice, rows, [replace(x, letters=None) for x in columns], request.space, angles),
     )
+    suspicions.warn_of_idle_flags(request, choice.system, columns, table.names or [])
     suspicions.warn_of(
         request,
         choice.system,
@@ -203,6 +207,11 @@ def _plain_numbers(column: Column) -> np.ndarray:
 def _angles(system: str, columns: list[Column], request: Request, lines: np.ndarray) -> list[Angles]:
     if system in PAIRS:
         return pair_of_angles(system, columns, request.unit)
+    if system == "rotvec":
+        return [
+            angles_of(column, replace(request, unit=request.unit or headers.unit_in(column.title) or "radians"), lines)
+            for column in columns
+        ]
     angular = system in ("angle", "axial") or system.startswith("euler")
     return [angles_of(column, request, lines) for column in columns] if angular else []
 
@@ -246,6 +255,11 @@ def _converted(
         return _CONVERTERS.get(system, convert.from_declination_inclination)(first, second, degrees=False)
     if system.startswith("quat"):
         return convert.from_quaternions(values, scalar_first=system == "quat-wxyz", normalize=True)
+    if system == "rotvec":
+        half = np.linalg.norm(values, axis=1, keepdims=True) / 2
+        return convert.from_quaternions(
+            np.hstack([np.cos(half), values * np.sinc(half / math.pi) / 2]), scalar_first=True
+        )
     if system.startswith("euler"):
         return convert.from_euler(values, system.removeprefix("euler-"), degrees=False)
     if system in ("angle", "axial"):

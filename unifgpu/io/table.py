@@ -11,9 +11,9 @@ import numpy as np
 
 from ..messages import quoted, shortened
 from ..names import unknown
-from .files.formats import Named
+from .files.formats import Named, of_arrays
 from .files.layout import COMMENT, HEAD_ROWS, Layout, counts_rows, find_layout, is_blank, is_comment, with_units
-from .files.sources import SEPARATORS, Chunk, Source, chunks_of
+from .files.sources import SEPARATORS, Chunk, Source, chunks_of, with_progress
 from .values.cells import Decimal, decimal_mark, is_missing, tidy
 from .values.columns import Column, ColumnReader, bad_rows, mark_codes
 from .values.conditions import Condition
@@ -22,6 +22,7 @@ from .values.kinds import NUMERIC, Kind, kind_of_column
 _SUMMARY = r"(?i:\s*(grand )?(totals?|sum|mean|average)\s*:?\s*$)"
 _INDEX_NAMES = ("", "id", "index", "no", "no.", "nr", "row", "unnamed: 0")
 _SPELLINGS: tuple[Callable[[str], str], ...] = (str.strip, tidy)
+Cells = Sequence[Sequence[int]]  # For each value, the columns that spell it.
 _TRANSPOSED = "transposed, so that each column counts as a line"
 
 
@@ -54,9 +55,15 @@ class Table(ABC):
     notes: list[str]
     point_shape: tuple[int, ...] = ()
     bare_names: list[str] | None = None  # Without their units.
+    vectors: dict[str, range] = field(default_factory=dict)
+    line_count: int = 0
 
     def __post_init__(self) -> None:
         self.width, self.kinds = len(self.head), list(map(kind_of_column, self.head))
+        self._places: dict[tuple[int, str], list[int]] = {}  # By each way to spell a name.
+        for way, (names, same) in enumerate(itertools.product((self.names, self.bare_names), _SPELLINGS)):
+            for j, name in enumerate(names or []):
+                self._places.setdefault((way, same(name)), []).append(j)
         numeric = [j for j, kind in enumerate(self.kinds) if kind in NUMERIC]
         only_data = all(kind in (*NUMERIC, Kind.LABEL, Kind.EMPTY) for kind in self.kinds) and (self.names or "?")[0]
         self.numeric = [j for j in numeric if not self._is_index(j)] or numeric * bool(only_data)
@@ -69,13 +76,21 @@ class Table(ABC):
         name = self.names[column] if self.names and column < len(self.names) else ""
         return shortened(" ".join(name.split())) or f"column {column + 1}"
 
+    def _called(self, name: str) -> list[list[int]]:
+        return [found for way, same in enumerate(_SPELLINGS * 2) if (found := self._places.get((way, same(name))))]
+
+    def spelling(self, column: int) -> str:
+        """What `find` takes for it: its heading without a unit where that is plain, and else its number."""
+        name = (self.bare_names or self.names or [])[column : column + 1]
+        plain = name and re.fullmatch(r"[^\W\d][^,]*", name[0]) and self._called(name[0])[0] == [column]
+        return name[0] if plain and name[0].isprintable() else str(column + 1)
+
     def find(self, column: str) -> int:
         """The index of a column given by name, or by number from 1."""
-        for names, same in itertools.product((self.names, self.bare_names), _SPELLINGS):
-            matches = [j for j, name in enumerate(names or []) if same(name) == same(column)]
+        for matches in self._called(column):
             if len(matches) > 1:
                 raise ValueError(f"Several columns are called {quoted(column)}. Give its number, counting from 1.")
-            if matches and not column.strip().isdecimal():
+            if not column.strip().isdecimal():
                 return matches[0]
         if column.strip().isdecimal() and len(column) < 10 and 1 <= int(column) <= self.width:
             return int(column) - 1
@@ -86,12 +101,11 @@ class Table(ABC):
     def find_all(self, columns: str) -> list[int]:
         """Of names, numbers and ranges such as 5-8, separated by commas."""
         found: list[int] = []
-        for part in [columns] if tidy(columns) in map(tidy, self.names or []) else columns.split(","):
-            ends = (
-                part.split("-")
-                if tidy(part) not in map(tidy, [*(self.names or []), *(self.bare_names or [])]) and part.count("-") == 1
-                else [part]
-            )
+        for part in [columns] if self._called(columns) else columns.split(","):
+            if vector := self.vectors.get(part.strip()):
+                found += vector
+                continue
+            ends = part.split("-") if not self._called(part) and part.count("-") == 1 else [part]
             first, last = self.find(ends[0]), self.find(ends[-1])
             found += range(first, last + 1) if first <= last else range(first, last - 1, -1)
         if len(set(found)) < len(found):
@@ -102,43 +116,57 @@ class Table(ABC):
     def transposed(self) -> "Table": ...
 
     @abstractmethod
-    def read(
-        self,
-        columns: Sequence[Sequence[int]],
-        labels: Sequence[int],
-        where: Sequence[Condition],
-        codes: Collection[str],
-    ) -> Selection:
+    def read(self, columns: Cells, labels: list[int], where: list[Condition], codes: Collection[str]) -> Selection:
         """Each value is spelled by one or more cells, such as 12.25 and S."""
 
 
-class ArrayTable(Table):
-    def __init__(self, array: np.ndarray) -> None:
-        self.array = array.reshape(len(array), -1)
-        head = [list(map(str, np.nan_to_num(column).tolist())) for column in self.array[:20].T.astype(float)]
-        super().__init__(None, head, [f"array of shape {array.shape}"], array.shape[1:])
+class NamedTable(Table):
+    """Of a format that says what its columns and rows are, so that nothing is guessed or skipped."""
+
+    def __init__(self, named: Named, notes: list[str], point_shape: tuple[int, ...] = ()) -> None:
+        if not len(named.lines):
+            raise ValueError("The table has no rows of data.")
+        self._named, first = named, slice(min(HEAD_ROWS, 20 + 30 * HEAD_ROWS // len(named.names)))
+        head, names = [_texts(named.cells(j, first)) for j in range(len(named.names))], named.names * any(named.names)
+        super().__init__(with_units(names, named.units) or None, head, [*notes, named.format], point_shape, names)
+        self.vectors = {title: columns for title, columns in (named.vectors or {}).items() if title}
 
     def transposed(self) -> Table:
-        table = ArrayTable(self.array.T)
-        table.notes = [*self.notes, _TRANSPOSED]
-        return table
+        array = np.array([self._named.cells(j, slice(None)) for j in range(self.width)])
+        return NamedTable(of_arrays(_TRANSPOSED, lambda: [("", "", array)]), self.notes)
 
-    def read(
-        self,
-        columns: Sequence[Sequence[int]],
-        labels: Sequence[int],
-        where: Sequence[Condition],
-        codes: Collection[str],
-    ) -> Selection:
-        read = [Column(self.title(j), Kind.NUMBER, self.array[:, j].astype(float)) for j, *_ in columns]
-        names = [np.array([f"{value:.15g}" for value in self.array[:, j]]) for j in labels]
-        selection = Selection(read, np.arange(1, len(self.array) + 1), names)
+    def read(self, columns: Cells, labels: list[int], where: list[Condition], codes: Collection[str]) -> Selection:
+        kept, dropped = np.ones(len(self._named.lines), bool), {}
+
+        def cells(j: int) -> np.ndarray:
+            return self._named.cells(j, slice(None))[kept]
+
+        def column(parts: Sequence[int]) -> Column:
+            if (values := cells(parts[0])).dtype.kind in "iuf" and not parts[1:]:
+                found = Column(self.title(parts[0]), Kind.NUMBER, np.ma.filled(values.astype(float), np.nan))
+                mark_codes(found, codes, Decimal())
+                return found
+            reader, each = (
+                ColumnReader(self.title(parts[0]), Decimal(), codes),
+                [_texts(values), *(_texts(cells(j)) for j in parts[1:])],
+            )
+            reader.add(list(map(_joined, zip(*each, strict=True))) if parts[1:] else each[0])
+            return reader.column(self._named.lines[kept])
+
         for condition in where:
-            cells = list(map(str, self.array[selection.lines - 1, self.find(condition.column)].tolist()))
-            selection.drop(~np.array(condition.holds(cells, Decimal())), f"that fail {condition.text}")
-        for column in read:
-            mark_codes(column, codes, Decimal())
-        return selection
+            holds = condition.holds(_texts(cells(self.find(condition.column))), Decimal())
+            kept[kept], dropped[f"that fail {condition.text}"] = holds, holds.count(False)
+        if not kept.any():
+            raise ValueError("No row meets --where.")
+        plain = (lambda x: [f"{value:.15g}" for value in x]) if self.names is None else _texts
+        names = [np.array(list(map(str.strip, plain(cells(j)))), object) for j in labels]
+        return Selection(list(map(column, columns)), self._named.lines[kept], names, dropped)
+
+
+def _texts(values: np.ndarray) -> list[str]:
+    return [
+        "" if x is None else x.decode(errors="replace") if isinstance(x, bytes) else str(x) for x in values.tolist()
+    ]
 
 
 class TextTable(Table):
@@ -163,18 +191,12 @@ class TextTable(Table):
         notes = [note for note in self.notes if note not in ("no header", "decimal commas")]
         return TextTable(source, layout, None, self._decimal.mark, [*notes, _TRANSPOSED])
 
-    def read(
-        self,
-        columns: Sequence[Sequence[int]],
-        labels: Sequence[int],
-        where: Sequence[Condition],
-        codes: Collection[str],
-    ) -> Selection:
+    def read(self, columns: Cells, labels: list[int], where: list[Condition], codes: Collection[str]) -> Selection:
         readers = [ColumnReader(self.title(parts[0]), self._decimal, codes) for parts in columns]
         conditions, dropped = [(c, self.find(c.column)) for c in where], {f"that fail {c.text}": 0 for c in where}
         all_lines = []
         names: list[list[str]] = [[] for _ in labels]
-        for lines, rows in self._data():
+        for lines, rows in with_progress(self._data(), self.line_count):
             for condition, j in conditions:
                 holds = condition.holds(column_of(rows, j), self._decimal)
                 dropped[f"that fail {condition.text}"] += holds.count(False)
@@ -226,30 +248,6 @@ class TextTable(Table):
         if len(cells) == expected or self._separator is None or (extra and is_comment(extra)):
             return False
         return bool(extra and self.names) if isinstance(SEPARATORS[self._separator], str) else len(cells) > 1
-
-
-class NamedTable(TextTable):
-    """Of a format that says what its columns and rows are, so that nothing is guessed or skipped."""
-
-    def __init__(self, named: Named, notes: list[str]) -> None:
-        self._wanted: Collection[int] = range(len(named.names))
-        if not (head := list(itertools.islice(named.rows(self._wanted), HEAD_ROWS))):
-            raise ValueError("The table has no rows of data.")
-        layout = Layout(with_units(named.names, named.units), head, bare_names=named.names)
-        super().__init__(lambda: chunks_of(named.rows(self._wanted)), layout, None, ".", [*notes, named.format])
-
-    def read(
-        self,
-        columns: Sequence[Sequence[int]],
-        labels: Sequence[int],
-        where: Sequence[Condition],
-        codes: Collection[str],
-    ) -> Selection:
-        self._wanted = {*itertools.chain(*columns), *labels, *(self.find(c.column) for c in where)}
-        return super().read(columns, labels, where, codes)
-
-    def _data(self) -> Iterator[Chunk]:
-        return self._source()
 
 
 def _is_remark(cells: list[str], header: list[str]) -> bool:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..backends import Array, Backend, backend_of, on_own_device
+from .quantities import magnitude
 
 
 @on_own_device
@@ -12,7 +13,7 @@ def as_floats(x: Any) -> tuple[Backend, Array]:
     """`x` as float32 or float64 in its own library, with that library's backend. Masked values become NaN."""
     if hasattr(type(x), "as_matrix") and hasattr(type(x), "as_quat"):
         x = x.as_matrix()
-    backend = backend_of(x)
+    backend = backend_of(x := magnitude(x))
     if backend.library == "numpy":
         x = _on_host(x)
     if "complex" in str(x.dtype):

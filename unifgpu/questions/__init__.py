@@ -32,7 +32,7 @@ OPTIONS = ("background", "center", "weighting", "standardize", "resolution", "cl
 
 def question_of(null: Any, **options: Any) -> Question:
     """`null` is a question or its name, a space, or a family. `options` are those of its test function."""
-    if isinstance(null, str) and null not in (*SPACES, *NAMED):
+    if isinstance(null, str) and null not in (*SPACES, *NAMED) and not null.startswith("so3/"):
         raise unknown("space or hypothesis", null, [*SPACES, *NAMED])
     if isinstance(null, str | Space):
         null = NAMED[null] if isinstance(null, str) and null in NAMED else Uniformity(null)

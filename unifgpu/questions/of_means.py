@@ -13,10 +13,11 @@ from ..engine.nulls import Null, Rearranged, Samples, Shape
 from ..engine.problem import Problem
 from ..engine.question import Question
 from ..messages import quoted, warn
-from ..numerics.arrays import on_host, rows_at
+from ..numerics.arrays import as_floats, on_host, rows_at
 from ..numerics.linalg import identity
 from ..numerics.means import Estimate, carried, carrying, common_mean, estimate, moments
 from ..numerics.pairs.angles import Duplicates
+from ..numerics.quantities import in_radians
 from ..recordings.doubts import share_of_ties
 from ..recordings.units import Units
 from ..spaces import Groups, KnownSpace, ZonalSpace, is_zonal
@@ -49,7 +50,7 @@ def with_a_mean(space: KnownSpace) -> ZonalSpace:
 
 def as_point(name: str, value: Any, space: Any) -> tuple[Any, ...] | float:
     """A point in a form that can be hashed. A vector may have any length."""
-    point = np.asarray(on_host(value.as_matrix() if hasattr(value, "as_matrix") else value), float)
+    point = on_host(as_floats(in_radians(value) if space == "circle" else value)[1]).astype(float)
     if point.ndim != {"circle": 0, "so3": 2}.get(space, 1) or not np.isfinite(point).all():
         kind = {"circle": "one angle in radians", "so3": "one rotation matrix"}.get(space, "one vector")
         raise ValueError(f"{name} must be {kind}, not {quoted(value)}.")

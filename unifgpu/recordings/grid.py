@@ -8,6 +8,7 @@ import numpy as np
 
 from ..backends import Array, Backend, Stream, get_backend
 from ..messages import Argument, ArgumentError, argument, quoted
+from ..numerics.quantities import in_radians, magnitude
 from ..spaces import KnownSpace
 from ..spaces.checks import Data
 
@@ -151,6 +152,7 @@ def recorded_on_host(space: KnownSpace, x: np.ndarray) -> np.ndarray:
 
 
 def grid_of(space: KnownSpace, resolution: Any) -> Grid | Lattice | None:
+    resolution = in_radians(resolution) if any(space.periods) else magnitude(resolution)
     return None if resolution is None else Grid.of(resolution) if space.is_circle else Lattice.of(space, resolution)
 
 
@@ -159,3 +161,11 @@ def grid_of_data(data: Data, resolution: Any, counts: np.ndarray | None = None) 
     if data.space.is_circle and not (resolution is None and counts is None):
         return Grid.of_data(data, step_of_bins(data) if resolution is None else resolution, counts)
     return None if resolution is None else Lattice.of_data(data, resolution)
+
+
+def are_bins(data: Data) -> bool:
+    """Whether the angles are evenly spaced. Some bins may be left out, and north may be listed twice."""
+    steps = np.diff(np.sort(data.backend.to_numpy(data.x[0, :]) % math.tau))
+    if (steps := steps[steps > 1e-6]).size < max(3, data.n - 2):
+        return False
+    return bool(np.allclose(sizes := steps / steps.min(), sizes.round(), atol=0.02) and np.median(sizes) < 1.1)

@@ -14,14 +14,14 @@ from numpy.typing import ArrayLike
 
 from ..backends import backend_of, get_backend
 from ..calibration.combining import TIE_EXPONENT
-from ..messages import ArgumentError, ArgumentWarning, argument, blaming, listening, quoted
+from ..messages import ArgumentError, ArgumentWarning, argument, blaming, listening, quoted, warn
 from ..names import whole_number
 from ..numerics.arrays import as_floats
 from ..numerics.lazy import lazy
 from ..spaces import KnownSpace
 from ..spaces.checks import Data
 from .clusters import labels_of, numbered
-from .grid import Grid, Lattice, grid_of, grid_of_data
+from .grid import Grid, Lattice, are_bins, grid_of, grid_of_data
 from .series import Series, blocks_of, is_serial
 
 _LARGEST_TOTAL, _MOST_REPEATED = 10**12, 10**8
@@ -175,6 +175,13 @@ def _weights(weights: Any, data: Data, fewest: int) -> np.ndarray:
             raise ValueError(f"The weight of row {row} {fault}. Weights must be finite and at least 0.")
     if np.count_nonzero(host) < fewest:
         raise ValueError(f"At least {fewest} weights must be positive.")
+    if data.space.is_circle and not (host % 1).any() and np.ptp(host) and are_bins(data):
+        warn(
+            "These weights are whole numbers on evenly spaced angles, as the counts of bins are. As weights, they "
+            "stand for one observation each. If they are counts, pass them as ",
+            argument("counts"),
+            ".",
+        )
     return host
 
 

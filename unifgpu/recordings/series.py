@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from ..backends import get_backend
-from ..messages import Argument, ArgumentError, argument, warn
+from ..messages import Argument, ArgumentError, argument, quoted, warn
 from ..names import whole_number
 from ..numerics.pairs.tiles import Tile
 from ..spaces import KnownSpace, Sides
@@ -147,7 +147,8 @@ def blocks_of(each: Sequence[Data], serial: Any, degree: float = math.inf) -> tu
     def grows(length: float, level: float = _FALSE_ALARMS) -> bool:
         return any(memory.grows(length, level / len(memories)) for memory in memories)
 
-    if (length := block_length(serial)) is None:
+    length = _within(serial, max(data.n for data in each))
+    if length is None:
         length = _chosen_length(max(times), shortest, grows)
     elif (length < 2 * max(times) and max(times) > 2) or grows(length):
         warn(
@@ -162,6 +163,13 @@ def blocks_of(each: Sequence[Data], serial: Any, degree: float = math.inf) -> tu
         for block in np.minimum(np.arange(d.n) // min(length, d.n), max(d.n // length - 1, 0)).tolist()
     ]
     return numbered(blocks), Series(length, round(sum(data.n / own for data, own in zip(each, times, strict=True))))
+
+
+def _within(serial: Any, n: int) -> int | None:
+    if (length := block_length(serial)) and length > n:
+        cure = Argument("serial", "pass serial=True.", "pass --serial in place of --block-length.")
+        raise ArgumentError(f"Blocks of {quoted(length)} rows are longer than the series. To have them chosen, ", cure)
+    return length
 
 
 def _longest_time(batch: Sequence[Sequence[Memory]]) -> float:
@@ -193,4 +201,4 @@ def shifts_of(samples: Sequence[Data], serial: Any) -> tuple[None, Series]:
             f"The series are short for their memories: together they count for {data.n / time:.0f} independent pairs. "
             "The p-value may be too small. Use longer series, or test their changes from row to row."
         )
-    return None, Series(block_length(serial) or 1, round(data.n / time))
+    return None, Series(_within(serial, data.n) or 1, round(data.n / time))

@@ -4,7 +4,7 @@ from typing import Any, TypeAlias, TypeGuard
 
 from ..messages import quoted
 from ..names import unknown, whole_number
-from ..numerics.pairs.point_groups import POINT_GROUPS
+from ..numerics.pairs.point_groups import LARGEST_FOLD, POINT_GROUPS, group_named
 from .base import EmbeddedSpace, KnownSpace, Space
 from .circle import Circle
 from .cube import Coordinates, Cube, Euclidean
@@ -47,6 +47,13 @@ def is_zonal(space: Space) -> TypeGuard[ZonalSpace]:
 def space_type(name: Any) -> type[KnownSpace]:
     if not isinstance(name, str):
         raise TypeError(f"space must be a name or an instance of a subclass of unifgpu.Space, not {quoted(name)}.")
+    if name.startswith("so3/"):
+        if group_named(name[4:]):
+            return Quotient
+        raise ValueError(
+            f"Unknown point group {quoted(name[4:])}. Choose from {', '.join(POINT_GROUPS)}; Cn or Dn for n up to "
+            f"{LARGEST_FOLD}, T, O or I; or a Laue class, such as m-3m or 6/mmm."
+        )
     if name not in (*SPACES, "euclidean"):
         raise unknown("space", name, SPACES)
     return SPACES.get(name, Euclidean)
@@ -58,7 +65,7 @@ def space_of_dim(space: SpaceLike, dim: Any) -> KnownSpace:
         return space if isinstance(space, KnownSpace) else Custom(space)
     kind = space_type(space)
     if kind is Quotient:
-        return Quotient(space.partition("/")[2])
+        return Quotient(str(group_named(space[4:])))
     if not kind.sizes:
         return kind()
     sizes = tuple(dim) if isinstance(dim, tuple | list) else (dim,)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..backends import Array, Backend, on_own_device
 from ..messages import ArgumentError, Words, quoted, warn
 from ..numerics.arrays import as_floats, moved
+from ..numerics.quantities import in_radians
 from . import KnownSpace, SpaceLike, space_of_sample
 
 TOLERANCE = 1e-2
@@ -66,7 +67,7 @@ Reader: TypeAlias = Callable[[Any, SpaceLike, int], Data]  # From points, their 
 def shaped(x: Any, space: SpaceLike, smallest_n: int = 2) -> Data:
     """Check shapes only, which can be done under a tracer."""
     names = tuple(map(str, x.columns)) if hasattr(x, "columns") else None
-    backend, values = as_floats(x)
+    backend, values = as_floats(in_radians(x) if space in ("circle", "torus") else x)
     if names and len(names) == 1 and space == "circle":
         values = values[:, 0]
     elif names and space == "circle":
@@ -162,6 +163,7 @@ def checking(nan_policy: str = "raise", normalize: bool = False) -> Reader:
 
 def one_of_several(reader: Reader, x: Any, space: SpaceLike) -> Data:
     """A group or a side, which may have a single point, and in "euclidean" space a single axis."""
+    x = in_radians(x) if space in ("circle", "torus") else x
     if 0 in (shape := tuple(as_floats(x)[1].shape)):
         raise ValueError("It is empty. Leave it out, or check how it was selected.")
     data = reader(as_floats(x)[1][:, None] if space == "euclidean" and len(shape) == 1 else x, space, 1)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..backends import Array, Backend, Stream
-from ..messages import Argument, Words
+from ..messages import Words
+from .ranges import caution_of_angles
 from .sphere import Sphere
 from .turns import shifts
 from .view import View
@@ -41,7 +42,7 @@ class Circle(ZonalSpace):
     def caution(self, backend: Backend, x: Array) -> tuple[Words, ...]:
         if x.shape[1] == 2 and x.shape[0] > 2 and float(backend.xp.max(Sphere(2).distance(backend, x))) < 1e-2:
             return ('Each row is read as a sample of two angles, but the rows are unit vectors: use "sphere".',)
-        return degrees_caution(backend, x)
+        return caution_of_angles(backend, x)
 
     def recorded(self, backend: Backend, x: Array) -> Array:
         return x[..., None]
@@ -57,13 +58,3 @@ class Circle(ZonalSpace):
 
     def outline(self, x: np.ndarray) -> View:
         return View("rose", "Angles", {"": x}, step=1)
-
-
-def degrees_caution(backend: Backend, x: Array) -> tuple[Words, ...]:
-    largest = float(backend.xp.max(backend.xp.abs(x)))
-    if not 4 * math.pi < largest <= 360:
-        return ()
-    return (
-        f"Angles are read as radians, but these reach {largest:g} and look like degrees or hours. If they are, ",
-        Argument("unit", "convert them with unifgpu.convert.from_degrees or from_hours.", "correct --unit."),
-    )

@@ -67,7 +67,7 @@ class Quotient(SO3):
 
 @functools.cache
 def _remaining_degree(group: str, k: int) -> int:
-    remaining = (degree for degree in itertools.count(1) if degree > 12 or multiplicity(group, degree))
+    remaining = (degree for degree in itertools.count(1) if degree > 60 or multiplicity(group, degree))
     return next(itertools.islice(remaining, k - 1, None))
 
 

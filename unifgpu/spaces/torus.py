@@ -18,7 +18,7 @@ from ..numerics.pairs.angles import CHORD_OVER_ROOT_2, Term
 from ..numerics.pairs.sums import weighted_sums
 from ..numerics.pairs.tiles import sum_points
 from .base import EmbeddedSpace
-from .circle import degrees_caution
+from .ranges import caution_of_angles
 from .turns import shifts
 from .zonal import wrap
 
@@ -51,7 +51,7 @@ class Torus(EmbeddedSpace):
         return wrap(backend, x)
 
     def caution(self, backend: Backend, x: Array) -> tuple[Words, ...]:
-        return degrees_caution(backend, x)
+        return caution_of_angles(backend, x)
 
     def recorded(self, backend: Backend, x: Array) -> Array:
         return x

@@ -1,83 +1,150 @@
-"""Formats that name their own columns: those of Arrow and of astronomy, RELION's STAR, and COLMAP's images.txt."""
+"""Binary formats, and those of astronomy, which name their own columns. A file may hold several tables."""
 
+import functools
 import importlib
 import io
 import re
 import warnings
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...messages import first_line
-from .layout import Row
-from .sources import refuse_large, split_line
+from ...numerics.quantities import magnitude
+from .sources import refuse_large
 
-_RUN = 10_000  # Rows that are spelled at a time.
+Found = Iterator[tuple[str, str, Any]]  # Titles, units and values.
+Tables = dict[str, Callable[[], Found]]
 
 
 class Named(NamedTuple):
-    """`rows(wanted)` may leave the cells of other columns empty."""
+    """`cells(j, rows)` gives numbers, which may be masked, or anything that `str` spells."""
 
     format: str
     names: list[str]
     units: list[str]
-    rows: Callable[[Collection[int]], Iterator[Row]]
+    lines: np.ndarray
+    cells: Callable[[int, slice], np.ndarray]
+    vectors: dict[str, range] | None = None  # The columns that one column of arrays has become.
 
 
-def named_table(data: bytes) -> Named | None:
+def library_tables(data: bytes) -> dict[str, Callable[[], Named]]:
+    """None, unless the file is of such a format."""
     start = data[:4096].removeprefix(b"\xef\xbb\xbf")
     for name, sign, extra, reader in _OF_LIBRARIES:
         if re.match(sign, start, re.S):
             try:
-                with warnings.catch_warnings(action="ignore"):  # They remark on every unusual keyword.
-                    return _of_arrays(name, reader(name, data))
+                each = _guarded(name, functools.partial(reader, name, data)).items()
             except ImportError:
                 if name == "ECSV":  # It is a text table too.
-                    return None
+                    return {}
                 raise ImportError(f"Reading {name} needs {extra}. Run: pip install {extra}") from None
-            except Exception as error:  # Damage surfaces as many types.
-                raise ValueError(f"This {name} file cannot be read ({first_line(error)}).") from None
-    if re.search(rb"^\s*data_\S*\s*$", start, re.M) and re.search(rb"^\s*loop_\s*$", data, re.M):
-        return _star(data.decode(errors="replace").splitlines())
-    if re.search(rb"^#\s*IMAGE_ID, QW, QX", start, re.M) and b"POINTS2D" in start:
-        return _colmap(data.decode("utf-8-sig", errors="replace").splitlines())
-    return None
+            if not each:
+                raise ValueError(f"This {name} file holds no table.")
+            return {key: functools.partial(_guarded, name, functools.partial(of_arrays, name, x)) for key, x in each}
+    return {}
 
 
-def _of_arrow(name: str, data: bytes) -> Iterator[tuple[str, str, Any]]:
+def _guarded(name: str, work: Callable[[], Any]) -> Any:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # They remark on every unusual keyword.
+            return work()
+    except (ImportError, MemoryError):
+        raise
+    except Exception as error:  # Damage surfaces as many types.
+        if "1 GiB" in str(error):
+            raise
+        raise ValueError(f"This {name} file cannot be read ({first_line(error)}).") from None
+
+
+def of_arrays(name: str, found: Callable[[], Iterable[tuple[str, str, Any]]]) -> Named:
+    columns, vectors = list[tuple[str, str, np.ndarray]](), dict[str, range]()
+    for title, unit, values in found():
+        parts: Sequence[Any] = values.reshape(len(values), -1).T if len(values) else ()
+        vectors |= {title: range(len(columns), len(columns) + len(parts))} if values.ndim > 1 else {}
+        columns += [(title and title + f" {k + 1}" * (values.ndim > 1), unit, part) for k, part in enumerate(parts)]
+    if not columns:
+        raise ValueError("it has no rows")
+    names, units, arrays = map(list, zip(*columns, strict=True))
+    return Named(name, names, units, np.arange(1, len(arrays[0]) + 1), lambda j, rows: arrays[j][rows], vectors)
+
+
+def _of_arrow(name: str, data: bytes) -> Tables:
     arrow, reader = (importlib.import_module(module) for module in ("pyarrow", f"pyarrow.{name.lower()}"))
+    options = {}
     if name == "Parquet":
         about = reader.read_metadata(arrow.BufferReader(data))
-        refuse_large(sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups)))
-    table = reader.read_table(arrow.BufferReader(data))
-    refuse_large(table.nbytes)
-    for title, column in zip(table.column_names, table.columns, strict=True):
-        plain = arrow.types.is_floating(column.type) or (arrow.types.is_integer(column.type) and not column.null_count)
-        values = column.to_numpy() if plain else np.fromiter(column.to_pylist(), object)
-        if {len(x) if isinstance(x, list) else 0 for x in values[: len(values) * (not plain)]} in ({2}, {3}, {4}, {9}):
-            values = np.array(values.tolist())
-        yield "" if title.startswith("__index_level_") else title, "", values
+        chunks = [about.row_group(k).column(j) for k in range(about.num_row_groups) for j in range(about.num_columns)]
+        refuse_large(sum(max(8 * each.num_values, each.total_uncompressed_size) for each in chunks))
+        options = {"read_dictionary": [each.path_in_schema for each in chunks]}  # Repeated texts stay one.
+    else:  # A compressed buffer starts with its full size, and then the mark of LZ4 or of Zstandard.
+        words = np.frombuffer(data, "<u8", len(data) // 8)
+        sizes = words[:-1][np.isin(words[1:] & 0xFFFFFFFF, (0x184D2204, 0xFD2FB528))]
+        refuse_large(int(sizes[sizes < 2**48].sum()))
+    table = reader.read_table(arrow.BufferReader(data), **options)
+
+    def values_of(x: Any) -> np.ndarray:
+        if arrow.types.is_dictionary(x.type):
+            return np.append(values_of(x.dictionary), np.array(None))[x.indices.fill_null(-1).to_numpy()]
+        if hasattr(x, "value_lengths") and len(lengths := set(x.value_lengths().to_pylist()) - {None, 0}) == 1:
+            rows = values_of(x.flatten()).reshape(-1, lengths.pop())
+            known = x.value_lengths().fill_null(0).to_numpy() > 0
+            return rows if known.all() else np.ma.array(rows[known.cumsum() - 1], mask=np.repeat(~known, rows.shape[1]))
+        plain = arrow.types.is_floating(x.type) or (arrow.types.is_integer(x.type) and not x.null_count)
+        return x.to_numpy(zero_copy_only=False) if plain else np.fromiter(x.to_pylist(), object)
+
+    each = zip(table.column_names, table.columns, strict=True)
+    return {
+        "": lambda: (("" if k.startswith("__index_level_") else k, "", values_of(x.combine_chunks())) for k, x in each)
+    }
 
 
-def _of_astropy(name: str, data: bytes) -> Iterator[tuple[str, str, Any]]:
-    tables, text = importlib.import_module("astropy.table"), name in ("IPAC", "ECSV")
-    source = data.decode("utf-8-sig").splitlines() if text else io.BytesIO(data)
-    table = tables.Table.read(source, format="ascii." * text + name.lower())
+def _of_astropy(name: str, data: bytes) -> Tables:
+    read = importlib.import_module("astropy.table").Table.read
+    if name in ("IPAC", "ECSV"):
+        return {"": lambda: _columns(read(data.decode("utf-8-sig").splitlines(), format=f"ascii.{name.lower()}"))}
+
+    def of_fits(part: Any) -> Found:
+        nulls = {x.name: x.null * (x.bscale or 1) + (x.bzero or 0) for x in part.columns if isinstance(x.null, int)}
+        table = read(part, format="fits")
+        for title, null in nulls.items():  # The code stands for a stored number, before that is scaled.
+            if null != part.columns[title].null and title in table.colnames:
+                table[title] = table.MaskedColumn(table[title], mask=np.asarray(table[title]) == null)
+        return _columns(table)
+
+    if name == "FITS":
+        parts = (x for x in importlib.import_module("astropy.io.fits").open(io.BytesIO(data)) if hasattr(x, "columns"))
+        found = [(x.name, functools.partial(of_fits, x)) for x in parts]
+    else:
+        parts = importlib.import_module("astropy.io.votable").parse(io.BytesIO(data)).iter_tables()
+        found = [(x.name or x.ID, functools.partial(_columns, x.to_table())) for x in parts]
+    titles = [title for title, _ in found]
+    return {title if title and titles.count(title) == 1 else str(k): x for k, (title, x) in enumerate(found, start=1)}
+
+
+def _columns(table: Any) -> Found:
     for title, column in table.columns.items():
         if hasattr(column, "spherical"):  # A SkyCoord.
-            yield f"{title} longitude", "deg", column.spherical.lon.deg
-            yield f"{title} latitude", "deg", column.spherical.lat.deg
+            for kind, angles in (("longitude", column.spherical.lon), ("latitude", column.spherical.lat)):
+                yield f"{title} {kind}", "deg", magnitude(angles.to("deg"))
             continue
-        unit, values = getattr(column, "unit", None), getattr(column, "isot", getattr(column, "value", column))
+        unit, values = getattr(column, "unit", None), getattr(column, "isot", None)
+        values = np.ma.asarray(magnitude(column) if values is None else values)
         if unit is not None and str(unit) not in ("deg", "rad", "hourangle") and unit.is_equivalent("deg"):
             values, unit = values * column.unit.to("deg"), "deg"
-        yield title, "" if unit is None else str(unit), np.ma.asarray(values)
+        yield title, "" if unit is None else str(unit), values
 
 
-_OF_LIBRARIES = [
+def _of_numpy(name: str, data: bytes) -> Tables:
+    array = np.load(io.BytesIO(data), allow_pickle=False)
+    return {"": lambda: ((title, "", array[title]) for title in array.dtype.names)}
+
+
+_OF_LIBRARIES: list[tuple[str, bytes, str, Callable[[str, bytes], Tables]]] = [
     ("Parquet", rb"PAR1.*\x00", "pyarrow", _of_arrow),
     ("Feather", rb"ARROW1\x00|FEA1", "pyarrow", _of_arrow),
+    ("record array", rb"\x93NUMPY.{4,6}\{'descr': \[", "numpy", _of_numpy),
     ("FITS", rb"SIMPLE  =", "astropy", _of_astropy),
     ("VOTable", rb"\s*<.*(?<=<)VOTABLE", "astropy", _of_astropy),
     ("ECSV", rb"# %ECSV", "astropy", _of_astropy),
@@ -88,61 +155,3 @@ _OF_LIBRARIES = [
         _of_astropy,
     ),
 ]
-
-
-def _of_arrays(name: str, found: Iterator[tuple[str, str, Any]]) -> Named:
-    columns = [
-        (title + f" {k + 1}" * (values.ndim > 1), unit, part)
-        for title, unit, values in found
-        for k, part in enumerate(values.reshape(len(values), -1).T if len(values) else ())
-    ]
-    if not columns:
-        raise ValueError("it has no rows")
-
-    def spelled(values: Any) -> list[str]:
-        return [
-            "" if x is None else x.decode(errors="replace") if isinstance(x, bytes) else str(x) for x in values.tolist()
-        ]
-
-    def rows(wanted: Collection[int]) -> Iterator[Row]:
-        for start in range(0, len(columns[0][2]), _RUN):
-            runs = [values[start : start + _RUN] for _, _, values in columns]
-            cells = [spelled(run) if j in wanted else [""] * len(run) for j, run in enumerate(runs)]
-            yield from enumerate(map(list, zip(*cells, strict=True)), start + 1)
-
-    return Named(name, [column[0] for column in columns], [column[1] for column in columns], rows)
-
-
-def _star(lines: list[str]) -> Named:
-    """The loop that has angles, or else the longest."""
-    loops: list[tuple[list[str], list[int]]] = []
-    inside = False
-    for number, line in enumerate(map(str.strip, lines), start=1):
-        if line == "loop_":
-            loops.append(([], []))
-        if line == "loop_" or line.startswith("data_") or (inside and line.startswith("_") and loops[-1][1]):
-            inside = line == "loop_"
-        elif inside and line.startswith("_"):
-            loops[-1][0].append(line.split()[0][1:])
-        elif inside and line and not line.startswith("#"):
-            loops[-1][1].append(number)
-    names, numbers = max(loops, key=lambda loop: ("rlnAngleRot" in loop[0], len(loop[1])))
-
-    def rows(wanted: Collection[int]) -> Iterator[Row]:
-        for number in numbers:
-            if len(cells := split_line(lines[number - 1], "spaces")) != len(names):
-                raise ValueError(f"Line {number} has {len(cells)} fields, but its loop names {len(names)}. Correct it.")
-            yield number, cells
-
-    return Named("STAR", names, ["deg" * name.startswith("rlnAngle") for name in names], rows)
-
-
-def _colmap(lines: list[str]) -> Named:
-    def rows(wanted: Collection[int]) -> Iterator[Row]:
-        for number, line in enumerate(lines, start=1):
-            cells = line.split(maxsplit=9)
-            # The line after each image lists its points, as numbers in threes.
-            if cells and line[0] != "#" and (len(line.split()) % 3 or re.search(r"[^\d\s.e+-]", cells[-1])):
-                yield number, cells
-
-    return Named("COLMAP", ["IMAGE_ID", "QW", "QX", "QY", "QZ", "TX", "TY", "TZ", "CAMERA_ID", "NAME"], [""] * 10, rows)

@@ -14,11 +14,11 @@ HEAD_ROWS = 300
 
 Row = tuple[int, list[str]]  # A line number and its cells.
 
-COMMENT = r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|```)"
+COMMENT = r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|```|@(\s|TYPE|target|with))"
 _UNIT = re.compile(r"[(\[]?(|°|deg|degrees?|rad|radians?|h|hours?|k?m|mm|cm|s|m/s|km/h|-+)[)\]]?")
 _OTHER_UNIT = re.compile(
     r"[(\[]?(deg.{1,8}|°.{1,2}|%|[a-zµ]{1,4}/[a-z]{1,3}\^?\d?|[hk]?pa|mb|mbar|kts?|knots|mph|kph|ft|nmi|sec|min|hr|yr|mo|dy|mn"
-    r"|days?|utc|gmt|mag|mas|arc(sec|min)|hz|k?g|[ckv]|n?t|[ymdhs:/ -]{5,})[)\]]?"
+    r"|days?|utc|gmt|mag|mas|arc(sec|min)|hz|k?g|[ckv]|n?t|[ymdhs:/ -]{5,}|[a-z]+/(second|hour)|ts|rn)[)\]]?"
 )
 # Not readable, but meant as a number: (3.5), 12%, inf, #DIV/0!, about 7.
 _BOTCHED = re.compile(r"([a-z]+ )?[($€£<>~]* ?[+-]?\d[\d.,]* ?[-)%$€£*?]*|[+-]?inf(inity)?|#[a-z/0]+[!?]")
@@ -77,13 +77,22 @@ def find_layout(source: Source) -> Layout | None:
         return None
     counts = [sum(row[j] in accepted for j, accepted in valued.items() if j < len(row)) for row in forms]
     typical = Counter(filter(None, counts)).most_common(1)[0][0]
-    start = next(k for k, count in enumerate(counts) if count >= typical)
-    while start and (counts[start - 1] or _is_faulty_data(body[:start], forms[start - 1], list(valued))):
+    width = _usual_width([cells for (_, cells), count in zip(body, counts, strict=True) if count >= typical])
+    start = next(k for k, count in enumerate(counts) if count >= typical and len(body[k][1]) == width)
+
+    def is_data(k: int) -> bool:
+        """A line of another shape is a row only if it has a value, or nothing, wherever the rows have values."""
+        fits = all(form != Kind.LABEL for j, form in enumerate(forms[k]) if j in valued)
+        return bool(counts[k] and (fits or len(forms[k]) == width)) or _is_faulty_data(
+            body[: k + 1], forms[k], list(valued)
+        )
+
+    while start and is_data(start - 1):
         start -= 1
     if _numbers_the_columns(body[start:], list(valued)):
         start += 1
-    commented = [_uncommented(cells) for line, cells in comments if line < body[start][0]]
-    return _with_header([cells for _, cells in body[:start]], commented[-2:], body[start:], len(valued))
+    commented = _commented([cells for line, cells in comments if line < body[start][0]])
+    return _with_header([cells for _, cells in body[:start]], commented, body[start:], len(valued))
 
 
 def _columns_of_values(forms: list[list[str]], rows: list[list[str]]) -> dict[int, set[str]]:
@@ -141,9 +150,24 @@ def _numbers_the_columns(rows: list[Row], valued: list[int]) -> bool:
     return counts and sum("." in cell or "," in cell for cell in later) > len(later) / 2
 
 
-def _uncommented(cells: list[str]) -> list[str]:
-    first = cells[0].lstrip("#%/ ")
-    return [first, *cells[1:]] if first else cells[1:]
+def _commented(comments: list[list[str]]) -> list[list[str]]:
+    """Without their marks. Those that share their first word are settings, such as PLUMED's SET."""
+    bare = [
+        [first, *rest] if (first := re.sub(r"^[#%/! ]+(FIELDS |Columns: ?|Fields: ?)?", "", x)) else rest
+        for x, *rest in comments
+    ]
+    bare = [
+        x[1:] if x[0] in ("FIELDS", "Columns:", "Fields:") else x
+        for x in bare
+        if x and not is_blank(x) and x[0][:1] != "@"
+    ]
+    firsts = Counter(x[0].partition(" ")[0] for x in bare if x)
+    return [x for x in bare if x and (firsts[word := x[0].partition(" ")[0]] == 1 or not word.isupper())]
+
+
+def _names_all(cells: list[str], width: int) -> bool:
+    names = {cell.strip() for cell in cells} - {""}
+    return len(names) == len(cells) == width > 1 and "digits" not in map(_form, cells)
 
 
 def counts_rows(cells: list[str]) -> bool:
@@ -153,22 +177,37 @@ def counts_rows(cells: list[str]) -> bool:
 
 def _with_header(above: list[list[str]], commented: list[list[str]], head: list[Row], valued: int) -> Layout:
     rows = [cells for _, cells in head]
+    width = _usual_width(rows)
+    if (
+        len(above) > 2
+        and not _names_all(above[-1], width)
+        and _names_all(above[-3], width)
+        and _is_units(*above[-2:-4:-1])
+    ):
+        above.pop()  # Loggers say in a third line how each column was measured.
     units = above.pop() if len(above) > 1 and _is_units(above[-1], above[-2]) else []
-    if not above and len(commented) == 2 and len(commented[0]) == len(commented[1]) > 1 and _is_units(*commented[::-1]):
+    if not above and commented[1:] and len(commented[-2]) == len(commented[-1]) > 1 and _is_units(*commented[:-3:-1]):
         units = commented.pop()
     elif (
         len(above) == 1 and commented and len(commented[-1]) == len(above[0]) > 1 and _is_units(above[0], commented[-1])
     ):
         units = [] if any(map(is_known, above[0])) else above.pop()
-    commented = commented[-1:]
-    for cells in [*above[-1:], *(cells for cells in commented if cells and "digits" not in map(_form, cells))]:
+    nearest = [*above[-1:], *(cells for cells in commented[-1:] if "digits" not in map(_form, cells))]
+    further = [
+        cells for cells in (*commented[:-1], *above[:-1]) if _names_all(cells, width) and any(map(is_known, cells))
+    ]
+    for cells in [*nearest, *further[-1:]]:
         named = sum(bool(cell.strip()) for cell in cells)
         named += _heads_an_index(cells, rows)
         names = _fitted(cells, rows) if named >= min(valued, 2) or len(cells) == 1 else None
         if names:
             resplit = len(names) != len(cells) and names[0] != ""
             return Layout(with_units(names, units), head, cells, resplit=resplit, bare_names=names)
-        if above[-1:] == [cells] and named >= max(valued - 1, min(valued, 2)):  # Anything narrower is a title.
+        if (
+            above[-1:] == [cells]
+            and "digits" not in map(_form, cells[1:3])
+            and named >= max(valued - 1, min(valued, 2))
+        ):  # Anything narrower is a title.
             if len(cells) == _usual_width(rows):
                 raise ValueError(
                     "The header has another number of headings than the rows have cells. "

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...names import unknown
+from ...progress import Progress
 
 MAX_BYTES = 2**30
 _CHUNK_ROWS = 500  # Few enough to be gone before the garbage collector looks at them.
@@ -50,12 +50,12 @@ def read_bytes(path: str) -> bytes:
 
 
 def read_within_limit(file: Any) -> bytes:
-    chunks, size = [], 0
-    while chunk := file.read(2**24):
-        size += len(chunk)
-        refuse_large(size)
-        chunks.append(chunk)
-    return b"".join(chunks)
+    whole = io.BytesIO()
+    with Progress(MAX_BYTES, "Reading, at most", unit="bytes") as progress:
+        while chunk := file.read(2**22):
+            refuse_large(whole.tell() + len(chunk))
+            progress.advance(whole.write(chunk))
+    return whole.getvalue()
 
 
 def refuse_large(size: int) -> None:
@@ -68,6 +68,13 @@ def chunks_of(rows: Iterable[tuple[int, list[str]]]) -> Iterator[Chunk]:
     rows = iter(rows)
     while chunk := list(itertools.islice(rows, _CHUNK_ROWS)):
         yield Chunk([line for line, _ in chunk], [cells for _, cells in chunk])
+
+
+def with_progress(chunks: Iterator[Chunk], lines: int) -> Iterator[Chunk]:
+    with Progress(lines, "Reading", unit="lines") as progress:
+        for chunk in chunks:
+            progress.advance(len(chunk.rows))
+            yield chunk
 
 
 def split_line(line: str, separator: str) -> list[str]:
@@ -126,7 +133,7 @@ def _unreadable(line: int, why: str) -> ValueError:
     return ValueError(f"Line {line} cannot be read ({why}). Look for a quote that is not closed.")
 
 
-def workbook_sheets(data: bytes, sheet: str | None) -> dict[str, Source]:
+def workbook_sheets(data: bytes) -> dict[str, Source]:
     import openpyxl
 
     damaged = ValueError("This archive is no .xlsx workbook, or is damaged. Save the table as .xlsx or CSV.")
@@ -138,8 +145,6 @@ def workbook_sheets(data: bytes, sheet: str | None) -> dict[str, Source]:
     except Exception:  # Damage surfaces from zipfile, zlib and the XML parser as a dozen types.
         raise damaged from None
     refuse_large(size)
-    if sheet is not None and sheet not in book.sheetnames:
-        raise unknown("sheet", sheet, book.sheetnames)
 
     def rows_of(page: Any) -> Iterator[list[str]]:
         try:
@@ -151,7 +156,7 @@ def workbook_sheets(data: bytes, sheet: str | None) -> dict[str, Source]:
     def source(page: Any) -> Source:
         return lambda: _numbered(rows_of(page))
 
-    return {page.title: source(page) for page in book.worksheets if sheet in (None, page.title)}
+    return {page.title: source(page) for page in book.worksheets}
 
 
 def _text(value: Any) -> str:

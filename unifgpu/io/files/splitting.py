@@ -28,7 +28,7 @@ def best_split(utf8: bytes, decimal: str | None) -> tuple[str, Source, Layout]:
         if layout:
             candidates.append((separator, source, layout))
     best = max(candidates, key=lambda candidate: _merit(candidate[0], candidate[2]), default=None)
-    if best and _is_ragged(best[0], best[2]) and (fixed := by_fixed_widths(utf8)):
+    if best and _is_ragged(best[0], best[2]) and (fixed := by_fixed_widths(utf8, best[2].head[0][0])):
         with contextlib.suppress(ValueError):
             if (layout := find_layout(fixed)) and not layout.header_disagrees:
                 return FIXED_WIDTHS, fixed, layout
@@ -44,7 +44,8 @@ def _is_ragged(separator: str, layout: Layout) -> bool:
     rows = [cells for _, cells in layout.head]
     if isinstance(SEPARATORS[separator], str) and layout.width > 1:
         return False
-    return len(set(map(len, rows))) > 1 or any(_is_run_together(cell.strip()[:200]) for cell in rows[0])
+    touch = any(_is_run_together(cell.strip()[:200]) or re.search(r"\.\d+-\d*\.\d", cell[:200]) for cell in rows[0])
+    return len(set(map(len, rows))) > 1 or touch or layout.header_disagrees
 
 
 def _merit(separator: str, layout: Layout) -> tuple[int, ...]:
@@ -77,4 +78,4 @@ def _is_run_together(cell: str) -> bool:
         return False
     kind = kind_of_cell(cell)
     # Degrees and minutes alone look just like the halves of two numbers with decimal commas.
-    return kind is Kind.LABEL or (kind is Kind.ANGLE and len(cell.split()) == 2)
+    return kind is Kind.LABEL or (kind is Kind.ANGLE and (len(cell.split()) == 2 or "." in cell.rsplit(maxsplit=1)[0]))

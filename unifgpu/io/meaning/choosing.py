@@ -2,9 +2,13 @@
 
 import math
 import re
+import shlex
+from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ...messages import quoted
+import numpy as np
+
+from ...messages import quoted, warn
 from ...names import unknown
 from ..table import Table
 from ..values import headers
@@ -12,7 +16,7 @@ from ..values.cells import is_missing, tidy
 from ..values.kinds import NUMERIC, Kind
 from .request import COORDS, PAIRS, PLANES, Request
 
-_WIDTHS = {**dict.fromkeys(PAIRS, 2), "angle": 1, "axial": 1, "quat": 4, "euler": 3}
+_WIDTHS = {**dict.fromkeys(PAIRS, 2), "angle": 1, "axial": 1, "quat": 4, "euler": 3, "rotvec": 3}
 _ASK = {
     "quaternion": "The order of the quaternion in {} is not known. Pass --coords quat-wxyz or quat-xyzw.",
     "euler": "The convention of the Euler angles in {} is not known.\n"
@@ -39,6 +43,63 @@ def listing(table: Table) -> str:
     return f"The columns are: {', '.join(each)}{', ...' * (table.width > 20)}."
 
 
+def pasteable(text: str) -> str:
+    """As a shell takes it. Double quotes work in all of them."""
+    return (
+        text
+        if re.fullmatch(r"[\w.,/+=-]+", text)
+        else shlex.quote(text)
+        if re.search(r'["$`\\!%]', text)
+        else f'"{text}"'
+    )
+
+
+def _flag(table: Table, columns: Iterable[int]) -> str:
+    return f"--columns {pasteable(','.join(map(table.spelling, columns)))}"
+
+
+def _warn_of_rivals(table: Table, columns: list[int], rivals: list[list[int]]) -> None:
+    """Each chosen column has a list of those that could stand in its place."""
+    if rivals and all(rivals):
+        others = " or ".join(quoted(table.title(j)) for j in rivals[0][:4])
+        flag = _flag(table, [each[0] for each in rivals])
+        warn(f"{table.title(columns[0])} is read, but {others} could be meant. Choose, as in {flag}.")
+
+
+def _likelihood(table: Table, column: int) -> tuple[bool, ...]:
+    """That it holds angles, by a part of its heading and by its range."""
+    values = [abs(float(x)) for x in table.head[column] if re.fullmatch(r"\s*-?\d+\.?\d*\s*", x)] or [0]
+    name = tidy(table.title(column))
+    return (
+        bool(re.search("dir|ang|az|head|bear|phase|deg|^dd|wd", name)),
+        180 < max(values) <= 360,
+        3.1 < max(values) <= 6.29,
+    )
+
+
+def _of_torus(table: Table, pool: list[int]) -> list[int]:
+    """Without the columns that count or time the rows, or whose headings name something else."""
+
+    def is_no_angle(j: int) -> bool:
+        try:
+            steps = np.diff(np.array(table.head[j], float))
+        except ValueError:
+            return False
+        even = len(steps) > 3 and np.ptp(steps) < 0.01 * steps[0]
+        timed = headers.closeness(headers.TIME + "|t|frame|step", name := table.title(j)) and (steps >= 0).all()
+        return not headers.is_angular(name) and bool(even or timed or headers.closeness(headers.OTHER, name))
+
+    left_out = set(filter(is_no_angle, pool))
+    if not (kept := [j for j in pool if j not in left_out]):
+        return pool
+    if left_out:
+        names = ", ".join(map(table.title, sorted(left_out)[:6]))
+        warn(f"{names} seems to be no angle, and is left out. To keep it, pass {_flag(table, pool[:50])}.")
+    if 0 < len(angular := [j for j in kept if headers.is_angular(table.title(j))]) < len(kept):
+        warn(f"Every column is read as an angle, but only some are headed so. For those, pass {_flag(table, angular)}.")
+    return kept
+
+
 def _doubt(table: Table, why: str, flags: str) -> ValueError:
     return ValueError(f"{why} {listing(table)}\n{flags}")
 
@@ -58,7 +119,9 @@ def choose(table: Table, request: Request, taken: set[int]) -> Choice:
         plain = given or [j for j in pool if table.kinds[j] is not Kind.LETTERED]
         if not plain:
             raise _doubt(table, "No column holds plain numbers.", "Choose with --columns.")
-        return Choice(coords or ("numbers" if space == "cube" else "angle"), plain)
+        if space == "cube":
+            return Choice("numbers", plain)
+        return Choice(coords or "angle", given or _of_torus(table, plain))
     names = {j: table.title(j) for j in given or range(table.width) if table.names and j not in taken}
     named_matrix = headers.matrix_columns(names) if "matrix" in COORDS[space] and coords in (None, "matrix") else None
     if named_matrix and (not given or len(given) == len(named_matrix[0])):
@@ -75,6 +138,8 @@ def choose(table: Table, request: Request, taken: set[int]) -> Choice:
 def _one_angle(table: Table, request: Request, taken: set[int]) -> int:
     free = [j for j in range(table.width) if j not in taken]
     names = {j: table.title(j) for j in free if table.names}
+    if request.period in ("1", "1.0"):
+        names = {j: name for j, name in names.items() if headers.unit_in(name) != "degrees"}
 
     def headed(pattern: str, *kinds: Kind) -> list[int]:
         return headers.matching(pattern, {j: name for j, name in names.items() if table.kinds[j] in kinds})
@@ -97,7 +162,7 @@ def _one_angle(table: Table, request: Request, taken: set[int]) -> int:
     }
     timed = sorted({*clocks, *dated, *(j for found in calendar.values() for j in found)})
     others = {j for j in free if j in names and headers.closeness(headers.OTHER, names[j])}
-    unexplained = [j for j in table.numeric if j in free and j not in {*timed, *others}]
+    unexplained = sorted(set(table.numeric) - {*taken, *timed, *others})
 
     # In order of their claim. Times only stamp the rows of a log, unless a flag asks for them.
     period = {"7": "week", "24": "day"}.get(request.period or "", request.period)
@@ -115,9 +180,13 @@ def _one_angle(table: Table, request: Request, taken: set[int]) -> int:
         claims = [directions, unreadable, marked if len(unexplained) == 1 else [], unexplained + dateless]
     found = next(filter(None, claims), [])
     if len(found) == 1:
+        alike = (j for j in names if j != found[0] and table.kinds[j] in (*NUMERIC, Kind.COMPASS))
+        rivals = [j for j in alike if found == directions and headers.closeness(headers.DIRECTION, names[j])]
+        _warn_of_rivals(table, found, [rivals])
         return found[0]
+    found = sorted(found, key=lambda j: _likelihood(table, j), reverse=True)
     why = f"Either of {' or '.join(quoted(table.title(j)) for j in found[:6])} could be meant." if found else ""
-    example = f"--columns {(found or free or [0])[-1] + 1}"
+    example = _flag(table, (found or table.numeric or free or [0])[:1])
     flags = f"Choose one, as in {example}, with --unit for angles, or --period day, week, year or 12 for times."
     raise _doubt(table, why or "No column seems to hold angles or times.", flags)
 
@@ -127,12 +196,28 @@ def _several(table: Table, request: Request, given: list[int] | None, pool: list
     flags = f"Pass --columns, and --coords with one of: {', '.join(COORDS[space])}."
     found = _recognised(table, request, names, len(given or ()))
     if len(found) > 1 and not coords:
-        ways = (f"--columns {','.join(names[each[0]] for each in way)} --coords {name}" for name, way in found.items())
+        ways = (f"{_flag(table, [each[0] for each in way])} --coords {name}" for name, way in found.items())
         raise _doubt(table, f"The header fits {' and '.join(found)}.", f"Choose, as in {', or '.join(ways)}.")
-    for several in (each for way in found.values() for each in way if len(each) > 1):
+    for way, several in ((own, each) for own in found.values() for each in own if len(each) > 1):
         choices = " or ".join(quoted(names[j]) for j in several[:6])
-        raise _doubt(table, f"Either of {choices} could be meant.", "Choose with --columns.")
+        raise _doubt(
+            table, f"Either of {choices} could be meant.", f"Choose, as in {_flag(table, [x[0] for x in way])}."
+        )
     system, columns = next(((name, [each[0] for each in way]) for name, way in found.items()), (None, pool))
+    if system and not given:
+        _warn_of_rivals(table, columns, headers.rivals(system, names, columns))
+    poses = [x for name, x in table.vectors.items() if name.startswith("alignments3D") and name.endswith("/pose")]
+    if space == "so3" and coords in (None, "rotvec") and len(poses) == 1 and given in (None, list(poses[0])):
+        system, columns = "rotvec", list(poses[0])  # cryoSPARC's.
+    elif not (system or given) and table.vectors:
+        (first, own), *others = table.vectors.items()
+        if others:
+            raise _doubt(
+                table,
+                f"Either of {' or '.join(table.vectors)} could be meant.",
+                f"Choose, as in --columns {pasteable(first)}.",
+            )
+        columns = pool = list(own)
     if coords and not (system or given or columns):  # N45 may be a latitude after all.
         columns = [j for j in range(table.width) if all(re.fullmatch(r"[nsew]\d+", tidy(x)) for x in table.head[j])]
     if coords and system and coords != system and space == "so3":
@@ -159,7 +244,9 @@ def _recognised(table: Table, request: Request, names: dict[int, str], count: in
     systems = (coords,) if coords else COORDS[request.space]
     if request.space == "so3":
         systems = tuple(
-            s for s in ("quat-wxyz", "quaternion", "euler-ZXZ", "euler-ZYZ", "euler") if s[:4] == (coords or s)[:4]
+            s
+            for s in ("quat-wxyz", "quaternion", "euler-ZXZ", "euler-ZYZ", "euler", "rotvec")
+            if s[:4] == (coords or s)[:4]
         )
     for system in systems:
         matches = next((way for way in headers.columns_of(system, names) if count in (0, len(way))), None)

@@ -18,7 +18,7 @@ COORDS = {
     "torus": ("angle", "axial"),
     "sphere": (*PAIRS, "xyz"),
     "projective": (*PAIRS, "xyz"),
-    "so3": ("quat-wxyz", "quat-xyzw", "euler-ZXZ", "matrix"),
+    "so3": ("quat-wxyz", "quat-xyzw", "euler-ZXZ", "rotvec", "matrix"),
     "stiefel": ("matrix",),
     "grassmann": ("matrix",),
     "cube": (),
@@ -48,3 +48,4 @@ class Request:
     omit_missing: bool = False
     drop_invalid: bool = False
     normalize: bool = False
+    point_group: str = ""

@@ -19,8 +19,8 @@ def warn_of(
         values, turn = (angles[k].values, angles[k].turn) if angles else (column.values, None)
         for code, count in _codes(values, turn)[:3]:
             warn(
-                f"{column.title} holds {code:g} in {count} of its rows, outside the range of the others. "
-                f"If that marks a missing value, pass --missing {code:g}."
+                f"{column.title} holds {code:.15g} in {count} of its rows, outside the range of the others. "
+                f"If that marks a missing value, pass --missing {code:.15g}."
             )
     if system in PLANES and request.space == "sphere":
         warn("Poles to planes are axes, but all point downward here, which is never uniform. Pass --space projective.")
@@ -29,6 +29,21 @@ def warn_of(
     if request.space == "circle" and request.counts is None and request.weights is None:
         first_group = slice(None) if groups is None else np.array([label == groups[0] for label in groups])
         _warn_of_angles(columns[0].title, angles[0], angles[0].values[first_group], system)
+
+
+def warn_of_idle_flags(request: Request, system: str, columns: list[Column], names: list[str]) -> None:
+    idle = {
+        "unit": system in ("xyz", "matrix", "numbers") or system.startswith("quat") or request.period,
+        "dates": all(column.days is None for column in columns),
+        "shape": request.space not in ("stiefel", "grassmann"),
+    }
+    for flag in (flag for flag, is_idle in idle.items() if is_idle and getattr(request, flag) and not request.against):
+        if (flag, request.unit, request.period) not in (("unit", "hours", "day"), ("unit", "hours", "24")):
+            warn(f"--{flag} does nothing here. Drop it, or check --columns and --coords.")
+    if columns[0].title.startswith("rlnAngle") and any(name.startswith("rlnTomoSubtomogramRot") for name in names):
+        warn("These angles are relative to the subtomograms, and are not composed with rlnTomoSubtomogram's.")
+    if columns[0].title.startswith(("rlnAngle", "alignments3D")) and request.point_group.upper() in ("T", "I", "23"):
+        warn("This group has its two-fold axes along x, y and z here. Check that the refinement used that setting.")
 
 
 def _codes(values: np.ndarray, turn: float | None) -> list[tuple[float, int]]:

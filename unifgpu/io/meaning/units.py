@@ -63,7 +63,7 @@ def angles_of(column: Column, request: Request, lines: np.ndarray) -> Angles:
     for pattern, period in headers.CALENDAR.items():
         if headers.closeness(pattern, column.title) and not headers.closeness(headers.DIRECTION, column.title):
             raise ValueError(f"{column.title} seems to count through a calendar. Pass --period {period}.")
-    return Angles.in_unit(column.values, _unit(column, request.unit, _conventional(column, request.unit)))
+    return _in_unit(column, column.values, request.unit, _conventional(column, request.unit))
 
 
 def _refuse_letters(column: Column) -> None:
@@ -94,8 +94,14 @@ def _conventional(column: Column, flag: str | None, right_ascension: bool = Fals
     return "hours"
 
 
-def _unit(column: Column, flag: str | None, conventional: str | None) -> str:
+def _in_unit(column: Column, values: np.ndarray, flag: str | None, conventional: str | None) -> Angles:
+    if (scale := headers.scale_in(column.title)) and not column.units:
+        if math.isnan(scale[1]):
+            raise ValueError(f"The heading {column.title} scales its unit. Say how many make a turn, with --period.")
+        return Angles(values, *scale, 1.0 if scale[1] == 36 and not (values % 1).any() else None)
     marked = column.units or set(filter(None, [headers.unit_in(column.title)]))
+    if flag and not column.units and marked - {flag} and (flag, *marked) != ("degrees", "hours"):
+        warn(f"The heading {column.title} says {min(marked)}, but it is read in {flag}. If it is right, drop --unit.")
     if len(marked) > 1 or (flag and column.units - {flag}):
         raise ValueError(
             f"The cells of {column.title} are marked as {' and '.join(sorted(marked))}. Use one unit throughout."
@@ -105,7 +111,7 @@ def _unit(column: Column, flag: str | None, conventional: str | None) -> str:
         raise ValueError(
             f"The unit of {column.title} is not known. Pass --unit degrees, radians or hours, or --period."
         )
-    return unit
+    return Angles.in_unit(values, unit)
 
 
 def pair_of_angles(system: str, columns: list[Column], flag: str | None) -> list[Angles]:
@@ -125,7 +131,7 @@ def pair_of_angles(system: str, columns: list[Column], flag: str | None) -> list
             usual = _conventional(column, stated, True) or ("degrees" if largest[k] > 24 else None)
         else:
             usual = "degrees" if beyond_radians or _is_sexagesimal(column) or column.letters is not None else None
-        found.append(Angles.in_unit(_signed(column, role, system), _unit(column, stated, usual)))
+        found.append(_in_unit(column, _signed(column, role, system), stated, usual))
     return found
 
 

@@ -1,6 +1,8 @@
 """What headings say: which columns hold which coordinates, and in which unit."""
 
+import functools
 import itertools
+import math
 import re
 from collections.abc import Iterator
 
@@ -10,6 +12,17 @@ _UNIT_WORDS = {
     "degrees": ("°", "deg", "degs", "degree", "degrees", "dd", "degt", "degm", "degtrue"),
     "radians": ("rad", "rads", "radian", "radians"),
     "hours": ("h", "hr", "hrs", "hour", "hours", "hms", "hourangle"),
+}
+_DEGREES = r"(?: of)?(?: a)? ?(?:°|deg\w*)"
+_SCALES = {
+    rf"(?:10'?s?|tens){_DEGREES}": ("tens of degrees", 36.0),
+    rf"(?:0[.,]1|1/10|tenths?){_DEGREES}": ("tenths of a degree", 3600.0),
+    "cycles?|turns?|revs?|revolutions?": ("turns", 1.0),
+    "gons?|gradians?": ("gons", 400.0),
+    "arcmin": ("arcminutes", 21_600.0),
+    "arcsec": ("arcseconds", 1_296_000.0),
+    "mrad": ("milliradians", 2000 * math.pi),
+    r"(?:°|deg\w*|rad\w*) ?[x×*/] ?10+|(?:10+|0\.0+1|1e-?\d+) ?[x×*]? ?(?:°|deg\w*|rad\w*)": ("", math.nan),
 }
 _ALL_UNIT_WORDS = {word for spellings in _UNIT_WORDS.values() for word in spellings}
 # A heading with one of these words is about a coordinate, and is not that coordinate.
@@ -24,7 +37,7 @@ _DECLINATION, _INCLINATION = f"(de|dec|decl|declination){_EPOCH}", "inc|incl|inc
 RIGHT_ASCENSION = f"(ra|rightascension){_EPOCH}"
 _DIP, DIP_DIRECTION = r"dip(angle)?\d?", r"dip(dir|direction|azimuth|azi?|side|quadrant)\d?|ddir"
 DIRECTION = "angles?|(w|wind|wave|gust)?(directions?|dir)|m?wd|drct|bearings?|azimuths?|headings?"
-DIRECTION += "|theta|phase|orientation|strike|aspect"
+DIRECTION += r"|theta|phase|orientation|strike|aspect|(wd|w?dir)\d+m?"
 TIME = "time|hour|timestamp|datetime|clock|timeofday"
 # The periods of numbers that count through a calendar.
 CALENDAR = {"months?|mon|mm": "12", "weekday|dayofweek|dow|wday": "week", "dayofyear|doy|yday|julianday": "year"}
@@ -54,6 +67,7 @@ SYSTEMS: dict[str, list[tuple[str, ...]]] = {
     ],
     "quaternion": [tuple(f"(q|quat){k}" for k in range(1, 5))],
     "euler-ZXZ": [("node|ascendingnode", _INCLINATION, "peri|perihelion|periapsis"), ("phi1", "phi", "phi2")],
+    "rotvec": [tuple(f"(rotvec|rotationvector){axis}" for axis in axes) for axes in ("xyz", "123")],
     "euler-ZYZ": [("rlnanglerot", "rlnangletilt", "rlnanglepsi")],
     "euler": [
         ("yaw", "pitch", "roll"),
@@ -64,6 +78,7 @@ SYSTEMS: dict[str, list[tuple[str, ...]]] = {
 }
 
 
+@functools.lru_cache(maxsize=2**14)
 def _words(name: str) -> list[str]:
     name = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name[:200])
     return re.findall(r"[^\W_]+|°", tidy(name).replace("φ", "phi").replace("θ", "theta"))
@@ -72,6 +87,14 @@ def _words(name: str) -> list[str]:
 def unit_in(name: str) -> str | None:
     words = {re.sub(r"^(ra|dec?)(?=deg$|rad$)", "", word) for word in _words(name.replace("/h", ""))}
     return next((unit for unit, spellings in _UNIT_WORDS.items() if words.intersection(spellings)), None)
+
+
+def scale_in(name: str) -> tuple[str, float] | None:
+    """The name of a unit in brackets that is none of those three, and how many make a turn. NaN is for one unknown."""
+    inside = " ".join(re.findall(r"[(\[]([^()\[\]]*)", tidy(name[:200])))
+    return next(
+        (found for pattern, found in _SCALES.items() if re.search(rf"(?<![\w./-])(?:{pattern})(?![\w/])", inside)), None
+    )
 
 
 def closeness(pattern: str, name: str) -> int:
@@ -88,7 +111,8 @@ def closeness(pattern: str, name: str) -> int:
 def matching(pattern: str, names: dict[int, str]) -> list[int]:
     """The columns whose headings come closest to the pattern."""
     found = {j: closeness(pattern, name) for j, name in names.items()}
-    return [j for j, score in found.items() if score == max(1, *found.values())]
+    best = max([1, *found.values()])
+    return [j for j, score in found.items() if score == best]
 
 
 def is_known(name: str, at_least: int = 1) -> bool:
@@ -125,6 +149,11 @@ def columns_of(system: str, names: dict[int, str]) -> Iterator[list[list[int]]]:
             yield matches
 
 
+def rivals(system: str, names: dict[int, str], chosen: list[int]) -> list[list[int]]:
+    """The next best columns for each coordinate, if all have some."""
+    return next(columns_of(system, {j: name for j, name in names.items() if j not in chosen}), [])
+
+
 def matrix_columns(names: dict[int, str]) -> tuple[list[int], tuple[int, int]] | None:
     """Columns named like r11, r12, ...: their indices row by row, and the matrix's shape."""
     matches = {j: re.fullmatch(r"[a-z]{1,3}(\d)(\d)", "".join(_words(name))) for j, name in names.items()}
@@ -135,7 +164,7 @@ def matrix_columns(names: dict[int, str]) -> tuple[list[int], tuple[int, int]] |
 
 
 def is_angular(name: str) -> bool:
-    round_about = f"{DIRECTION}|{_LONGITUDE}|{RIGHT_ASCENSION}|trend|yaw|phi|psi"
+    round_about = f"{DIRECTION}|{_LONGITUDE}|{RIGHT_ASCENSION}|trend|yaw|(phi|psi|chi|omega)\\d*"
     return closeness(round_about, name) > 0 or (unit_in(name) in ("degrees", "radians") and not closeness(OTHER, name))
 
 

@@ -1,6 +1,7 @@
-"""The eleven proper point groups, and pairs of rotations under one of them."""
+"""Proper point groups, and pairs of rotations under one of them."""
 
 import functools
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,6 +12,28 @@ from ...fusion import Pair
 # SciPy's names. The main axis is z, and any further two-fold axes include x.
 POINT_GROUPS = {"1": "C1", "2": "C2", "222": "D2", "3": "C3", "32": "D3", "4": "C4", "422": "D4"}
 POINT_GROUPS |= {"6": "C6", "622": "D6", "23": "T", "432": "O"}
+# The groups of the same rotations that have the inversion too, by their Laue and Schoenflies names.
+_CENTRED = {"1": "-1 Ci S2", "2": "2/m C2h", "222": "mmm D2h", "3": "-3 C3i S6", "32": "-3m D3d", "4": "4/m C4h"}
+_CENTRED |= {
+    "422": "4/mmm D4h",
+    "6": "6/m C6h",
+    "622": "6/mmm D6h",
+    "23": "m-3 m3 Th",
+    "432": "m-3m m3m Oh",
+    "I": "I Ih 532",
+}
+_NAMES = {
+    other.upper(): name
+    for name, others in _CENTRED.items()
+    for other in (name, POINT_GROUPS.get(name, name), *others.split())
+}
+LARGEST_FOLD = 40
+
+
+def group_named(name: str) -> str | None:
+    """Hermann and Mauguin's name where a crystal can have the group, and else Schoenflies's."""
+    match = re.fullmatch(r"[CD]([2-9]|[1-9]\d)", name := name.upper())
+    return _NAMES.get(name) or (name if match and int(match[1]) <= LARGEST_FOLD else None)
 
 
 @functools.cache
@@ -18,7 +41,7 @@ def quaternions(group: str) -> np.ndarray:
     """(order, 4), scalar first."""
     from scipy.spatial.transform import Rotation
 
-    elements = np.roll(Rotation.create_group(POINT_GROUPS[group]).as_quat(), 1, axis=1)
+    elements = np.roll(Rotation.create_group(POINT_GROUPS.get(group, group)).as_quat(), 1, axis=1)
     return np.where(np.abs(elements) < 1e-9, 0.0, elements)
 
 

@@ -7,14 +7,14 @@ import math
 
 import numpy as np
 
-from ... import convert
-from ...messages import quoted
-from ..points import Points
-from ..values.cells import Decimal
-from ..values.columns import ColumnReader
-from ..values.kinds import Kind
-from .request import PAIRS
-from .units import Angles
+from .. import convert
+from ..io.meaning.request import PAIRS
+from ..io.meaning.units import Angles
+from ..io.points import Points
+from ..io.values.cells import Decimal
+from ..io.values.columns import ColumnReader
+from ..io.values.kinds import Kind
+from ..messages import quoted
 
 _INVERSES = {
     "latlon": convert.to_latlon,
@@ -32,6 +32,8 @@ def coordinates_of(points: Points, x: np.ndarray) -> np.ndarray:
         x[:, 1] -= math.tau * signed * (x[:, 1] > math.pi)
     elif points.system.startswith("euler"):
         x = convert.to_euler(x, points.system.removeprefix("euler-"), degrees=False)
+    elif points.system == "rotvec":
+        x = convert.to_rotation(x).as_rotvec()
     elif points.system.startswith("quat"):
         x = convert.to_quaternions(x, scalar_first=points.system == "quat-wxyz")
     units = [each.radians_per_unit * (1 + (points.system == "axial")) for each in points.angles]

@@ -1,0 +1,107 @@
+import math
+
+import numpy as np
+import pytest
+
+import unifgpu as ug
+from benchmarks.many import exposure, sky
+from tests.helpers import host, margin, rejection_rate, uniform
+from unifgpu import distributions as laws
+
+RNG = np.random.default_rng(0)
+CENTRE, FEW = ug.convert.from_latlon(-40, 200), {"n_resamples": 499, "rng": 0}
+HOT = np.concatenate([sky(RNG, 1, 300)[0], laws.VonMisesFisher(CENTRE, 200).sample(25, rng=0)])
+
+
+def test_rayleigh_is_the_whitened_dipole():
+    x = sky(RNG, 400, 200, 0.35)
+    result = ug.uniformity_test(x, "sphere", "rayleigh", background=exposure, n_resamples=1999, rng=0)
+    mean, across = x[0].mean(axis=0) - [0, 0, -0.39449], (1 - 0.17760 - 0.39449**2) / 2
+    assert result.statistic[0] == pytest.approx(200 * np.sum(mean**2 / [across, across, 0.17760]), rel=0.05)
+    assert rejection_rate(result) == pytest.approx(0.65, abs=margin(0.65, 400, 1000))
+
+
+def test_on_the_circle_every_test_sees_the_cdf():
+    x = uniform("circle", None, 30)
+    found = ug.uniformity_test(x, "circle", "kuiper", background=lambda angles: 1 + np.cos(angles), **FEW)
+    assert found.statistic == pytest.approx(ug.statistic(x + np.sin(x), "circle", "kuiper"), rel=1e-5)
+
+
+@pytest.mark.slow_on_jax
+@pytest.mark.parametrize("kind", ["function", "law", "points"])
+def test_each_kind_tells_its_own_samples_from_others(library, kind):
+    law = laws.VonMisesFisher([0, 0, 1], 2)
+    background = {"function": lambda x: np.exp(2 * x[:, 2]), "law": law, "points": law.sample(2000, rng=5)}[kind]
+    x = np.stack([law.sample(60, rng=1), uniform("sphere", 3, 60)])
+    result = ug.uniformity_test(library(x), "sphere", background=background, n_resamples=99, rng=0)
+    assert (host(result.pvalue) <= 0.05).tolist() == [False, True]
+    assert list(result.components) == ["degree 1", "degree 2", "rest"]
+
+
+def test_nulls_studies_labels_and_tails_take_it():
+    law, other = laws.VonMises(0, 2), laws.VonMises(1, 2)
+    null = ug.null_distribution("circle", "watson", n=30, background=law, **FEW)
+    assert ug.uniformity_test(other.sample(30, rng=0), "circle", "watson", background=law, null=null).pvalue < 0.01
+    with pytest.raises(ValueError, match="background"):
+        ug.uniformity_test(other.sample(30, rng=0), "circle", "watson", null=null)
+    true, moved = ug.power(
+        "circle", "watson", {"true": law, "moved": other}, n=30, background=law, n_samples=2000, rng=0
+    )
+    assert (true.power, moved.power) == pytest.approx((0.05, 1), abs=margin(0.05, 2000, 9999))
+    x, by = np.append(law.sample(20, rng=0), other.sample(30, rng=1)), np.arange(50) >= 20
+    many = ug.uniformity_test(x, "circle", "rayleigh", background=law, by=by, adjust="holm", method="tail", **FEW)
+    assert many.adjusted_pvalue[1] < 1e-4 < 0.05 < many.adjusted_pvalue[0]
+
+
+def test_a_scan_says_where_and_draws_it(tmp_path):
+    result = ug.uniformity_test(HOT, "sphere", "scan", background=exposure, **FEW)
+    (spot,) = result.details["hotspots"]
+    assert math.degrees(math.acos(spot["center"] @ CENTRE)) < 3
+    assert spot["observed"] == np.sum(HOT @ spot["center"] >= math.cos(spot["radius"])) > 4 * spot["expected"]
+    assert spot["local_pvalue"] < spot["pvalue"] == result.pvalue < 0.01
+    axes = result.plot(tmp_path / "sky.png").axes[0]
+    assert (axes.name, len(axes.lines)) == ("mollweide", 1)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [laws.VonMises(5, 400), laws.Watson([1, 0, 0], 200), laws.IsotropicMatrixFisher(np.eye(3), 30)],
+    ids=lambda x: x.space,
+)
+def test_a_scan_on_each_space(tmp_path, law):
+    spot = law.sample(25, rng=0)
+    result = ug.uniformity_test(
+        np.concatenate([uniform(law.space, 3, 100), spot]), law.space, "scan", n_resamples=99, rng=0
+    )
+    assert (
+        ug.mean_test(spot, law.space, result.details["hotspots"][0]["center"], n_resamples=19).details["angle"] < 0.15
+    )
+    assert result.plot(tmp_path / "map.png").axes[0].collections
+
+
+def test_the_h_test_and_kerrs_law():
+    x, w = laws.VonMises(0, 0.8).sample(80, rng=0), RNG.random(80)
+    powers = [2 * abs(w @ np.exp(1j * k * x)) ** 2 / (w @ w) for k in range(1, 21)]
+    result = ug.uniformity_test(x, "circle", "h_test", weights=w, method="asymptotic")
+    assert result.statistic == pytest.approx(np.max(np.cumsum(powers) - 4 * np.arange(20)))
+    assert result._tail(np.array([5.0, 10, 25, 50])) == pytest.approx(
+        [0.13641, 0.018605, 4.7108e-5, 2.1618e-9], rel=1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (
+            {"background": lambda x: x[:, 2] < HOT[:, 2].max()},
+            f"Row {HOT[:, 2].argmax()} lies where the background is 0",
+        ),
+        ({"background": lambda x: x[:, 2]}, "at least 0"),
+        ({"background": laws.VonMisesFisher}, "goodness_of_fit"),
+        ({"background": exposure, "clusters": np.arange(325) // 5}, "independent points"),
+        ({"background": exposure, "test": "coherence"}, "cannot be centred"),
+    ],
+)
+def test_mistakes_are_refused(options, words):
+    with pytest.raises(ValueError, match=words):
+        ug.uniformity_test(HOT, "sphere", **options, **FEW)
