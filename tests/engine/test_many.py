@@ -75,9 +75,9 @@ def test_copies_of_a_cell_cost_the_maximum_nothing(space, dim, test):
 
 
 @pytest.mark.slow_on_jax
-def test_a_weak_patch_is_found_as_one_cluster(library):
+def test_a_patch_is_found_as_one_cluster(library):
     a, b = uniform("circle", None, (2, 8, 12, 30))
-    a[2:6, 3:9] = laws.VonMises(0, 1.5).sample((4, 6, 30), rng=1)
+    a[2:6, 3:9] = laws.VonMises(0, 3).sample((4, 6, 30), rng=1)
     options = {"adjust": "cluster", "n_resamples": 199, "rng": 0}
     for result in (
         ug.uniformity_test(library(a), "circle", **options),

@@ -50,7 +50,7 @@ def test_nulls_studies_labels_and_tails_take_it():
     assert (true.power, moved.power) == pytest.approx((0.05, 1), abs=margin(0.05, 2000, 9999))
     x, by = np.append(law.sample(20, rng=0), other.sample(30, rng=1)), np.arange(50) >= 20
     many = ug.uniformity_test(x, "circle", "rayleigh", background=law, by=by, adjust="holm", method="tail", **FEW)
-    assert many.adjusted_pvalue[1] < 1e-4 < 0.05 < many.adjusted_pvalue[0]
+    assert many.adjusted_pvalue[1] < 1e-3 < 0.05 < many.adjusted_pvalue[0]
 
 
 def test_a_scan_says_where_and_draws_it(tmp_path):

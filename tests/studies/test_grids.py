@@ -40,6 +40,8 @@ def test_local_power_is_that_of_the_limit_laws(table):
 def test_critical_values_and_statistics_give_the_power(table):
     critical = table.critical_values().to_pandas().query("test == 'R_1' and d == 3")
     assert critical.iloc[0, -1] == pytest.approx(stats.chi2.isf(0.05, 3), rel=0.05)
+    found = table.statistics["vMF", 4, 3, 60]["R_1"] > critical.critical_value.iloc[-1]
+    assert found.mean() == pytest.approx(table.to_pandas().query("test == 'R_1' and d == 3").power.iloc[-1])
 
 
 def test_output_marks_the_best_and_keeps_labels_as_text(table, tmp_path):

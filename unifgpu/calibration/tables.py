@@ -29,6 +29,12 @@ class Table:
         each = list(records)
         return cls(tuple(each[0] if each else columns), tuple(tuple(record.values()) for record in each))
 
+    @classmethod
+    def of_any(cls, records: Sequence[Mapping[str, Any]]) -> "Table":
+        """Of records whose names may differ."""
+        names = list(dict.fromkeys(name for record in records for name in record))
+        return cls.of({name: record.get(name, math.nan) for name in names} for record in records)
+
     def __iter__(self) -> Iterator[Any]:
         return (SimpleNamespace(**dict(zip(self.columns, row, strict=True))) for row in self.rows)
 

@@ -5,12 +5,31 @@ from dataclasses import replace
 from typing import Any
 
 import click
+import numpy as np
 
+from ..calibration.result import ANGLES
 from ..calibration.tables import Table
+from ..io.points import Points
 from ..questions import description
+from .directions import coordinates_of
 from .output import as_read, label_columns
 from .reading import read, reads_a_file, request_of
 from .targets import check_targets
+
+
+def _as_numbers(row: dict[str, Any], points: Points) -> dict[str, Any]:
+    """Directions are in the file's coordinates, and angles in degrees; or on the circle, in the file's unit."""
+    found: dict[str, Any] = label_columns(points, row.get("label"))
+    for key, value in ((key, x) for key, x in row.items() if key not in ("label", "ellipse_axes")):
+        if key in ("mean_direction", "pole"):
+            each = zip(points.titles, coordinates_of(points, np.asarray(value)[None])[0].tolist(), strict=False)
+            found |= {f"{key.partition('_')[0]} {title}": x for title, x in each}
+            continue
+        if key in ANGLES:
+            value = coordinates_of(points, np.ravel(value)) if points.x.ndim == 1 else np.degrees(value)
+        values = np.ravel(value).tolist()
+        found |= {f"{key} {k}" if values[1:] else key: x for k, x in enumerate(values, start=1)}
+    return found
 
 
 @click.command()
@@ -31,11 +50,6 @@ def describe(file: str, **flags: Any) -> None:
         json.dumps(found.to_dict() | {"summary": shown._in_words()}, indent=2) if flags["as_json"] else f"\n{shown}"
     )
     if flags["out"]:
-        each = zip(found._rows, shown._in_words(), strict=True)
-        rows = [
-            label_columns(points, row.get("label")) | {k: x for k, x in own.items() if k != "label"}
-            for row, own in each
-        ]
-        Table.of(rows).to_csv(flags["out"])
+        Table.of_any([_as_numbers(row, points) for row in found._rows]).to_csv(flags["out"])
     if flags["plot"]:
         found._plot(flags["plot"], points.dial)

@@ -59,8 +59,7 @@ def as_table(results: Results, points: Points) -> Table:
                 | {"test": result.test}
                 | {name: np.asarray(x[k]).item() for name, x in columns.items()}
             )
-    names = list(dict.fromkeys(name for row in rows for name in row))
-    return Table.of({name: row.get(name, math.nan) for name in names} for row in rows)
+    return Table.of_any(rows)
 
 
 def _remarks(result: Result) -> dict[str, str]:

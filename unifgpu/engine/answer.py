@@ -16,6 +16,7 @@ from ..spaces.checks import Data
 from ..statistics.base import NotApplicable
 from ..statistics.battery import listed_tests
 from .job import Job, TestLike, TestsLike, single
+from .nulls import Bootstrap
 from .outcome import result_of
 from .plan import Route, as_stored, plan, why_no_law
 from .problem import Observed, Problem
@@ -126,8 +127,8 @@ def observed_routes(observed: Observed, job: Job, skips: bool) -> list[tuple[Rou
     for name in lost:
         cure = "use a lower degree" if observed.backend.eps(observed.dtype) < 1e-10 else "use float64 or a lower degree"
         message = f"{name} is not finite on these data. Check them, or {cure}."
-        if problem.battery.statistics[name].reads == "fit":
-            message = f"{name} is not finite, as the fit is degenerate on these data. Choose a simpler family."
+        if isinstance(problem.null, Bootstrap):
+            message = f"{name} is not finite, as the fit does not converge on these data. Choose a simpler family."
         if problem.battery.statistics[name].ties == "break":
             message = (
                 f"{name} is infinite, because some points are duplicates (or antipodal, where it treats those "

@@ -25,7 +25,7 @@ from ..recordings.labels import sorted_labels
 from ..recordings.recording import Recording
 from ..spaces import Groups
 from ..spaces.checks import BadPoint, Data, RaggedBatch, checking, shaped
-from ..statistics.base import NotApplicable
+from ..statistics.base import NotApplicable, TooFew
 from .answer import answer, doubt, observed_routes, posed
 from .job import Job, TestLike, single
 from .outcome import as_reported, tail_details
@@ -261,12 +261,12 @@ class _Findings:
         try:
             if min(getattr(part.data.space, "counts", [part.data.n - 1])) < 1:
                 self.sizes[part.cells] = part.data.n
-                raise _TooFew("It has too few points.")
+                raise TooFew("It has too few points.")
             self._test(part, nulls, doubts)
         except ValueError as error:
             if isinstance(error, BadPoint) and len(part.cells) == 1:
                 raise
-            if len(part.cells) == 1 or isinstance(error, _TooFew | NotApplicable):
+            if len(part.cells) == 1 or isinstance(error, NotApplicable):
                 self.reasons |= dict.fromkeys(part.cells.tolist(), str(error))
                 yield error
                 return
@@ -296,7 +296,3 @@ class _Findings:
             if (self.pvalues[part.cells[rows]] * ready.null.shape[0] <= planner.ENOUGH_EXCEEDING + 1).any():
                 given = None if route.given is None else route.given[k : k + 1, ...]
                 self._simulated.append(Simulated(route, job, part.cells[rows], columns[rows, :], ready, given))
-
-
-class _TooFew(ValueError):
-    pass

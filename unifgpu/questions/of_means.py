@@ -23,7 +23,7 @@ from ..recordings.units import Units
 from ..spaces import Groups, KnownSpace, ZonalSpace, is_zonal
 from ..spaces.checks import Data, checked
 from ..statistics import Battery
-from ..statistics.base import NotApplicable
+from ..statistics.base import NotApplicable, TooFew
 from ..statistics.battery import named_tests
 from ..statistics.means import Grouped, fisher_k
 from ..statistics.registry import catalogue
@@ -184,9 +184,7 @@ class OfMeans(Question):
         ):
             if count < fewest - 0.5:
                 worth = f", worth {count:.1f} of one size" * (count < own.stop - own.start - 0.5)
-                raise NotApplicable(
-                    f"{name} has {own.stop - own.start} {kind}{worth}, and this test needs {fewest}. {cure}"
-                )
+                raise TooFew(f"{name} has {own.stop - own.start} {kind}{worth}, and this test needs {fewest}. {cure}")
             errors = np.sqrt(np.square(on_host(found.influence).astype(float)).sum(axis=(1, 2)))
             _doubt_mean(name, errors, with_a_mean(data.space), backend.eps(sums.dtype))
         lone = np.bincount(units.strata)[units.strata[units.clusters]] < 4

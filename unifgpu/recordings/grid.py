@@ -151,13 +151,18 @@ def recorded_on_host(space: KnownSpace, x: np.ndarray) -> np.ndarray:
     return columns
 
 
+def _plain(space: KnownSpace, resolution: Any) -> Any:
+    return in_radians(resolution) if any(space.periods) else magnitude(resolution)
+
+
 def grid_of(space: KnownSpace, resolution: Any) -> Grid | Lattice | None:
-    resolution = in_radians(resolution) if any(space.periods) else magnitude(resolution)
+    resolution = _plain(space, resolution)
     return None if resolution is None else Grid.of(resolution) if space.is_circle else Lattice.of(space, resolution)
 
 
 def grid_of_data(data: Data, resolution: Any, counts: np.ndarray | None = None) -> Grid | Lattice | None:
     """On the circle, counted points are the centres of bins."""
+    resolution = _plain(data.space, resolution)
     if data.space.is_circle and not (resolution is None and counts is None):
         return Grid.of_data(data, step_of_bins(data) if resolution is None else resolution, counts)
     return None if resolution is None else Lattice.of_data(data, resolution)

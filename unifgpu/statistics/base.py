@@ -16,6 +16,10 @@ class NotApplicable(ArgumentError):
     """The test exists, but not for these sizes or data. `tests="all"` leaves it out."""
 
 
+class TooFew(NotApplicable):
+    """It would, with more points."""
+
+
 @dataclass(frozen=True)
 class Law:
     """A limit law or an exact law, on the host."""

@@ -54,7 +54,7 @@ def _centred(scan: Scan, x: np.ndarray, candidate: _Candidate) -> np.ndarray:
         ours, theirs = (np.sign(each @ centre) @ each if scan.axial else each.sum(axis=0) for each in inside)
         excess = ours - theirs * len(x) / len(null)
         moved = excess / np.linalg.norm(excess)
-        centre = moved if _angle(scan, moved, candidate.centre) < candidate.radius / 2 else centre
+        centre = moved if _angle(scan, moved, candidate.centre) < candidate.radius else centre
     return centre
 
 

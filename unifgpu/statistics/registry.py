@@ -79,7 +79,7 @@ def register(*spaces: str, name: str | None = None) -> Callable[[Factory], Facto
 
 def catalogue(space: str | Space) -> dict[str, Entry]:
     """The tests of a space or a hypothesis, by name."""
-    if isinstance(space, Space) or space.startswith("so3/"):
+    if isinstance(space, Space) or (space.startswith("so3/") and space not in _entries):
         space = space_of_dim(space, None).home
     if space not in _entries:
         raise unknown("space", space, dict.fromkeys([*SPACES, *_entries]))

@@ -12,9 +12,10 @@ from ..backends.portable import Portable
 from ..backends.registry import given_backend
 from ..calibration.archive import PathLike
 from ..engine.job import single
-from ..messages import quoted
+from ..messages import ArgumentError, quoted
 from ..names import whole_number
 from ..progress import Progress
+from ..statistics.base import TooFew
 from .executors import in_order
 from .plan import Plan
 from .table import PowerTable
@@ -184,10 +185,13 @@ def sample_size(
     low, most = high - 1, whole_number("n_max", n_max, high * unit) // unit
 
     def power_at(count: int) -> float:
-        alternatives = {"alternative": alternative}
-        (row,) = _power(
-            null, single(test), alternatives, n=count * unit, significance=significance, rng=seed, **arguments
-        )
+        options = {"n": count * unit, "significance": significance, "rng": seed} | arguments
+        try:
+            (row,) = _power(null, single(test), {"alternative": alternative}, **options)
+        except ArgumentError as error:
+            if count == most or not isinstance(error.__cause__, TooFew):
+                raise
+            return 0.0
         return row.power
 
     while (reached := power_at(high)) < power:
