@@ -5,7 +5,7 @@ TORCH ?= torch==2.13.0
 # The test install compiles no bytecode ahead, which saves a minute if Python may cache what it does import.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: audit demo test test-slow lint benchmark
+.PHONY: audit demo docs test test-slow lint benchmark
 
 demo: .venv/core-installed
 	$(BIN)/unifgpu test examples/sky.csv --space sphere --test omnibus --test rayleigh --seed 0
@@ -18,6 +18,10 @@ test-slow: .venv/test-installed
 
 audit: .venv/test-installed
 	$(BIN)/python -m benchmarks.audit
+
+docs: .venv/test-installed
+	rm -rf docs/api
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
 
 lint: .venv/test-installed
 	$(BIN)/ruff check .

@@ -17,7 +17,7 @@ from unifgpu import cli
 from unifgpu.cli.listings import markdown_catalogue
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 WITH_EXAMPLES = [
     module.name
     for module in pkgutil.walk_packages(ug.__path__, "unifgpu.")
@@ -79,8 +79,6 @@ def test_the_training_loops_spread_their_points():
 def test_the_reference_pages_are_complete():
     assert markdown_catalogue() in text_of("catalogue.md"), "paste the output of `unifgpu tests` into docs/catalogue.md"
     assert "|  |" not in markdown_catalogue()
-    names = [*ug.__all__, *ug.distributions.__all__, *ug.convert.__all__]
-    assert [name for name in names if f"`{name}" not in text_of("api.md")] == []
     assert [flag.opts[0] for flag in cli.test.params[1:] if f"`{flag.opts[0]}" not in text_of("files.md")] == []
     assert (ROOT / "examples" / "study.toml").read_text() in text_of("power.md")
 

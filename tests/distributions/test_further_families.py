@@ -118,7 +118,7 @@ def test_size_and_power(law, samples):
     rows = list(ug.power(type(law), ["omnibus", "gine"], {"true": law}, **options))
     error = margin(0.05, samples, 2 * samples)
     assert all(row.power < 0.05 + error for row in rows)
-    # On laws so dispersed, gine and the families of many parameters are conservative: see docs/methods.md.
+    # On laws so dispersed, gine and the families of many parameters are conservative: see docs/methods/fit.md.
     assert law.space != "circle" or rows[0].power > 0.05 - error
     teeth = laws.Mixture([laws.VonMises(k * np.pi / 2, 100) for k in range(4)])
     x = (teeth.sample((1, 200), rng=0) if law.space == "circle" else with_a_clump((1, 80), np.random.default_rng(0)))[0]

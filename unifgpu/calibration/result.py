@@ -62,9 +62,19 @@ def unwrapped(x: Array) -> Array:
 class Result:
     """The outcome of a test. `statistic` and `pvalue` have the shape of the batch, in the caller's library.
 
-    `method` is "monte_carlo", "asymptotic" or "tail"; a limit law has no `null_distribution`. `components`
-    maps labels to parts with a `statistic` and a `pvalue`. `details` holds effect sizes and fitted values.
-    With `by=` there is an entry, and an `n`, for each of the sorted `labels`; `adjust=` gives `adjusted_pvalue`.
+    Attributes
+    ----------
+    test, n, method
+        `method` is "monte_carlo", "tail" or "asymptotic", which includes exact laws.
+    null_distribution
+        The simulated statistics, or None. It has the batch's axes too if the null depends on the data.
+    components
+        Maps labels to parts with a `statistic` and a `pvalue`. For "m" and "s" the labels are tuples of columns.
+    details
+        "n_resamples" or "law"; the "route" that was taken; effect sizes and fitted values; the design of clusters and
+        series; and any "warnings", "approximation", "rounding" or "note".
+    labels, adjusted_pvalue
+        With `by=` there is an entry, and an `n`, for each of the sorted labels. `adjust=` gives the second.
     """
 
     statistic: Any

@@ -185,7 +185,7 @@ def sample_size(
     low, most = high - 1, whole_number("n_max", n_max, high * unit) // unit
 
     def power_at(count: int) -> float:
-        options = {"n": count * unit, "significance": significance, "rng": seed} | arguments
+        options: dict[str, Any] = {"n": count * unit, "significance": significance, "rng": seed} | arguments
         try:
             (row,) = _power(null, single(test), {"alternative": alternative}, **options)
         except ArgumentError as error:
