@@ -47,7 +47,9 @@ def as_written(app: Any, what: str, name: str, member: Any, options: Any, lines:
 
 def as_mathml(translator: Any, node: nodes.Element) -> None:
     """Browsers draw it themselves, so the manual needs no script from elsewhere."""
-    translator.body.append(convert(node.astext(), display="block" if isinstance(node, nodes.math_block) else "inline"))
+    is_block = isinstance(node, nodes.math_block)
+    formula = convert(node.astext(), display="block" if is_block else "inline")
+    translator.body.append(f'<p style="padding: 0.5em">{formula}</p>' if is_block else formula)
     raise nodes.SkipNode
 
 

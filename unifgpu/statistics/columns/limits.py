@@ -9,7 +9,7 @@ from ...numerics.laws.weighted_chi_squared import WeightedChiSquared
 from ..base import Law
 
 _TERMS, _KNOTS = 3000, 512
-# For each number of columns, the n from which both tests were measured to reject 3% to 7% at 5%: see docs/methods/pvalues.md.
+# For each number of columns, the n from which both were measured to reject 3% to 7% at 5% (docs/methods/pvalues.md).
 _ACCURATE_FROM = {1: 10, 2: 10, 3: 10, 4: 100, 5: 500}
 
 
