@@ -68,7 +68,7 @@ def blaming(key: str) -> Iterator[None]:
 def warn(*message: Words) -> None:
     """Warn at the caller's line, however deep in the package this is."""
     if (hushed := _hushed.get()) is not None:
-        kind = re.sub(r"[\d.,e+-]+", "", str(ArgumentWarning(*message)))[:40]
+        kind = re.sub(r"[\d.,e+-]+", "", str(ArgumentWarning(*message)))[:60]
         if kind in hushed or "" in hushed:
             return
         hushed.add(kind)
@@ -83,7 +83,7 @@ def warn(*message: Words) -> None:
 @contextlib.contextmanager
 def quietly(repeats_only: bool = False) -> Iterator[None]:
     """Without our warnings; or with only the first of each kind."""
-    token = _hushed.set(set() if repeats_only else {""})
+    token = _hushed.set(set(_hushed.get() or ()) if repeats_only else {""})
     try:
         yield
     finally:

@@ -18,7 +18,7 @@ def decoded(data: bytes) -> tuple[str, str] | None:
         text = data.decode(encoding)
     except UnicodeError:
         text = "\0"
-    text = text.rstrip("\x1a").replace("\ufeff", "")
+    text = text.replace("\x1a", "").replace("\ufeff", "")
     if re.search("[\0-\x08]", text[:10_000].rstrip("\0") or text[:1]):
         return None
     return text.rstrip("\0"), encoding
@@ -26,7 +26,7 @@ def decoded(data: bytes) -> tuple[str, str] | None:
 
 def in_utf8(data: bytes) -> tuple[bytes, str] | None:
     """The same as bytes. Plain ASCII, which large files mostly are, is not copied."""
-    if data.isascii() and not re.search(rb"[\0-\x08\x1a]", data[:10_000] + data[-1:]):
+    if data.isascii() and not re.search(rb"[\0-\x08\x1a]", data[:10_000] + data[-4:]):
         return data, "utf-8"
     return (text := decoded(data)) and (text[0].encode(errors="replace"), text[1])
 

@@ -104,6 +104,10 @@ def of_means() -> Iterator[Case]:
         yield _case(row, law.__name__, test, several(law(15, 0.15), then(law(50, 0.15), lambda x: x[..., ::-1])))
     draw = several(in_sites(8, 10, 0.2, 0.1), in_sites(30, 2, 0.2, 0.1))
     yield _case(row, "clusters", functools.partial(test, clusters=[np.arange(80) // 10, 8 + np.arange(60) // 2]), draw)
+    draw = several(
+        *(then(drawn(laws.VonMises(np.radians(mu), 30), 500), lambda x: rounded(x, np.radians(10))) for mu in (0, 5))
+    )
+    yield _case(row, "rounded to 10°", functools.partial(test, space="circle"), draw, samples=300)
     yield _case(row, "paired", functools.partial(test, clusters=[np.arange(20)] * 2), halves)
 
 

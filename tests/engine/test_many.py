@@ -1,6 +1,7 @@
 """Many samples in one call, and their adjusted p-values."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -118,3 +119,18 @@ def test_the_tables_effect_size_does_not_depend_on_n(n):
 def test_mistakes_are_refused(options, words):
     with pytest.raises(ValueError, match=words):
         ug.uniformity_test(X, "circle", **options)
+
+
+def test_the_samples_that_stand_out_are_searched_for_rounding():
+    x = uniform("circle", None, (200, 100))
+    x[150:160] = np.round(x[150:160] * 4 / math.pi) * math.pi / 4
+    with pytest.warns(UserWarning, match="rounded"):
+        ug.uniformity_test(x, "circle", adjust="fdr", **FEW)
+
+
+@pytest.mark.parametrize(
+    "labels", [[1, "1", 2], [2**63 + 1, 2**63 + 2, -1], [(2**60 + 1, 0.5), (2**60 + 2, 0.5), (3, 0.5)]]
+)
+def test_distinct_labels_stay_distinct(labels):
+    with warnings.catch_warnings(action="ignore"):
+        assert ug.uniformity_test(X[:30], "circle", "rayleigh", by=labels * 10, **FEW).n.tolist() == [10] * 3

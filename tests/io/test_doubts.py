@@ -132,3 +132,54 @@ def test_a_small_file_that_unpacks_beyond_the_limit_is_refused(run, tmp_path, mo
     monkeypatch.setattr(sources, "MAX_BYTES", 10**6)
     monkeypatch.setattr(f"pyarrow.{kind}.read_table", None)
     assert "1 GiB" in run(path, "--space circle")[1]
+
+
+ROWS = "".join(f"{k} {a} {b}\n" for k, (a, b) in enumerate(zip(A, B, strict=True)))
+
+
+@pytest.mark.parametrize(
+    ("text", "flags"),
+    [
+        (
+            '# gmx angle run\n@ xaxis label "Time (ps)"\n@ yaxis label "Angle (deg)"\n@ s0 legend "a"\n@ s1 legend "b"\n'
+            + ROWS,
+            "--columns a",
+        ),
+        (
+            "# STN LON LAT NAME\n# 260 5.1 52.1 De Bilt\n#\n# STN,DD,FF\n#\n" + ROWS.replace(" ", ","),
+            "--columns DD --unit degrees",
+        ),
+        ("id,dir (deg),x\n" + ROWS.replace(" ", ",") + "\nMean,1,1\nSD,2,2\nN,50,50\n", ""),
+        ("id dir(deg) x\n" + ROWS + "\x1a\r\n", ""),
+        ("phase (π rad)\n" + "\n".join(map(str, A / 180)), ""),
+    ],
+    ids=["xvg", "knmi", "summaries", "end of file", "half turns"],
+)
+def test_what_surrounds_a_table_is_no_part_of_it(run, tmp_path, text, flags):
+    (tmp_path / "table").write_text(text, encoding="utf-8")
+    (result,) = run(tmp_path / "table", f"--space circle --test rayleigh {flags}")[0]["results"]
+    assert result["statistic"] == pytest.approx(ug.statistic(np.radians(A), "circle", "rayleigh"))
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "words"),
+    [
+        ("# angles in degrees\n" + ROWS, "", "could be meant"),
+        (f"#! FIELDS t phi psi\n{ROWS}#! FIELDS t psi phi\n{ROWS}", "--columns phi", "Line 52 names the columns anew"),
+        (f"{ROWS}&\n{ROWS}&\n", "--columns 2", "--sheet 1"),
+    ],
+    ids=["prose", "restart", "sets"],
+)
+def test_a_table_that_cannot_be_told_is_refused(run, tmp_path, text, flags, words):
+    (tmp_path / "table").write_text(text)
+    answer, said = run(tmp_path / "table", f"--space circle --unit degrees {flags}")
+    assert answer is None
+    assert words in said
+
+
+def test_astropys_parquet_keeps_its_units_and_masks(run, tmp_path):
+    from astropy.table import MaskedColumn, Table
+
+    Table({"angle": MaskedColumn(A / 15, mask=A < 50, unit="hourangle")}).write(tmp_path / "sky.parquet")
+    (result,) = run(tmp_path / "sky.parquet", "--space circle --test rayleigh --nan omit")[0]["results"]
+    assert result["statistic"] == pytest.approx(ug.statistic(np.radians(A[A >= 50]), "circle", "rayleigh"))

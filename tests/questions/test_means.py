@@ -160,3 +160,15 @@ def test_mistakes_are_refused_with_a_cure(call, words):
 def test_a_sample_without_a_mean_is_warned_of():
     with pytest.warns(UserWarning, match="no clear mean direction.*projective"):
         ug.mean_test(laws.Watson(POLE, 8).sample(40, rng=0), "sphere", POLE, **FEW)
+
+
+def test_a_girdle_has_no_principal_axis_and_that_is_said():
+    for x in laws.Watson(POLE, -10).sample((5, 40), rng=0):
+        with pytest.warns(UserWarning, match="no clear principal axis.*girdle"):
+            ug.mean_test(x, "projective", [1, 0, 0], **FEW)
+
+
+def test_the_place_of_a_grid_is_no_difference_in_spread():
+    step = math.radians(10)
+    groups = [np.round(laws.VonMises(k * step / 2, 30).sample((40, 1000), rng=k) / step) * step for k in (0, 1)]
+    assert rejection_rate(ug.common_concentration_test(groups, "circle", **FEW)) < 0.05 + margin(0.05, 40)

@@ -105,3 +105,27 @@ def test_the_h_test_and_kerrs_law():
 def test_mistakes_are_refused(options, words):
     with pytest.raises(ValueError, match=words):
         ug.uniformity_test(HOT, "sphere", **options, **FEW)
+
+
+def test_a_function_that_is_not_periodic_is_read_in_the_range_of_the_data():
+    with pytest.warns(UserWarning, match="read from −π to π"):
+        result = ug.uniformity_test(RNG.normal(0, 0.5, 300), "circle", background=lambda a: np.exp(-2 * a * a), **FEW)
+    assert result.pvalue > 0.01
+
+
+def test_reference_points_are_brought_to_the_frame_of_the_data():
+    from astropy.coordinates import SkyCoord
+
+    points = SkyCoord(*ug.convert.to_latlon(sky(RNG, 1, 1100)[0])[::-1], unit="deg")
+    same, other = (
+        ug.uniformity_test(points[:100], "sphere", "rayleigh", background=x, **FEW)
+        for x in (points[100:], points[100:].galactic)
+    )
+    assert other.statistic == pytest.approx(same.statistic)
+
+
+def test_a_scan_resolves_a_small_field():
+    field, source = laws.Belt([0, 0, 1], math.cos(0.02)).sample(4300, rng=0), ug.convert.from_polar(0.4, 30)
+    x = np.concatenate([field[:300], laws.VonMisesFisher(source, 1e6).sample(40, rng=1)])
+    (spot,) = ug.uniformity_test(x, "sphere", "scan", background=field[300:], **FEW).details["hotspots"]
+    assert math.acos(spot["center"] @ source) < spot["radius"] < 0.005

@@ -13,7 +13,7 @@ from .. import plots
 from ..backends import Array
 from ..numerics.arrays import on_host
 
-ANGLES = ("radius", "angle", "detectable_angle", "mean_deviation", "circular_sd", "alpha95", "ellipse")
+ANGLES = ("radius", "angle", "detectable_angle", "mean_deviation", "circular_sd", "angular_sd", "alpha95", "ellipse")
 _OF_EACH_CELL = ("log10_pvalue", "log10_error", "sigma", "cluster")
 
 

@@ -27,7 +27,7 @@ from ..statistics import available_tests
 from ..statistics.base import NotApplicable
 from ..statistics.registry import ASSOCIATION, COMMON_CONCENTRATION, COMMON_MEAN, FIT, HOMOGENEITY, MEAN
 from ..studies.study_file import FAMILIES
-from .directions import from_own_terms
+from .directions import from_own_terms, in_own_terms
 from .reading import Flags, numbers_in
 
 FAMILY_FLAGS = {re.sub(r"(?<=.)(?=[A-Z])", "-", name).lower(): family for name, family in FAMILIES.items()}
@@ -50,6 +50,10 @@ def checked_space(flags: Flags) -> str:
         raise click.UsageError(f"--{asked[0].replace('_', '-')} asks a question of its own. Ask one at a time.")
     if asked and asked[0] in _OF_MEANS and bool(flags[asked[0]]) == bool(flags["compare"]):
         raise click.UsageError(f"Name the column of the groups once, as in --{asked[0].replace('_', '-')} COLUMN.")
+    if flags["coords"] == "axial" and (flags["flip"] or flags["symmetry"] not in (None, "reflection")):
+        raise click.UsageError(
+            "Axes have no opposites, and their angles are doubled. Drop --coords axial, or this question."
+        )
     uniformity = not (in_rd or family or flags["compare"] or flags["against"] or asked)
     compared = flags["compare"] and not asked
     applies = {
@@ -57,7 +61,7 @@ def checked_space(flags: Flags) -> str:
         "family": not flags["hypothesis"],
         "normalize": not in_rd,
         "resolution": not (asked or flags["compare"] or flags["against"] or flags["hypothesis"] == "independence"),
-        "counts": uniformity or compared or family,
+        "counts": uniformity or compared or family or asked,
         "weights": uniformity or compared,
         "standardize": flags["against"],
         "compare": not (in_rd or family or flags["against"]),
@@ -83,6 +87,8 @@ def checked_space(flags: Flags) -> str:
             f"--{name.replace('_', '-')} does not apply to this kind of test. Drop it."
             + " It is exact with ties." * (name == "resolution" and not asked)
         )
+    if flags["counts"] and asked and (flags["serial"] or flags["block_length"]):
+        raise click.UsageError("Counted rows have no order in time. Drop --counts or --serial.")
     if flags["adjust"] and not flags["group_by"]:
         raise click.UsageError("--adjust is for many groups. Name their column with --group-by.")
     return "cube" if in_rd else space or FAMILY_FLAGS[family].space
@@ -120,8 +126,12 @@ def _options(points: Points, rows: Any, space: str, flags: Flags) -> dict[str, A
 
 
 def _point(points: Points, flags: Flags, name: str) -> Any:
+    if flags[name] is None:
+        return None
     with blaming(f"--{name}"):
-        return None if flags[name] is None else from_own_terms(points, flags[name])
+        point = from_own_terms(points, flags[name])
+    click.echo(f"--{name} is read as {in_own_terms(points, np.asarray(point))}.", err=flags["as_json"])
+    return point
 
 
 def _question(points: Points, rows: Any, space: str, flags: Flags) -> tuple[str, Callable[..., Any]]:

@@ -14,6 +14,7 @@ from ..io.files.unpacking import unpacked
 from ..io.meaning.request import Request
 from ..io.opening import read_table
 from ..io.points import Points, read_points
+from ..io.values.headers import closeness
 from ..messages import warn
 from .reading import Flags
 
@@ -47,6 +48,8 @@ def read_background(path: str, request: Request, points: Points, flags: Flags) -
         own = replace(plain, columns=request.columns, coords=request.coords) if not table.names else plain
         reference = read_points(table, own, True)
     click.echo(f"Background: {reference.description}", err=flags["as_json"])
+    for name in (name for name in table.names or () if closeness("w|wt|weights?|exposure", name)):
+        warn(f"The background's {name} is not used. If it varies, thin the rows by it, or the p-value is wrong.")
     ours, theirs = frame_of(points), frame_of(reference)
     if ours and theirs and ours != theirs:
         return reference.x @ _rotation(theirs, ours)

@@ -13,7 +13,7 @@ from ..io.points import Points
 from ..questions import description
 from .directions import coordinates_of
 from .output import as_read, label_columns
-from .reading import read, reads_a_file, request_of
+from .reading import one_by_one, read, reads_a_file, request_of
 from .targets import check_targets
 
 
@@ -41,7 +41,7 @@ def describe(file: str, **flags: Any) -> None:
     if not flags["space"]:
         raise click.UsageError("Say what the points are: --space circle, sphere, projective or so3.")
     check_targets({"out": flags["out"], "plot": flags["plot"]}, {"the data": file})
-    _, points = read(file, request_of(flags, flags["space"]), flags)
+    points = one_by_one(read(file, request_of(flags, flags["space"]), flags)[1])
     design: dict[str, Any] = {"clusters": points.labels.get("cluster_by"), "by": points.labels.get("group_by")}
     serial = flags["block_length"] or flags["serial"]
     found = description.describe(points.x, flags["space"], normalize=flags["normalize"], serial=serial, **design)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import click
+import numpy as np
 
 from ..io.meaning.request import Request
 from ..io.meaning.units import RADIANS_PER
@@ -70,6 +71,7 @@ _OPTIONS = (
     click.option(
         "--block-length", type=click.IntRange(min=1), metavar="L", help="The same, with blocks of this many rows."
     ),
+    click.option("--counts", metavar="COLUMN", help="How often each point was seen."),
     click.option("--json", "as_json", is_flag=True, help="Print JSON."),
 )
 
@@ -101,6 +103,17 @@ def read(file: str, request: Request, flags: Flags, on_space: bool = True) -> tu
     points = read_points(table, request, on_space)
     click.echo(points.description, err=flags["as_json"])
     return table, points
+
+
+def one_by_one(points: Points) -> Points:
+    """A row for each observation, for the calls that take no counts."""
+    if (counts := points.amounts.get("counts")) is None:
+        return points
+    if (counts % 1).any() or counts.sum() > 10**7:
+        raise ValueError("--counts must be whole numbers here, and 10,000,000 at most in all.")
+    rows = np.random.default_rng(0).permutation(np.repeat(np.arange(len(counts)), counts.astype(int)))
+    labels = {flag: each[rows] for flag, each in points.labels.items()}
+    return dataclasses.replace(points, x=points.x[rows], lines=points.lines[rows], labels=labels, amounts={})
 
 
 def numbers_in(flag: str, text: str) -> list[float]:

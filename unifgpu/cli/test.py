@@ -24,7 +24,7 @@ from .asking import FAMILY_FLAGS, TESTS_IN_RD, answered, checked_space, rows_by_
 from .background import read_background
 from .listings import HYPOTHESIS_FLAGS
 from .output import as_json, as_table, as_text
-from .reading import Flags, SpaceName, read, reads_a_file, request_of
+from .reading import Flags, SpaceName, one_by_one, read, reads_a_file, request_of
 from .targets import check_targets
 
 _COLUMN: dict[str, Any] = {"metavar": "COLUMN", "is_flag": False, "flag_value": ""}  # Or that of --compare.
@@ -38,12 +38,12 @@ _MANY_GROUPS = 20
 @click.option("--test", "tests", multiple=True, help='A name from `unifgpu tests`, or "all". May be repeated.')
 @click.option("--shape", metavar="P,R", help="The shape of Stiefel frames, stored row by row.")
 @click.option("--compare", metavar="COLUMN", help="Test whether the groups that this column names have one law.")
-@click.option("--mean", metavar="POINT", help="Test this mean direction, written as a row is: 270, or 10,-45.")
+@click.option("--mean", metavar="POINT", help="Test this mean direction, in the columns that are read: 270, or 10,-45.")
 @click.option("--common-mean", **_COLUMN, help="Test whether the groups that this column names have one mean.")
 @click.option("--flip", is_flag=True, help="Reverse the second of two groups first: the reversal test.")
 @click.option("--common-concentration", **_COLUMN, help="Test whether those groups are equally tight.")
 @click.option("--symmetry", metavar="GROUP", help="Test a symmetry: antipodal, reflection, rotation, or a number.")
-@click.option("--axis", metavar="POINT", help="Its axis, written as a row is. By default it is estimated.")
+@click.option("--axis", metavar="POINT", help="Its axis, written alike. By default it is estimated.")
 @click.option("--background", metavar="FILE", help="What to expect: a HEALPix map, or a table of reference points.")
 @click.option("--against", metavar="COLUMNS", help="Test whether the points are associated with these columns.")
 @click.option("--against-space", type=SpaceName("euclidean"), help="What those hold.")
@@ -54,7 +54,6 @@ _MANY_GROUPS = 20
 @click.option(
     "--resolution", metavar="STEP", help="The step to which values were rounded, in their unit; or one for each column."
 )
-@click.option("--counts", metavar="COLUMN", help="How often each point was seen.")
 @click.option("--weights", metavar="COLUMN", help="How much each point matters.")
 @click.option("--center", help='For symmetry: coordinates separated by commas, or "estimate".')
 @click.option(
@@ -86,6 +85,8 @@ def _test(file: str, flags: Flags, heard: list[ArgumentWarning]) -> None:
     request = request_of(flags, space)
     table, points = read(file, request, flags, flags["hypothesis"] not in TESTS_IN_RD)
     _warn_of_other_questions(points, space, flags)
+    if any(flags[name] is not None for name in ("mean", "common_mean", "common_concentration", "symmetry")):
+        points = one_by_one(points)
     if flags["against"]:
         points, other_space, others = paired(table, request, points, flags["against_space"])
         click.echo(others.description, err=flags["as_json"])

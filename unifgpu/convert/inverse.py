@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ..backends import Array, on_own_device
+from ..backends import Array, backend_of, on_own_device
 from ..numerics.arrays import as_floats, on_host
 from ..numerics.quantities import in_radians
 from ..spaces.so3 import quaternions_of
@@ -297,6 +297,7 @@ def _shaped(x: Any, shape: tuple[int, ...]) -> tuple[Any, Array]:
 
 
 def _in_unit(radians: Array, degrees: bool) -> Array:
+    radians = radians * backend_of(radians).xp.astype(radians < math.tau, radians.dtype)  # Rounding may reach the turn.
     return radians * (180 / math.pi) if degrees else radians
 
 

@@ -1,6 +1,7 @@
 """From a question and its checked data to results."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ..backends import Array
 from ..calibration.adjusting import LEVEL
 from ..calibration.result import Result
-from ..messages import Argument, argument, listening, warn
+from ..messages import Argument, argument, listening, quietly, warn
 from ..numerics.arrays import on_host
 from ..recordings.doubts import warn_of_dependence
 from ..recordings.recording import Recording
@@ -24,7 +25,7 @@ from .question import Question
 from .run import judge, observe
 from .tallies import Outcome
 
-_FEWEST_FOR_FLOOR = 100
+_FEWEST_FOR_FLOOR, _MOST_DOUBTED = 100, 3
 
 
 def answer(question: Question, data: Data, test: TestLike, job: Job, recording: Recording | None = None) -> Result:
@@ -37,7 +38,7 @@ def answers(
 ) -> dict[str, Result]:
     tests, recording = listed_tests(tests), recording or Recording()
     problem, every = posed(question, data, tests, job, recording)
-    with listening() as heard:
+    with listening() as heard, quietly(repeats_only=True):
         with data.backend.computing():
             question._check(problem, data)
             doubt(problem, data)
@@ -50,6 +51,8 @@ def answers(
             ]
             for *_, outcome in found[:1] if data.x.shape[0] >= _FEWEST_FOR_FLOOR else ():
                 _doubt_floor(outcome)
+        if data.x.shape[0] > 1:
+            doubt_each(problem, data, standing_out(on_host(found[0][-1].pvalue), _MOST_DOUBTED))
     details |= {"warnings": said} if (said := list(map(str, (*recording.doubts, *heard)))) else {}
     with job.backend.computing():
         results = {each[1]: result_of(*each, details) for each in found}
@@ -97,6 +100,17 @@ def doubt(problem: Problem, data: Data) -> None:
     if not recording.is_dependent and recording.counts is None:
         warn_of_dependence(question._likeness(data), "cluster_size" in question._takes)
         question._doubt_evenness(data)
+
+
+def standing_out(pvalues: np.ndarray, most: int) -> set[int]:
+    """Samples that are rounded or dependent are the likeliest to."""
+    return {k for k in np.argsort(pvalues, kind="stable")[:most].tolist() if pvalues[k] <= 0.01}
+
+
+def doubt_each(problem: Problem, data: Data, samples: Iterable[int]) -> None:
+    with data.backend.computing():
+        for k in samples:
+            doubt(problem, replace(data, x=data.x[k : k + 1, ...], batch_shape=()))
 
 
 def _applicable(problem: Problem, every: bool, job: Job) -> Problem:

@@ -26,7 +26,7 @@ from ..recordings.recording import Recording
 from ..spaces import Groups
 from ..spaces.checks import BadPoint, Data, RaggedBatch, checking, shaped
 from ..statistics.base import NotApplicable, TooFew
-from .answer import answer, doubt, observed_routes, posed
+from .answer import answer, doubt, doubt_each, observed_routes, posed, standing_out
 from .job import Job, TestLike, single
 from .outcome import as_reported, tail_details
 from .problem import Observed
@@ -96,7 +96,7 @@ def answer_all(
         raise ArgumentError(argument("adjust"), " is for many samples. Pass a batch, or ", argument("by"), ".")
     if cells.by is None and job.backend.library == "numpy" and not given_backend(backend):
         job = job._replace(backend=get_backend("native"))
-    with listening() as heard:
+    with listening() as heard, quietly(repeats_only=True):
         labels, parts = (
             (None, [_Part(np.arange(data.x.shape[0]), data)])
             if cells.by is None
@@ -108,6 +108,7 @@ def answer_all(
             found.together(parts, shape, cells)
         else:
             found.apart(parts)
+        found.doubt_discoveries(parts)
     details = {key: x.reshape(shape) if isinstance(x, np.ndarray) else x for key, x in found.details.items()}
     names = range(len(found.sizes)) if labels is None or cells.shape else labels.tolist()
     details |= {"reasons": {names[k]: why for k, why in sorted(found.reasons.items())}} if found.reasons else {}
@@ -225,7 +226,7 @@ class _Findings:
         if parts[1:] or self._job.method in ("tail", "asymptotic"):
             raise ArgumentError(
                 argument("adjust", cells.adjust),
-                " rearranges trials that all samples share, and so needs one size, and simulation. Use ",
+                ' rearranges trials that all samples share, and so needs one size, and the method "monte_carlo". Use ',
                 argument("adjust", "holm"),
                 ' or "fdr".',
             )
@@ -246,7 +247,7 @@ class _Findings:
             progress.advance(len(whole.cells))
             return list(self._tried(whole, len(parts), id(whole) in doubted))
 
-        with Progress(len(self.sizes), "Testing") as progress, quietly(repeats_only=True):
+        with Progress(len(self.sizes), "Testing") as progress:
             errors = list(itertools.chain(*self._job.backend.run(of_part, parts)))
         if len(self.reasons) == len(self.sizes):
             raise errors[-1]
@@ -255,6 +256,12 @@ class _Findings:
         elif self._how:
             refined(self.pvalues, self.details["n_resamples"], self._simulated, self._how)
         self.adjusted = adjusted(self.pvalues, self._how) if self._how else None
+
+    def doubt_discoveries(self, parts: list[_Part]) -> None:
+        best = standing_out(self.pvalues, _MOST_DOUBTED)
+        for part in (part for part in parts if best.intersection(part.cells.tolist())):
+            problem = posed(self._question, part.data, self._tests, self._job, self._recording_of(part.data))[0]
+            doubt_each(problem, part.data, np.flatnonzero(np.isin(part.cells, list(best))).tolist())
 
     def _tried(self, part: _Part, nulls: int, doubts: bool) -> Iterator[ValueError]:
         """A sample that cannot be tested stops no other. A batch that fails is halved."""

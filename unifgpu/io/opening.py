@@ -50,7 +50,8 @@ def read_table(
     if others:
         doubt = f"Several tables could be meant: {', '.join([name, *others])}."
         if not _FIRST_IS_USUAL & set(opened[name].notes):
-            raise ValueError(f"{doubt} Choose one, as in --sheet {pasteable(name)}.")
+            longest = max([name, *others], key=lambda each: len(opened[each].head[0]))
+            raise ValueError(f"{doubt} Choose one, as in --sheet {pasteable(longest)}.")
         warn(f"{doubt} The first is read. Choose one, as in --sheet {pasteable(others[0])}.")
     if decimal and isinstance(opened[name], NamedTable):
         warn("--decimal does nothing here, as this format has its own.")
@@ -90,8 +91,10 @@ def _tables(data: bytes, notes: list[str], decimal: str | None) -> dict[str, Cal
     if (text := in_utf8(data)) is None:
         raise ValueError("This is no text table, nor another kind that is read. Unpack it, or save it as CSV or .xlsx.")
     data, notes, found, start = text[0], [*notes, text[1]], {}, 0
-    # MagIC's tables are parted by a line of >, and named in their first. Blank lines keep the others' numbers.
-    for k, part in enumerate(parts := re.split(rb"(?m)^>{4,}\s*?$", data) if b">>>>" in data else [data], start=1):
+    # MagIC's tables are parted by a line of >, and those of an .xvg by &. Blank lines keep the numbering.
+    for k, part in enumerate(
+        parts := re.split(rb"(?m)^(?:>{4,}|&)\s*?$", data) if b">>>>" in data or b"\n&" in data else [data], start=1
+    ):
         name = re.match(rb"\s*tab[^\t\n]*\t(\w+)", part) if parts[1:] else None
         key = name[1].decode() if name and name[1].decode() not in found else str(k) * bool(parts[1:])
         found[key] = functools.partial(_from_text, b"\n" * start + part, notes, decimal)

@@ -12,7 +12,17 @@ import numpy as np
 from ..messages import quoted, shortened
 from ..names import unknown
 from .files.formats import Named, of_arrays
-from .files.layout import COMMENT, HEAD_ROWS, Layout, counts_rows, find_layout, is_blank, is_comment, with_units
+from .files.layout import (
+    COMMENT,
+    HEAD_ROWS,
+    Layout,
+    counts_rows,
+    find_layout,
+    is_blank,
+    is_comment,
+    uncommented,
+    with_units,
+)
 from .files.sources import SEPARATORS, Chunk, Source, chunks_of, with_progress
 from .values.cells import Decimal, decimal_mark, is_missing, tidy
 from .values.columns import Column, ColumnReader, bad_rows, mark_codes
@@ -20,6 +30,7 @@ from .values.conditions import Condition
 from .values.kinds import NUMERIC, Kind, kind_of_column
 
 _SUMMARY = r"(?i:\s*(grand )?(totals?|sum|mean|average)\s*:?\s*$)"
+_FURTHER_SUMMARIES = ("sd", "std", "stdev", "se", "sem", "n", "count", "median", "min", "max", "variance")
 _INDEX_NAMES = ("", "id", "index", "no", "no.", "nr", "row", "unnamed: 0")
 _SPELLINGS: tuple[Callable[[str], str], ...] = (str.strip, tidy)
 Cells = Sequence[Sequence[int]]  # For each value, the columns that spell it.
@@ -221,13 +232,14 @@ class TextTable(Table):
         odd_start = re.compile(
             rf"^(?:{COMMENT}|{_SUMMARY}|\s*{re.escape(''.join(header[:1]))}\s*$|\s*$)".replace(r"\s", "[ \t]"), re.M
         )
-        skipped = total = 0
+        skipped = total = summed = 0
         shifted: dict[int, int] = {}
         for chunk in self._source():
             usual = chunk.lines[0] >= first and set(map(len, chunk.rows)) == {expected}
-            if not usual or odd_start.search("\n".join(column_of(chunk.rows, 0))):
+            if not usual or summed or odd_start.search("\n".join(column_of(chunk.rows, 0))):
                 rows = [row for row in zip(*chunk, strict=True) if row[0] >= first and not is_blank(row[1])]
-                data = [row for row in rows if not _is_remark(row[1], header)]
+                summed = summed or any(re.match(_SUMMARY, cells[0]) for _, cells in rows)
+                data = [row for row in rows if not _is_remark(*row, header, summed)]
                 skipped += len(rows) - len(data)
                 shifted |= {line: len(cells) for line, cells in data if self._is_shifted(cells, expected)}
                 chunk = Chunk([line for line, _ in data], [cells for _, cells in data])
@@ -250,8 +262,12 @@ class TextTable(Table):
         return bool(extra and self.names) if isinstance(SEPARATORS[self._separator], str) else len(cells) > 1
 
 
-def _is_remark(cells: list[str], header: list[str]) -> bool:
-    return is_comment(cells) or bool(re.match(_SUMMARY, cells[0])) or [cell.strip() for cell in cells] == header
+def _is_remark(line: int, cells: list[str], header: list[str], below_a_total: int) -> bool:
+    names = [cell.strip() for cell in (uncommented(cells) if is_comment(cells) else cells)]
+    if is_comment(cells) and names != header and len(names) >= len(header) > 1 and set(names) >= set(header):
+        raise ValueError(f"Line {line} names the columns anew, and differently. Split the file there.")
+    summary = re.match(_SUMMARY, cells[0]) or (below_a_total and tidy(cells[0]).rstrip(":") in _FURTHER_SUMMARIES)
+    return is_comment(cells) or bool(summary) or names == header
 
 
 def column_of(rows: list[list[str]], column: int) -> list[str]:

@@ -26,13 +26,22 @@ def magnitude(x: Any) -> Any:
     if not _is_theirs(type(x)):
         return x
     if hasattr(x, "represent_as"):
-        return magnitude(x.represent_as("unitspherical").to_cartesian().get_xyz(-1))
+        vectors = x.cartesian if hasattr(x, "transform_to") else x.to_cartesian()
+        return magnitude((vectors / vectors.norm()).get_xyz(-1))
     values = x.magnitude if hasattr(x, "magnitude") else getattr(x, "value", x)
     return values.astype(float).filled(math.nan) if hasattr(values, "unmasked") else values
 
 
+def in_frame_of(other: Any, x: Any) -> Any:
+    """Where both are SkyCoords."""
+    both = all(_is_theirs(type(each)) and hasattr(each, "transform_to") for each in (x, other))
+    return x.transform_to(getattr(other, "frame", other)) if both else x
+
+
 def in_radians(x: Any, or_times: bool = False) -> Any:
     """Numbers without a unit stay as they are. With `or_times`, a day is a turn."""
+    if _is_theirs(type(x)) and hasattr(x, "represent_as"):
+        raise ValueError('These are directions, for "sphere". For an angle, pass one coordinate, such as x.ra.')
     if not has_unit(x):
         return x
     if isinstance(x, list | tuple):

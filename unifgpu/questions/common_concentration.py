@@ -39,30 +39,26 @@ class CommonConcentration(OfGroups, OfMeans):
     _home = COMMON_CONCENTRATION
 
     def prepare(self, problem: Problem, backend: Backend, x: Array) -> Array:
-        """Each unit's mean angle to its group's mean, which it has pulled towards itself. Half of that is undone.
+        """Each unit's mean angle to its group's mean, and the form of that which is tested.
 
-        In a skewed group that pull also changes the others' angles, and the unit is charged with the change.
+        That is √(θ² + δ²) for the pooled mean angle δ, since a kink at 0 would feel where a grid lies. A unit has pulled
+        the mean towards itself: half of that is undone, and it is charged with what that does to the others.
         """
         xp, space, units = backend.xp, with_a_mean(problem.space), units_of(problem)
-        pulls = [
-            (each.mean[:, None, :], each.influence)
-            for each in estimates_of(problem, backend, sums_by_unit(problem, backend, x))
-        ]
-        means, vectors = (
-            units.of_rows(backend, unit(backend, xp.concat([m - u / 2 for m, u in pulls], axis=1))),
+        estimates, vectors = (
+            estimates_of(problem, backend, sums_by_unit(problem, backend, x)),
             space.vectors(backend, x),
         )
-        vectors = (
-            xp.where(backend.row_dots(vectors, means)[..., None] < 0, -vectors, vectors) if space.step == 2 else vectors
-        )
-        away = unit(backend, vectors - backend.row_dots(vectors, means)[..., None] * means + 1e-15)
-        rows = xp.concat([angle_between(backend, vectors, means, False)[..., None], away], axis=-1)
+        means = unit(backend, xp.concat([each.mean[:, None, :] - each.influence / 2 for each in estimates], axis=1))
+        cosines = backend.row_dots(vectors, means := units.of_rows(backend, means))[..., None]
+        angles = angle_between(backend, vectors, means, space.step == 2)[..., None]
+        smooth = xp.hypot(angles, xp.mean(angles, axis=1, keepdims=True))
+        away = unit(backend, (vectors - cosines * means) * (cosines if space.step == 2 else 1) + 1e-15)
+        rows = xp.concat([angles, smooth, away * angles / smooth], axis=-1)
         found = units.sums(backend, rows) / backend.constant(units.sizes[:, None], x.dtype)
-        changes = [
-            backend.matmul(u, xp.sum(found[:, own, 1:], axis=1)[..., None])
-            for own, (_, u) in zip(units.slices, pulls, strict=True)
-        ]
-        return found[..., :1] - xp.concat(changes, axis=1)
+        slopes = (xp.sum(found[:, own, 2:], axis=1)[..., None] for own in units.slices)
+        changes = [backend.matmul(each.influence, slope) for each, slope in zip(estimates, slopes, strict=True)]
+        return xp.concat([found[..., 1:2] - xp.concat(changes, axis=1), found[..., :1]], axis=-1)
 
     def null(self, problem: Problem) -> Null:
         """The units are permuted: within a cluster that is in several groups, and else among all the others."""
@@ -73,13 +69,13 @@ class CommonConcentration(OfGroups, OfMeans):
             order = within(stream, shape[0], strata) if strata.any() else stream._permutations(shape[0], len(strata))
             return rows_at(stream.backend, x, order)
 
-        return Rearranged(permuted, (1,))
+        return Rearranged(permuted, (2,))
 
     def _fewest_units(self, problem: Problem) -> tuple[int, str]:
         return 5, "describe gives the spread of fewer."
 
     def _findings(self, observed: Observed, name: str, source: Null, judged: Any) -> dict[str, Any]:
-        groups, angles = cast(Groups, observed.problem.space), on_host(observed.prepared)[0]
+        groups, angles = cast(Groups, observed.problem.space), on_host(observed.prepared)[0, :, 1]
         scale, rows = (
             with_a_mean(groups).angle_scale,
             zip(groups.labels, groups.counts, units_of(observed.problem).slices, strict=True),

@@ -53,7 +53,8 @@ class Description(Mapping[str, Any]):
             raise KeyError(key)
         if not self._shape:
             return known[0]
-        each = np.array([row.get(key, np.full(np.shape(known[0]), np.nan)) for row in self._rows])
+        blank = "" if isinstance(known[0], str) else np.full(np.shape(known[0]), np.nan)
+        each = np.array([row.get(key, blank) for row in self._rows])
         return each.reshape(*self._shape, *each.shape[1:])
 
     def to_dict(self) -> dict[str, Any]:
@@ -96,11 +97,14 @@ def _of_directions(x: np.ndarray, independent: bool) -> dict[str, Any]:
 
     host, (n, dim), length = get_backend("numpy"), x.shape, float(np.linalg.norm(x.sum(axis=0)))
     found = {"R": length, "mean_resultant_length": length / n}
-    found["circular_sd"] = math.sqrt(max(0, -2 * math.log(length / n + 1e-300) / (dim - 1)))
+    found |= {"circular_sd": math.sqrt(max(0, -2 * math.log(length / n + 1e-300)))} if dim == 2 else {}
     if length > 1e-12 * n and n - length > 1e-14 * n:
-        found |= {"kappa": float(VonMisesFisher.estimate(host, x).kappa), "k": float(fisher_k(host, x[None])[0])}
-        drop = fdtri(dim - 1, (dim - 1) * (n - 1), 0.95) * (dim - 1) / 2 / found["k"] / length
+        found["kappa"], k = float(VonMisesFisher.estimate(host, x).kappa), float(fisher_k(host, x[None])[0])
+        drop = fdtri(dim - 1, (dim - 1) * (n - 1), 0.95) * (dim - 1) / 2 / k / length
+        found |= {"k": k} if dim <= 3 else {}
+        found |= {"angular_sd": math.radians(81) / k**0.5} if dim == 3 else {}
         found |= {"alpha95": 2 * math.asin(math.sqrt(min(1, drop / 2)))} if independent and dim <= 3 else {}
+        found |= {"note": "k and alpha95 need one tight mode"} if k < dim and dim <= 3 else {}
     return found
 
 
@@ -156,8 +160,8 @@ def describe(
         It has `plot()`, `to_pandas()` and `to_dict()`. Angles are in radians, and print in degrees.
 
         - "n", "mean_direction", and "ellipse": the semi-axes of the mean's 95% bootstrap region, along "ellipse_axes".
-        - Of directions: the resultant's length "R", "mean_resultant_length", "circular_sd", the maximum likelihood
-          "kappa", and Fisher's "k" and "alpha95".
+        - Of directions: the resultant's length "R", "mean_resultant_length", the maximum likelihood "kappa", and
+          Fisher's "k" and "alpha95"; on the circle "circular_sd", and on S² "angular_sd", which is 81°/√k.
         - Of axes: the "eigenvalues", and in three dimensions the "shape", a girdle's "pole", and Woodcock's shape and
           strength, "woodcock_k" and "woodcock_c".
         - Of vectors in over three dimensions: "anisotropy", the mean cosine between points, and "effective_rank",

@@ -23,6 +23,7 @@ from ..names import unknown, whole_number
 from ..numerics.arrays import on_host
 from ..numerics.linalg import eigh, squared_norms, unit
 from ..numerics.means import carrying, estimate
+from ..numerics.quantities import in_frame_of
 from ..recordings.doubts import share_of_ties
 from ..recordings.recording import Recording
 from ..spaces import Circle, KnownSpace, Sphere, ZonalSpace, space_of_sample
@@ -307,7 +308,7 @@ def symmetry_test(
     >>> [bool(ug.symmetry_test(x, "sphere", group, rng=0).pvalue < 0.05) for group in ("reflection", "rotation")]
     [False, True]
     """
-    question = GroupSymmetry(space, group, axis)
+    question = GroupSymmetry(space, group, in_frame_of(x, axis))
     data, cells = Cells(by, adjust).read(question, x, nan_policy, normalize)
     job, recording_of = (
         Job.of(data, method, n_resamples, rng, backend),

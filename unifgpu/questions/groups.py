@@ -16,8 +16,9 @@ from ..engine.job import Job
 from ..engine.many import Cells, answer_all
 from ..engine.question import Question
 from ..messages import ArgumentError, argument, blaming, quoted
-from ..numerics.arrays import on_host
+from ..numerics.quantities import in_frame_of
 from ..recordings.doubts import first_samples, likeness_of_neighbours
+from ..recordings.labels import as_labels
 from ..recordings.recording import Recording
 from ..spaces import Groups, KnownSpace, space_of_dim
 from ..spaces.checks import Data, Reader, alike, one_of_several
@@ -31,10 +32,10 @@ class OfGroups(Question):
     def _groups(self, samples: Any, reader: Reader) -> dict[Any, Data]:
         if not isinstance(samples, Mapping | Sequence) or isinstance(samples, str) or len(samples) < 2:
             raise ValueError("samples must be a list or a mapping of at least 2 samples, one for each group.")
-        groups = {}
+        groups, first = {}, next(iter(samples.values() if isinstance(samples, Mapping) else samples))
         for label, x in samples.items() if isinstance(samples, Mapping) else enumerate(samples):
             with blaming(f"Group {quoted(label)}"):
-                groups[label] = one_of_several(reader, x, self.space)
+                groups[label] = one_of_several(reader, in_frame_of(first, x), self.space)
         return groups
 
     def _read(self, x: Any, reader: Reader) -> Data:
@@ -90,7 +91,7 @@ def joined_labels(name: str, labels: ByGroup, groups: Mapping[Any, Data]) -> np.
         raise ArgumentError(
             argument(name), " must be a list with one array for each group, and one label for each point."
         )
-    return np.concatenate([np.asarray(own if isinstance(own, list) else on_host(own), object) for own in each])
+    return np.concatenate([as_labels(own).astype(object) for own in each])
 
 
 def answer_groups(

@@ -15,6 +15,7 @@ from ..engine.nulls import Null
 from ..engine.problem import Observed
 from ..numerics.arrays import on_host
 from ..numerics.means import angle_between
+from ..numerics.quantities import in_frame_of
 from ..recordings.recording import Recording
 from ..spaces import KnownSpace, ZonalSpace
 from ..spaces.checks import SampleLike
@@ -108,7 +109,7 @@ def mean_test(
     >>> [bool(ug.mean_test(x, "circle", mu, rng=0).pvalue < 0.05) for mu in (0.0, 0.7)]
     [True, False]
     """
-    question = Mean(space, mu)
+    question = Mean(space, in_frame_of(x, mu))
     data, cells = Cells(by, adjust).read(question, x, nan_policy, normalize)
     job, recording_of = (
         Job.of(data, method, n_resamples, rng, backend),

@@ -28,7 +28,7 @@ from ..statistics.battery import named_tests
 from ..statistics.means import Grouped, fisher_k
 from ..statistics.registry import catalogue
 
-LARGEST_ERROR = 0.4  # Of a mean, in radians. Beyond it the sample hardly has one.
+LARGEST_ERROR = 0.4  # Of a mean, in radians. Beyond it, or half of it for axes, a sample hardly has one.
 _MOST_TIES = 0.4  # As a share of the pairs.
 
 
@@ -206,12 +206,12 @@ _OTHER_CURE = "homogeneity_test compares whole laws at any size, and describe gi
 def _doubt_mean(name: str, errors: np.ndarray, space: ZonalSpace, eps: float) -> None:
     if errors.min() < 30 * eps:
         raise ValueError(f"{name} has no spread, so the error of its mean is unknown. Check for repeated rows.")
-    if (share := np.mean(errors > LARGEST_ERROR)) > 0.1:
+    if (share := np.mean(errors > LARGEST_ERROR / space.step)) > 0:
         cure = "A girdle has none: describe gives its pole." if space.step == 2 else _IF_TWO_MODES[space.is_circle]
-        where = f" in {share:.0%} of the batch" * (len(errors) > 1)
+        where = f" in {round(share * len(errors))} of the batch" * (len(errors) > 1)
         warn(
             f"{name} has no clear {space.direction}{where}: its standard error is over "
-            f"{math.degrees(LARGEST_ERROR * space.angle_scale):.0f}°, so the p-value is unreliable. "
+            f"{math.degrees(LARGEST_ERROR / space.step * space.angle_scale):.0f}°, so the p-value is unreliable. "
             f"Run uniformity_test first. {cure}"
         )
 

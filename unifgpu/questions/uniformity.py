@@ -24,7 +24,7 @@ from ..engine.views import Flattened, View
 from ..messages import ArgumentError, argument
 from ..names import unknown
 from ..numerics.arrays import on_host
-from ..recordings.background import Background, Reference, background_on
+from ..recordings.background import Background, Reference, background_on, beside
 from ..recordings.doubts import warn_of_evenness, warn_of_grid, warn_of_tied_angles
 from ..recordings.recording import Recording
 from ..recordings.series import Series, blocks_of
@@ -234,7 +234,7 @@ def uniformity_tests(
         raise unknown("space", space, SPACES)
     if weights is not None and not (counts is None and null is None):
         raise ValueError("weights= goes with neither counts= nor null=: its null is simulated with the same weights.")
-    question = space if isinstance(space, Question) else Uniformity(space, background)
+    question = space if isinstance(space, Question) else Uniformity(space, beside(x, space, background))
     if isinstance(space, Question) and background is not None:
         raise ValueError("A Question of your own says how its null is drawn, and so takes no background=.")
     (data, cells), tests = Cells(by, adjust, adjacency).read(question, x, nan_policy, normalize), listed_tests(tests)
@@ -341,7 +341,8 @@ def uniformity_test(
         True if the points are in time order, or the length of the blocks within which they depend on each other.
     background
         What the null is in place of uniformity: a `Distribution`; a function of a NumPy array of points, such as an
-        exposure or a mask, up to a constant; or an array of reference points.
+        exposure or a mask, up to a constant; or an array of reference points. Angles are passed from 0 to 2π, or from
+        −π to π if any in `x` is negative.
     by
         A label for each point, or a row of several. Each label's points are a sample, of any size.
     adjust

@@ -5,22 +5,24 @@ import hashlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..backends import Array, Seed, Stream, get_backend
 from ..distributions.base import Distribution, draw_from
 from ..messages import blaming, warn
-from ..numerics.arrays import on_host
+from ..numerics.arrays import as_floats, on_host
 from ..numerics.harmonics.high_degrees import fourier_sums
 from ..numerics.lazy import lazy
+from ..numerics.quantities import in_frame_of
 from ..spaces import EmbeddedSpace, KnownSpace
 from ..spaces.checks import Data, checked
 from .centre import Centre
 
 _SURVEYED, _MOST_NUMBERS = 2**19, 2**23
 _CELLS_OF_CIRCLE = 2**20
+_OF_ANGLES = ("circle", "torus")
 _MARGIN = 1.03  # On the largest value of a function that was seen.
 _LEAST_ACCEPTED = 1e-4
 
@@ -121,6 +123,21 @@ class _OfFunction(Background):
         if self._accepted < _LEAST_ACCEPTED:
             raise ValueError("It is 0, or far below its peak, nearly everywhere. Give reference points that follow it.")
         self._count = int(min(self._count, max(2**14, 2**23 * self._accepted)))
+        if space.name in _OF_ANGLES and not self._is_periodic():
+            own = "−π to π" if isinstance(function, _Signed) else "0 to 2π"
+            warn(
+                f"background(points) differs between θ and θ − 2π, and is read from {own}. If it was written for the "
+                "other range, the p-value is wrong. Make it periodic, as np.interp(..., period=2 * np.pi) does."
+            )
+
+    def _is_periodic(self) -> bool:
+        x, function = self._uniform(Seed(1), 1000), getattr(self._function, "plain", self._function)
+        try:
+            with np.errstate(all="ignore"):
+                values, signed = (np.asarray(function(each), float) for each in (x.copy(), _signed(x)))
+        except (ValueError, IndexError):
+            return False
+        return bool(np.mean(np.isclose(values, signed, atol=1e-6 * values.max())) > 0.98)
 
     def _uniform(self, seed: Seed, count: int) -> np.ndarray:
         return np.asarray(self.space.sample(self._host.stream(seed, np.float64), (count,)))
@@ -146,6 +163,23 @@ class _OfFunction(Background):
             kept.append(x[rng.random(len(x)) * self._bound < values][:missing])
             missing -= len(kept[-1])
         return stream.backend.asarray(np.concatenate(kept).reshape(*shape, *x.shape[1:]), stream.dtype)
+
+
+def _signed(angles: np.ndarray) -> np.ndarray:
+    return angles - math.tau * (angles > math.pi)
+
+
+class _Signed(NamedTuple):
+    plain: Callable[[np.ndarray], Any]
+
+    def __call__(self, angles: np.ndarray) -> Any:
+        return self.plain(_signed(angles))
+
+
+def beside(x: Any, space: Any, given: Any) -> Any:
+    """A background in the terms of the caller's points: their frame, or their range of angles."""
+    takes_angles = space in _OF_ANGLES and callable(given) and not isinstance(given, type)
+    return _Signed(given) if takes_angles and (on_host(as_floats(x)[1]) < 0).any() else in_frame_of(x, given)
 
 
 class Reference(Background):

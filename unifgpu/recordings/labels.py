@@ -10,17 +10,27 @@ from ..messages import ArgumentError, argument, quoted, warn
 from ..spaces.checks import Data
 
 
+def as_labels(by: Any) -> np.ndarray:
+    """Labels of several types are not brought to one, which could make two of them equal."""
+    if hasattr(by, "columns"):
+        return by.astype(object).to_numpy()
+    if isinstance(by, list | tuple | np.ma.MaskedArray):
+        exact = np.array(by.tolist() if isinstance(by, np.ma.MaskedArray) else by, object)
+        plain = (
+            np.array(exact.tolist()) if len(set(map(type, exact.flat))) == 1 and np.isscalar(exact.flat[0]) else exact
+        )
+        return plain if (plain == exact).all() else exact
+    return np.asarray(by if backend_of(by).library == "numpy" else backend_of(by).to_numpy(by))
+
+
 def sorted_labels(by: Any, data: Data) -> tuple[np.ndarray, np.ndarray]:
     """The distinct labels, and the place among them of each row that was kept. A row of several is one label."""
-    own, total = backend_of(by), data.n + data.omitted
-    labels = np.asarray(
-        by.tolist() if isinstance(by, np.ma.MaskedArray) else by if own.library == "numpy" else own.to_numpy(by)
-    )
+    labels, total = as_labels(by), data.n + data.omitted
     if labels.shape[:1] != (total,) or labels.ndim > 2:
         raise ArgumentError(
             argument("by"), f" needs one label for each of the {total} points, not shape {labels.shape}."
         )
-    if labels.dtype.kind in "biuf" and labels.ndim == 1:
+    if labels.dtype.kind in "biufM" and labels.ndim == 1:
         # Labels mostly come in long runs.
         starts = np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))
         distinct, numbers = np.unique(labels[starts], return_inverse=True)

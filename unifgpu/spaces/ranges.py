@@ -77,5 +77,5 @@ def _of_column(x: np.ndarray) -> tuple[Words, ...]:
             # A sample that is merely concentrated has tails. This is how many points those would put outside.
             outside = len(x) * sum(math.erfc(gap / sd / 2**0.5) for gap in (mean - start, end - mean)) / 2
             if outside > 1.3 + len(x) / 200:
-                return f"The angles fill {name} and stop there, which alone rejects uniformity. ", cure
+                return f"The angles fill {name} and stop there. ", cure
     return ()

@@ -14,6 +14,7 @@ from .base import NotApplicable, Output, Statistic
 from .registry import register
 from .sample import Sample
 
+_FIELD = 0.9  # To this radius, as a chord.
 _MANY_CAPS = 3000
 _RATIO = 1.6  # Of neighbouring radii.
 # For each number of coordinates: the smallest radius, and that which holds about one of n points, over n^(−1/freedom).
@@ -24,11 +25,25 @@ class Scan:
     """Its parts are the largest log likelihood ratio at each radius. It runs on the host."""
 
     def __init__(self, space: ZonalSpace, n: int, null: np.ndarray | None = None) -> None:
-        self.space, self.n, self.axial, self._given = space, n, space.step == 2, null
+        self.space, self.n, self.axial, self.zoom = space, n, space.step == 2, 1.0
+        if null is not None and not self.axial:
+            self._middle = null.mean(axis=0) / np.linalg.norm(null.mean(axis=0))
+            self.zoom = max(1.0, _FIELD / np.linalg.norm(null - self._middle, axis=1).max())
+        self._given = None if null is None else self.zoomed(null)
         least, scale = _RADII[space.ambient]
         widest = math.radians(30 if self.axial else 45)
         count = 1 + max(1, int(math.log(widest / max(least, scale * n ** (-1 / space.freedom)), _RATIO) + 0.3))
         self.radii = [widest / _RATIO**k for k in range(count)]
+
+    def zoomed(self, x: np.ndarray, back: bool = False) -> np.ndarray:
+        """A small field is magnified about its middle, so that the caps suit it."""
+        if self.zoom == 1:
+            return x
+        heights = (x @ self._middle)[..., None]
+        across = x - heights * self._middle
+        lengths = np.linalg.norm(across, axis=-1, keepdims=True) + 1e-30
+        angles = np.minimum(np.atan2(lengths, heights) * self.zoom ** (-1 if back else 1), math.pi)
+        return np.cos(angles) * self._middle + np.sin(angles) * across / lengths
 
     @lazy
     def null(self) -> np.ndarray:
@@ -60,7 +75,7 @@ class Scan:
         return found
 
     def __call__(self, sample: Sample) -> Array:
-        x = np.nan_to_num(sample.backend.to_numpy(sample.vectors).astype(np.float32), nan=1)
+        x = np.nan_to_num(self.zoomed(sample.backend.to_numpy(sample.vectors)).astype(np.float32), nan=1)
         size = max(1, 2**18 // len(self.levels[-1][1]))
 
         def of_some(start: int) -> np.ndarray:
@@ -70,7 +85,7 @@ class Scan:
         return sample.backend.asarray(np.concatenate(list(map(of_some, range(0, len(x), size)))), sample.x.dtype)
 
     def statistic(self) -> Statistic:
-        names = tuple(f"{math.degrees(self.space.angle_scale * radius):.3g}°" for radius in self.radii)
+        names = tuple(f"{math.degrees(self.space.angle_scale * radius / self.zoom):.3g}°" for radius in self.radii)
         return Statistic(
             self,
             output=Output(names, combination="min"),

@@ -77,6 +77,9 @@ def _of_arrow(name: str, data: bytes) -> Tables:
         about = reader.read_metadata(arrow.BufferReader(data))
         chunks = [about.row_group(k).column(j) for k in range(about.num_row_groups) for j in range(about.num_columns)]
         refuse_large(sum(max(8 * each.num_values, each.total_uncompressed_size) for each in chunks))
+        if b"table_meta_yaml" in (about.metadata or ()):  # Astropy keeps units and masks there.
+            read = importlib.import_module("astropy.table").Table.read
+            return {"": lambda: _columns(read(io.BytesIO(data), format="parquet"))}
         options = {"read_dictionary": [each.path_in_schema for each in chunks]}  # Repeated texts stay one.
     else:  # A compressed buffer starts with its full size, and then the mark of LZ4 or of Zstandard.
         words = np.frombuffer(data, "<u8", len(data) // 8)

@@ -14,7 +14,7 @@ HEAD_ROWS = 300
 
 Row = tuple[int, list[str]]  # A line number and its cells.
 
-COMMENT = r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|```|@(\s|TYPE|target|with))"
+COMMENT = r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//|```|@(\s|$|TYPE|target|with))"
 _UNIT = re.compile(r"[(\[]?(|°|deg|degrees?|rad|radians?|h|hours?|k?m|mm|cm|s|m/s|km/h|-+)[)\]]?")
 _OTHER_UNIT = re.compile(
     r"[(\[]?(deg.{1,8}|°.{1,2}|%|[a-zµ]{1,4}/[a-z]{1,3}\^?\d?|[hk]?pa|mb|mbar|kts?|knots|mph|kph|ft|nmi|sec|min|hr|yr|mo|dy|mn"
@@ -91,7 +91,7 @@ def find_layout(source: Source) -> Layout | None:
         start -= 1
     if _numbers_the_columns(body[start:], list(valued)):
         start += 1
-    commented = _commented([cells for line, cells in comments if line < body[start][0]])
+    commented = _commented([cells for line, cells in comments if line < body[start][0]], width)
     return _with_header([cells for _, cells in body[:start]], commented, body[start:], len(valued))
 
 
@@ -150,19 +150,22 @@ def _numbers_the_columns(rows: list[Row], valued: list[int]) -> bool:
     return counts and sum("." in cell or "," in cell for cell in later) > len(later) / 2
 
 
-def _commented(comments: list[list[str]]) -> list[list[str]]:
-    """Without their marks. Those that share their first word are settings, such as PLUMED's SET."""
-    bare = [
-        [first, *rest] if (first := re.sub(r"^[#%/! ]+(FIELDS |Columns: ?|Fields: ?)?", "", x)) else rest
-        for x, *rest in comments
-    ]
-    bare = [
-        x[1:] if x[0] in ("FIELDS", "Columns:", "Fields:") else x
-        for x in bare
-        if x and not is_blank(x) and x[0][:1] != "@"
-    ]
-    firsts = Counter(x[0].partition(" ")[0] for x in bare if x)
-    return [x for x in bare if x and (firsts[word := x[0].partition(" ")[0]] == 1 or not word.isupper())]
+def uncommented(cells: list[str]) -> list[str]:
+    first = re.sub(r"^[#%/! ]+", "", cells[0])
+    first, *rest = [first, *cells[1:]] if first or not cells[1:] else cells[1:]
+    first = re.sub(r"^(FIELDS\b|Columns:|Fields:) ?", "", first)
+    return [first, *rest] if first else rest
+
+
+def _commented(comments: list[list[str]], width: int) -> list[list[str]]:
+    """Those that could be headers: no prose, and none of PLUMED's settings. An .xvg has its names in labels."""
+    text = "\n".join(" ".join(cells).replace('"', "") for cells in comments)
+    if axes := dict(re.findall(r"^@ *([xy])axis +label +(.+)", text, re.M)):
+        unit = "".join(re.findall(r" \(.*\)", axes.get("y", "")))
+        legends = [name + unit for name in re.findall(r"^@ *s\d+ +legend +(.+)", text, re.M)]
+        return [[axes.get("x", ""), *(legends or [axes.get("y", "")]), *[""] * width][:width]]
+    each = (x for x in map(uncommented, comments) if not is_blank(x) and not re.match(r"@|SET\b", x[0]))
+    return [] if "\n@" in text else [x for x in each if width == 1 or not {"in", "of", "the", "and", "for"} & set(x)]
 
 
 def _names_all(cells: list[str], width: int) -> bool:

@@ -71,9 +71,10 @@ def _likelihood(table: Table, column: int) -> tuple[bool, ...]:
     values = [abs(float(x)) for x in table.head[column] if re.fullmatch(r"\s*-?\d+\.?\d*\s*", x)] or [0]
     name = tidy(table.title(column))
     return (
-        bool(re.search("dir|ang|az|head|bear|phase|deg|^dd|wd", name)),
-        180 < max(values) <= 360,
+        bool(re.search("dir|ang|az|head|bear|phase|^dd|wd|course|yaw$", name)),
+        180 < max(values) <= 360 and bool(np.std(values) > 30),
         3.1 < max(values) <= 6.29,
+        len(set(values)) > 1,
     )
 
 
@@ -184,9 +185,10 @@ def _one_angle(table: Table, request: Request, taken: set[int]) -> int:
         rivals = [j for j in alike if found == directions and headers.closeness(headers.DIRECTION, names[j])]
         _warn_of_rivals(table, found, [rivals])
         return found[0]
-    found = sorted(found, key=lambda j: _likelihood(table, j), reverse=True)
+    ranked = sorted(found or table.numeric or free or [0], key=lambda j: _likelihood(table, j), reverse=True)
+    found = ranked * bool(found)
     why = f"Either of {' or '.join(quoted(table.title(j)) for j in found[:6])} could be meant." if found else ""
-    example = _flag(table, (found or table.numeric or free or [0])[:1])
+    example = _flag(table, ranked[:1])
     flags = f"Choose one, as in {example}, with --unit for angles, or --period day, week, year or 12 for times."
     raise _doubt(table, why or "No column seems to hold angles or times.", flags)
 

@@ -82,7 +82,9 @@ def _warn_of_angles(title: str, angles: Angles, values: np.ndarray, system: str)
     turn = angles.turn / (2 if system == "axial" else 1)
     steps = np.diff(np.sort(values), append=values.min() + turn)
     steps = steps[:-1] if abs(steps[-1]) < 1e-9 else steps  # North may be listed twice.
-    if 4 <= steps.size <= 3600 and np.allclose(steps, turn / steps.size, rtol=0.1):
+    if len(values) > 9 and not np.ptp(values):
+        warn(f"{title} has one value throughout. Check --columns.")
+    elif 4 <= steps.size <= 3600 and np.allclose(steps, turn / steps.size, rtol=0.1):
         warn(
             f"Each of {steps.size} evenly spaced values of {title} occurs once, as bins do. "
             "Name their counts with --counts."
@@ -111,6 +113,8 @@ def look_like_vectors(x: np.ndarray) -> bool:
     """Whether the rows are about equally long, or the columns are of one size and no angles."""
     lengths, sizes = np.linalg.norm(x, axis=1), np.abs(x).mean(axis=0)
     alike = np.quantile(sizes, 0.9, method="higher") <= 10 * np.quantile(sizes, 0.1, method="lower")
+    whole = ~(x % 1).any(axis=0) & x.any(axis=0)  # Codes or counts beside measurements.
+    alike &= len(x) < 6 or whole.all() or not whole.any()
     return bool(lengths.std() <= 0.01 * lengths.mean() or (alike and not look_like_angles(x)))
 
 

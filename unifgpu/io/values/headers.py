@@ -17,7 +17,8 @@ _DEGREES = r"(?: of)?(?: a)? ?(?:°|deg\w*)"
 _SCALES = {
     rf"(?:10'?s?|tens){_DEGREES}": ("tens of degrees", 36.0),
     rf"(?:0[.,]1|1/10|tenths?){_DEGREES}": ("tenths of a degree", 3600.0),
-    "cycles?|turns?|revs?|revolutions?": ("turns", 1.0),
+    r"cycles?|turns?|revs?|revolutions?|2 ?(?:π|pi) ?rad\w*|rad\w* ?/ ?2 ?(?:π|pi)": ("turns", 1.0),
+    r"(?:^|units of |[x×] ?)(?:π|pi)(?: ?rad\w*)?$|rad\w* ?/ ?(?:π|pi)": ("half turns", 2.0),
     "gons?|gradians?": ("gons", 400.0),
     "arcmin": ("arcminutes", 21_600.0),
     "arcsec": ("arcseconds", 1_296_000.0),
@@ -26,7 +27,9 @@ _SCALES = {
 }
 _ALL_UNIT_WORDS = {word for spellings in _UNIT_WORDS.values() for word in spellings}
 # A heading with one of these words is about a coordinate, and is not that coordinate.
-_QUALIFIERS = re.compile("err(or)?|sd|std|stdev|sigma|unc|uncert(ainty)?|flag|qc|quality|source|var(iance)?|pm")
+_QUALIFIERS = re.compile(
+    "err(or)?|sd|std|stdev|sigma|unc|uncert(ainty)?|flag|qc|quality|source|var(iance)?|pm|rate|mask"
+)
 
 HEADING = r"\S+(?: *[(\[][^()\[\]]*[)\]])?"  # A word, and any unit in brackets after it.
 
@@ -37,12 +40,13 @@ _DECLINATION, _INCLINATION = f"(de|dec|decl|declination){_EPOCH}", "inc|incl|inc
 RIGHT_ASCENSION = f"(ra|rightascension){_EPOCH}"
 _DIP, DIP_DIRECTION = r"dip(angle)?\d?", r"dip(dir|direction|azimuth|azi?|side|quadrant)\d?|ddir"
 DIRECTION = "angles?|(w|wind|wave|gust)?(directions?|dir)|m?wd|drct|bearings?|azimuths?|headings?"
-DIRECTION += r"|theta|phase|orientation|strike|aspect|(wd|w?dir)\d+m?"
+DIRECTION += r"|theta|phase|orientation|strike|aspect|(wd|w?dir)\d+m?|alignments2dpose"
 TIME = "time|hour|timestamp|datetime|clock|timeofday"
 # The periods of numbers that count through a calendar.
 CALENDAR = {"months?|mon|mm": "12", "weekday|dayofweek|dow|wday": "week", "dayofyear|doy|yday|julianday": "year"}
 SPEED = "(w|wind|ground|current)?(speed|spd)|ws|sog|velocity"
 BEARING = "(w|wind|wave|gust)?(directions?|dir)|m?wd|drct|bearings?|azimuths?|headings?|strike|trend|aspect|course|cog"
+BEARING, SPEED = f"{BEARING}|dd|ddvec", f"{SPEED}|ff|fh|fhvec"  # The codes of weather services.
 # Quantities that are no angles, so that a lone column of them is not taken for one.
 OTHER = "(w|wind)?(speed|spd)|ws|counts?|freq|frequency|temp|temperature|pressure|mag|magnitude"
 OTHER += "|depth|height|weight|year|total"
@@ -51,7 +55,7 @@ OTHER += "|depth|height|weight|year|total"
 SYSTEMS: dict[str, list[tuple[str, ...]]] = {
     "latlon": [(_LATITUDE, _LONGITUDE)],
     "radec": [(RIGHT_ASCENSION, _DECLINATION)],
-    "decinc": [(_DECLINATION, _INCLINATION), ("d", "i")],
+    "decinc": [(_DECLINATION, _INCLINATION), ("d", "i"), ("d[gs]", "i[gs]")],
     "trendplunge": [(r"(trend|azimuth)\d?", r"plunge\d?")],
     "dipdirection": [(DIP_DIRECTION, _DIP)],
     "strikedip": [(r"strike\d?|str\d", _DIP)],
@@ -85,7 +89,7 @@ def _words(name: str) -> list[str]:
 
 
 def unit_in(name: str) -> str | None:
-    words = {re.sub(r"^(ra|dec?)(?=deg$|rad$)", "", word) for word in _words(name.replace("/h", ""))}
+    words = {re.sub(r"^(ra|dec?)(?=deg$|rad$)", "", word) for word in _words(re.sub(r"/h|(deg|rad|°)\w*/s", "", name))}
     return next((unit for unit, spellings in _UNIT_WORDS.items() if words.intersection(spellings)), None)
 
 
