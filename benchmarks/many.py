@@ -65,7 +65,22 @@ def clusters() -> Iterator[str]:
     x, options = RNG.uniform(0, math.tau, (100, 200, 100)), {"adjust": "cluster", "n_resamples": 1000, "rng": 0}
     for test in ("rayleigh", "omnibus"):
         yield f"{test}: {timed(lambda test=test: ug.uniformity_test(x, 'circle', test, **options))[1]:.1f} s"
+    yield from _beside_mne(x)
     yield f"two groups: {timed(lambda: ug.homogeneity_test([x[..., :50], x[..., 50:]], 'circle', **options))[1]:.1f} s"
+
+
+def _beside_mne(x: np.ndarray) -> Iterator[str]:
+    """Its test of one sample flips the signs of trials, which is to turn each by 0 or π."""
+    try:
+        from mne.stats import permutation_cluster_1samp_test as test
+    except ImportError:
+        return
+
+    def rayleigh(z: np.ndarray) -> np.ndarray:
+        return 2 * np.abs(z.sum(axis=0)) ** 2 / len(z)
+
+    options = {"threshold": 5.99, "n_permutations": 1000, "tail": 1, "stat_fun": rayleigh, "verbose": False}
+    yield f"MNE-Python, rayleigh: {timed(lambda: test(np.exp(1j * np.moveaxis(x, -1, 0)), **options))[1]:.1f} s"
 
 
 def tails() -> Iterator[str]:

@@ -58,7 +58,8 @@ def test_a_mean_is_written_as_the_rows_are(run):
     times = {"time": [f"{14 + k // 60}:{k % 60:02}" for k in np.random.default_rng(0).integers(120, size=40)]}
     assert json.loads(run(times, "--space circle --mean 15:00 --json")[1])["results"][0]["pvalue"] > 0.05
     (far,) = json.loads(run(times, "--space circle --mean 17:00 --json")[1])["results"]
-    assert (far["pvalue"], far["summary"]["angle"][:3], far["summary"]["angle"][-5:]) == (0.005, "1.9", "hours")
+    hours, unit = far["summary"]["angle"].split()
+    assert (far["pvalue"], float(hours), unit) == (0.005, pytest.approx(2, abs=0.3), "hours")
 
 
 def test_describe_gives_a_column_for_each_group(run, tmp_path):

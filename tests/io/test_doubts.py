@@ -141,7 +141,7 @@ ROWS = "".join(f"{k} {a} {b}\n" for k, (a, b) in enumerate(zip(A, B, strict=True
     ("text", "flags"),
     [
         (
-            '# gmx angle run\n@ xaxis label "Time (ps)"\n@ yaxis label "Angle (deg)"\n@ s0 legend "a"\n@ s1 legend "b"\n'
+            '# gmx angle run\n@ xaxis label "t"\n@ yaxis label "Angle (deg)"\n@ s0 legend "a"\n@ s1 legend "b"\n'
             + ROWS,
             "--columns a",
         ),

@@ -56,3 +56,14 @@ def test_the_witness_points_at_what_one_group_has_alone():
     first, second = ug.homogeneity_test([x, uniform("sphere", 3, 90, 1)], "sphere", n_resamples=19, rng=0).witness()
     assert (first.shape, second.shape) == ((130,), (90,))
     assert np.mean(np.argsort(-first)[:30] < 30) > 0.8
+
+
+@pytest.mark.usefixtures("_bins")
+@pytest.mark.parametrize("kappa", [5, 20_000])
+def test_harmonics_stand_for_pairs_only_where_they_resolve_the_points(monkeypatch, kappa):
+    groups = [laws.VonMisesFisher([0, 0, 1], kappa / k).sample(600, rng=k) for k in (1, 2)]
+    exact = ug.statistic(groups, ug.Homogeneity("sphere"), "energy")
+    monkeypatch.setattr(planner, "_LARGEST_N_FOR_PAIRS", 0)
+    result = ug.homogeneity_test(groups, "sphere", "energy", n_resamples=99, rng=0)
+    assert ("harmonics" in result.details["approximation"]) == (kappa == 5)
+    assert result.statistic == pytest.approx(exact, rel=0.01)

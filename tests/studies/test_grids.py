@@ -102,3 +102,38 @@ def test_multiscale_sees_twelve_modes():
 def test_a_huge_grid_is_refused_at_once():
     with pytest.raises(ValueError, match="cells"):
         ug.power("circle", "rayleigh", {"a": lambda a, b: 1 / 0}, grid={"a": range(2000), "b": range(2000)}, n=10)
+
+
+@pytest.mark.parametrize(
+    ("null", "law", "expected"),
+    [
+        ("sphere", laws.Belt(POLE, -0.9), 0.05 / 0.95**20),
+        ("projective", laws.VonMisesFisher(POLE, 0.3), 0.05),
+        ("so3/432", laws.IsotropicMatrixFisher(np.eye(3), 0.5), 0.05),
+        (laws.VonMises(0, 1), laws.VonMises(0, 1.001), 0.05),
+    ],
+    ids=["a hole", "axes", "crystals", "a given law"],
+)
+def test_the_envelope_where_it_is_known(null, law, expected):
+    (row,) = ug.power(null, "neyman_pearson", {"law": law}, n=20, n_samples=4000, dtype="float32", rng=0)
+    assert row.power == pytest.approx(expected, abs=margin(expected, 4000, 2000))
+
+
+def test_a_checkpoint_knows_when_ones_own_test_was_edited(tmp_path):
+    def study(kappa):
+        tests, law = {"ours": ug.Kernel(lambda t, xp: xp.exp(kappa * t))}, {"law": laws.VonMises(0, 1)}
+        return ug.power("circle", tests, law, n=9, n_samples=99, n_resamples=99, checkpoint=tmp_path / "study.npz")
+
+    assert study(1) == study(1)
+    with pytest.raises(ValueError, match="the values of its tests"):
+        study(2)
+
+
+def test_a_kernel_too_singular_for_a_limit_law_has_none():
+    with pytest.raises(ValueError, match="no limit law"):
+        ug.uniformity_test(
+            uniform("sphere", 3, 30),
+            "sphere",
+            ug.Kernel(lambda t, xp: (1 - t) ** -0.5, diagonal=False),
+            method="asymptotic",
+        )

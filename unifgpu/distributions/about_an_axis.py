@@ -75,7 +75,7 @@ class RotationallySymmetric(_AboutAxis):
     """Density ∝ g(μ′x) on the sphere, for your own function g of a NumPy array of cosines.
 
     The angle is drawn from 16,384 of its quantiles. `error` is the most by which that changes any probability of a
-    point. A g that it would change by over 0.001 is refused.
+    point. A g that it would change by over 0.001 is refused. A ring narrower than 0.002° may go unseen.
 
     >>> RotationallySymmetric([0, 0, 1], lambda t: 1 + t).error < 0.001
     True

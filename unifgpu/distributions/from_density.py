@@ -20,10 +20,10 @@ _LEAST_ACCEPTED = 0.01
 class FromDensity(WithDensity):
     """Density ∝ exp(`log_density(x, xp)`), for points (..., *point_shape) and their Array API namespace `xp`.
 
-    Uniform points are thinned under a bound, which is found by climbing from the best of 65,536. That is exact if the
-    bound holds, and a point above it gives an error. A peak on under 0.01% of the space may go unseen. A density with
-    no bound, or whose mean is under 1% of its peak, is refused. `logpdf` is normalised by those points, with the
-    standard error `error`.
+    Angles lie in [0, 2π). Uniform points are thinned under a bound, found by climbing from the best of 65,536. That is
+    exact if the bound holds, and a point above it gives an error. A peak on under 0.01% of the space may go unseen. A
+    density with no bound, or whose mean is under 1% of its peak, is refused. `logpdf` is normalised by those points,
+    with the standard error `error`.
 
     >>> FromDensity(lambda x, xp: xp.cos(3 * x), "circle").sample(5, rng=0).shape
     (5,)

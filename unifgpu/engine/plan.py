@@ -152,6 +152,7 @@ def _by_bins(problem: Problem, bins: Bins, job: Job, observed: Observed) -> Rout
     (statistic,), host = problem.battery.statistics.values(), get_backend("numpy", threads=job.backend.threads)
     # Data and replicates share the table, so the data's own precision serves.
     own = replace(observed, dtype=job.backend.float_dtype(observed.data.x.dtype))
+    bins = bins.suited(statistic.metrics, own.backend, own.prepared)
     source = Binned(bins, problem.battery, own, job.seed.child("bins"))
     how = f"{bins.count} bins of {bins.size} points are permuted{bins.remark(statistic.metrics)}"
     way = _Way(problem, f'{how}; the p-value is still exact, and method="monte_carlo" permutes single points')

@@ -93,7 +93,7 @@ def _tables(data: bytes, notes: list[str], decimal: str | None) -> dict[str, Cal
     data, notes, found, start = text[0], [*notes, text[1]], {}, 0
     # MagIC's tables are parted by a line of >, and those of an .xvg by &. Blank lines keep the numbering.
     for k, part in enumerate(
-        parts := re.split(rb"(?m)^(?:>{4,}|&)\s*?$", data) if b">>>>" in data or b"\n&" in data else [data], start=1
+        parts := re.split(rb"(?m)^(?:>{4,}|&)\s*?$", data) if 4 * b">" in data or b"\n&" in data else [data], start=1
     ):
         name = re.match(rb"\s*tab[^\t\n]*\t(\w+)", part) if parts[1:] else None
         key = name[1].decode() if name and name[1].decode() not in found else str(k) * bool(parts[1:])

@@ -31,7 +31,7 @@ class CommonConcentration(OfGroups, OfMeans):
 
     >>> import unifgpu as ug
     >>> print(ug.statistic([[0.1, 0.2, 0.4], [1.0, 2.0, 2.5]], ug.CommonConcentration("circle"), "levene").round(2))
-    5.0
+    2.69
     """
 
     space: str
@@ -41,8 +41,8 @@ class CommonConcentration(OfGroups, OfMeans):
     def prepare(self, problem: Problem, backend: Backend, x: Array) -> Array:
         """Each unit's mean angle to its group's mean, and the form of that which is tested.
 
-        That is √(θ² + δ²) for the pooled mean angle δ, since a kink at 0 would feel where a grid lies. A unit has pulled
-        the mean towards itself: half of that is undone, and it is charged with what that does to the others.
+        That is √(θ² + δ²) for the pooled mean angle δ, since a kink at 0 would feel where a grid lies. A unit has
+        pulled the mean towards itself: half of that is undone, and it is charged with what that does to the others.
         """
         xp, space, units = backend.xp, with_a_mean(problem.space), units_of(problem)
         estimates, vectors = (

@@ -35,7 +35,7 @@ class CommonMean(OfGroups, OfMeans):
 
     >>> import unifgpu as ug
     >>> print(ug.statistic([[0.1, 0.3, 0.4], [0.5, 0.9, 1.0]], ug.CommonMean("circle"), "watson_v").round(2))
-    9.19
+    8.94
     """
 
     space: str

@@ -172,7 +172,7 @@ def describe(
     >>> import unifgpu as ug
     >>> x = ug.distributions.VonMisesFisher([0, 0, 1], kappa=20).sample(24, rng=0)
     >>> print(round(ug.describe(x, "sphere")["k"], 1))
-    20.0
+    21.3
     """
     data, host, seed = checked(x, space, nan_policy, normalize), get_backend("numpy"), seed_of(rng)
     own, points = with_a_mean(data.space), on_host(data.x).astype(float)

@@ -227,7 +227,7 @@ class GoodnessOfFit(Question):
         if others.statistics:
             gradient = None if model.kind else functools.partial(self._own_gradient, backend, model)
             sample = FittedSample(backend, model.space, x, functools.partial(self._laws, backend), gradient)
-            parts.append((others, others.columns_of(sample, {})))
+            parts.append((others, others.columns_of(sample, others.noise(stream, x.shape[0]))))
         return battery.joined(backend, parts)
 
     def _own_gradient(self, backend: Backend, model: Model, x: Array) -> Array:

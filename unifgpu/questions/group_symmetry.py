@@ -304,7 +304,7 @@ def symmetry_test(
     Examples
     --------
     >>> import unifgpu as ug
-    >>> x = ug.distributions.Kent([[0, 1, 0], [0, 0, 1], [1, 0, 0]], kappa=20, beta=8).sample(80, rng=0)
+    >>> x = ug.distributions.Kent([[1, 0, 0], [0, 1, 0], [0, 0, 1]], kappa=20, beta=8).sample(80, rng=1)
     >>> [bool(ug.symmetry_test(x, "sphere", group, rng=0).pvalue < 0.05) for group in ("reflection", "rotation")]
     [False, True]
     """

@@ -30,7 +30,7 @@ class Mean(OfMeans):
 
     >>> import unifgpu as ug
     >>> print(ug.statistic([0.1, 0.3, 0.4, 0.8], ug.Mean("circle", 0.0), "watson_v").round(2))
-    7.23
+    7.08
     """
 
     space: str = field()

@@ -87,11 +87,7 @@ class Battery:
         weights: Array | None = None,
     ) -> Array:
         """(batch, columns) from `x` (batch, n, *point_shape). Only randomised statistics need `stream`."""
-        noise = {
-            name: stream.child("noise", name).normal((x.shape[0], *statistic.work.noise))
-            for name, statistic in self.statistics.items()
-            if statistic.work.noise and stream
-        }
+        noise = self.noise(stream, x.shape[0]) if stream else {}
         if self.traceable:
             return backend.call(_evaluate, (self, duplicates), x, noise, weights)
         ours, theirs = self.split(lambda statistic: statistic.traceable)
@@ -101,6 +97,10 @@ class Battery:
         return self.joined(
             backend, [(part, part.evaluate(backend, x, stream, duplicates, weights)) for part in (ours, theirs)]
         )
+
+    def noise(self, stream: Stream, count: int) -> dict[str, Array]:
+        each = ((name, statistic.work.noise) for name, statistic in self.statistics.items())
+        return {name: stream.child("noise", name).normal((count, *shape)) for name, shape in each if shape}
 
     def columns_of(self, sample: Sample, noise: dict[str, Array]) -> Array:
         values = [

@@ -14,7 +14,7 @@ from ..fusion.tracing import transcript
 from ..messages import quoted
 from ..numerics.arrays import private
 from ..numerics.pairs.angles import Pairs, Term
-from ..spaces import KnownSpace, zonal
+from ..spaces import KnownSpace, is_zonal, zonal
 from .base import Statistic
 from .paired.association import kernel_of_pairs
 from .paired.groups import kernel_of_groups
@@ -70,6 +70,10 @@ def _of_kernel(kernel: Kernel, space: KnownSpace) -> Statistic:
         statistic = _OF_KERNEL[home](space, functools.partial(_checked, term))
     else:
         statistic = _kept(space, _checked(term, space), kernel.diagonal, singular)
+    if singular and is_zonal(space):
+        far, near = np.abs(np.asarray(kernel.function(cast(Array, 1 - np.array([1e-7, 1e-10])), np)))
+        # The limit law needs its fourth moment.
+        statistic = statistic if near < far * 1000 ** (space.freedom / 8) else replace(statistic, law=None)
     return replace(statistic, traceable=False, uncompiled=why) if why else statistic
 
 

@@ -1,34 +1,52 @@
 """The most powerful test against one alternative, by the lemma of Neyman and Pearson."""
 
+import functools
+import math
 from typing import Any
 
-from ..backends import Array
+import numpy as np
+
+from ..backends import Array, get_backend
 from ..distributions.base import log_density_of
 from ..engine.problem import Problem
+from ..numerics.pairs.point_groups import quaternions
 from ..questions.goodness_of_fit import GoodnessOfFit
 from ..questions.uniformity import Uniformity
+from ..spaces.so3 import matrices_of
 from ..statistics import Statistic
 from ..statistics.base import Work
 from ..statistics.sample import Sample
 
 ENVELOPE = "neyman_pearson"
 
-_LEAST_LOG = -1e3  # Stands for a density of 0.
-_JITTER = 1e-3  # It breaks ties at random, as the lemma does.
+_LEAST_LOG = -20.0  # No sample of the alternative has a smaller ratio, and lower ones would widen all ties.
+_JITTER = 1e-2  # It breaks ties at random, as the lemma does.
+
+
+def _log_density(law: Any, sample: Sample) -> Array:
+    """Where several arrays stand for one point, its density is the mean of theirs."""
+    backend, xp, space, images = sample.backend, sample.xp, sample.space, [sample.x]
+    if space.group:
+        elements = matrices_of(get_backend("numpy"), quaternions(space.group))
+        images = [backend.matmul(sample.x, backend.constant(each, sample.x.dtype)) for each in np.asarray(elements)]
+    elif space.name == "projective":
+        images.append(-sample.x)
+    logs = (backend.clip(log_density_of(law, backend, each), -1e4, 1e4) for each in images)
+    return functools.reduce(xp.logaddexp, logs) - math.log(len(images))
 
 
 def likelihood_ratio(problem: Problem, law: Any) -> Statistic:
     question = problem.question
     null = question.family if isinstance(question, GoodnessOfFit) else getattr(question, "background", None)
     if isinstance(null, type) or not isinstance(question, Uniformity | GoodnessOfFit) or not problem.recording.is_exact:
-        raise ValueError(f"{ENVELOPE} needs a null that is one law, and independent points that are not rounded.")
-    if not hasattr(law, "logpdf") or not (null is None or hasattr(null, "logpdf")):
-        raise ValueError(f"{ENVELOPE} needs densities. Give a law with logpdf, such as one of FromDensity.")
+        raise ValueError(f"{ENVELOPE} needs uniformity or one given law as its null, and exact, independent points.")
+    is_own = problem.space.name != "grassmann" or getattr(law, "space", None) != "stiefel"
+    if not (hasattr(law, "logpdf") and is_own) or not (null is None or hasattr(null, "logpdf")):
+        raise ValueError(f"{ENVELOPE} needs densities on this space. Give a law with logpdf, such as FromDensity.")
 
     def compute(sample: Sample, noise: Array) -> Array:
-        backend, logs = sample.backend, log_density_of(law, sample.backend, sample.x)
-        logs = logs if null is None else logs - log_density_of(null, backend, sample.x)
-        return sample.xp.sum(backend.clip(logs, _LEAST_LOG, -_LEAST_LOG), axis=-1) + _JITTER * noise[:, 0]
+        logs = _log_density(law, sample) - (0 if null is None else _log_density(null, sample))
+        return sample.backend.clip(sample.xp.sum(logs, axis=-1), _LEAST_LOG, None) + _JITTER * noise[:, 0]
 
     # Each alternative has its own, which is not worth keeping for JAX.
     return Statistic(compute, work=Work(noise=(1,)), invariant=False, traceable=hasattr(law, "log_density"))

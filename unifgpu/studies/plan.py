@@ -12,8 +12,10 @@ from ..backends import Seed, get_backend
 from ..calibration.pvalues import SMALLEST_FOR_COMBINATION
 from ..distributions.base import Distribution, fingerprint
 from ..distributions.clustered import in_clusters_of
+from ..engine.nulls import Stage
 from ..engine.plan import uses_law, why_no_law
 from ..engine.problem import Observed, Problem
+from ..engine.recipe import Recipe
 from ..messages import blaming, quoted, warn
 from ..names import unknown, whole_number
 from ..questions import question_of
@@ -149,6 +151,18 @@ class Plan:
             "grid": _lasting(self.grid.values) if self.grid.values else None,
             "labelled": self.subject.labels and [_lasting(test) for test in self.subject.tests],
         }
+
+    def probe(self) -> list[float] | None:
+        """A user's own tests are known by their values on a few samples, unless those are random."""
+        cell, host, problem = self.cells[0], get_backend("numpy"), self.problem(self.cells[0])
+
+        def values() -> list[float]:
+            x = samples_of(self._question, cell.law, stream := host.stream(Seed(0), np.float64), 4, cell.n, shaped).x
+            with host.computing():
+                return np.nan_to_num(np.ravel(np.asarray(Recipe.of(problem).reduce(stream, x, Stage.DRAWN)))).tolist()
+
+        own = not all(isinstance(test, str) for test in self.subject.tests)
+        return found if own and (found := values()) == values() else None
 
     def tasks(self, seed: Seed, done: list[int], enlarged: Enlarging) -> Iterator[Task]:
         """What is left when each cell has `done` samples: a null, then the samples that it judges.

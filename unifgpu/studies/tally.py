@@ -35,6 +35,7 @@ class Tally:
         self._seen: dict[tuple[Cell, bool], tuple[str, dict[str, Any]]] = {}  # Numbered tasks' backend and dtypes.
         self._kept: dict[tuple[Cell, str], list[np.ndarray]] | None = defaultdict(list) if keeps else None
         self._words: dict[str, int] = {"": 0}
+        self._probe = None if path is None else plan.probe()
         self.auto_takes = "auto"  # What that name means here.
         self.seed = Seed(seed_of(rng).entropy)
         self.done = [0] * len(plan.cells)
@@ -55,6 +56,13 @@ class Tally:
     def _resume(self, header: dict[str, Any], arrays: dict[str, np.ndarray], adopt_seed: bool) -> None:
         differing = [key for key, value in self._study.items() if header["study"].get(key) != value]
         differing += [] if adopt_seed or header["seed"] == str(self.seed.entropy) else ["seed"]
+        if (
+            not differing
+            and self._probe
+            and header.get("probe")
+            and not np.allclose(self._probe, header["probe"], 1e-4)
+        ):
+            differing = ["the values of its tests"]
         if differing:
             raise ValueError(
                 f"{self._path} is the checkpoint of another study, which differs in {', '.join(differing)}. "
@@ -70,7 +78,9 @@ class Tally:
         if self._path is not None:
             header = {"study": self._study, "seed": str(self.seed.entropy), "auto_takes": self.auto_takes}
             arrays = {"done": np.array(self.done), **self._arrays}
-            write_archive(self._path, _KIND, _VERSION, header | {"routes": list(self._words)}, arrays)
+            write_archive(
+                self._path, _KIND, _VERSION, header | {"routes": list(self._words), "probe": self._probe}, arrays
+            )
 
     def enlarged(self, task: Task, left: int, shared: bool) -> Task:
         """Once a first task has shown that this changes no sample. Tasks that workers share stay many."""

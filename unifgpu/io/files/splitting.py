@@ -66,6 +66,7 @@ def _merit(separator: str, layout: Layout) -> tuple[int, ...]:
         firsts = [row[0].partition(",")[0] for row in rows]
         unquoted = layout.names and "," in layout.names[0] and not layout.names[0].startswith('"')
         left_behind |= bool(unquoted) or (len(rows) > 4 and counts_rows(firsts))
+    left_behind |= run_together and layout.width == 1
     return not left_behind, consistent, agreement, not run_together, layout.width > 1
 
 

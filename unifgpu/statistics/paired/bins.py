@@ -6,7 +6,7 @@ of any order of the bins is read. Those orders form a group, so the p-value is e
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -34,6 +34,9 @@ class Bins(Protocol):
 
     def remark(self, metrics: Metrics) -> str: ...
 
+    def suited(self, metrics: Metrics, backend: Backend, x: Array) -> "Bins":
+        """To these pooled points."""
+
     def table(self, backend: Backend, metrics: Metrics, x: Array, rng: np.random.Generator) -> np.ndarray:
         """Of one sample, with the parts along its first axis."""
 
@@ -54,6 +57,7 @@ class BinsOfGroups:
     counts: tuple[int, ...]
     size: int
     moving: tuple[int, ...]  # How many bins of each group.
+    is_tight: bool = False  # Whether the points lie closer than harmonics can tell.
 
     @property
     def count(self) -> int:
@@ -74,7 +78,15 @@ class BinsOfGroups:
         return np.array(self.counts) - self.size * np.array(self.moving)
 
     def _weights(self, metric: Metric) -> np.ndarray | None:
-        return spectral_weights(metric) if planner.truncation_pays(sum(self.counts), 1) else None
+        return spectral_weights(metric) if planner.truncation_pays(sum(self.counts), 1) and not self.is_tight else None
+
+    def suited(self, metrics: Metrics, backend: Backend, x: Array) -> Bins:
+        if (weights := self._weights(*metrics)) is None:
+            return self
+        some = backend.to_numpy(metrics[0].features(backend, x[:1, :: x.shape[1] // 1000 + 1, ...]))[0].astype(float)
+        some /= np.linalg.norm(some, axis=1, keepdims=True)
+        gaps = 2 - 2 * np.abs(some @ some.T)
+        return replace(self, is_tight=bool(np.mean((gaps > 1e-14) & (gaps < weights.shape[1] ** -2)) > 0.02))
 
     def remark(self, metrics: Metrics) -> str:
         return "" if (weights := self._weights(*metrics)) is None else f", by harmonics up to degree {weights.shape[1]}"
@@ -113,6 +125,9 @@ class BinsOfPairs:
 
     def remark(self, metrics: Metrics) -> str:
         return ""
+
+    def suited(self, metrics: Metrics, backend: Backend, x: Array) -> Bins:
+        return self
 
     def table(self, backend: Backend, metrics: Metrics, x: Array, rng: np.random.Generator) -> np.ndarray:
         xp, bins, x = backend.xp, math.ceil(self.n / self.size), backend.xp.astype(x, backend.default_dtype)
