@@ -11,7 +11,7 @@ from unifgpu.cli import probes
 def test_check_passes_a_sound_backend(command):
     status, report, _ = command("check", "--backend", "torch")
     assert status == 0, report
-    assert re.search(r"All checks passed.*\| torch:cpu \| right \| [\d,]+ \| [\d.]+ \|\n$", report, re.S)
+    assert re.search(r"All checks passed.*\| torch \| right \| [\d,]+ \| [\d.]+ \|\n$", report, re.S)
     assert f"torch {torch.__version__.partition('+')[0]}" in report
     assert report.count("float32") == report.count("float64") > 15
 
@@ -47,7 +47,7 @@ def test_check_finds_a_fault_and_goes_on(command, monkeypatch, owner, member, fa
 
 def test_check_goes_on_after_a_broken_library(command, monkeypatch):
     monkeypatch.setattr(probes, "of", lambda backend, dtype: [])
-    monkeypatch.setattr(probes, "speed", lambda backend: "")
+    monkeypatch.setattr(probes, "replicates_a_second", lambda backend: 1.0)
     monkeypatch.setattr("unifgpu.backends.libraries.torch_backend.devices", lambda: open("libcudnn.so.missing"))  # noqa: SIM115
     status, report, _ = command("check")
     assert status == 1

@@ -359,4 +359,4 @@ def test_the_command_passes_clusters_series_and_steps(tmp_path, command):
         ug.convert.from_latlon(*columns.T[:1:-1]), "sphere", resolution=np.radians([5, 10]), **FEW
     )
     assert run("--space", "sphere", "--resolution", "5,10")["pvalue"] == expected.pvalue
-    assert "valid method only for" in run("--hypothesis", "normality", "--serial")
+    assert "valid method for neither" in run("--hypothesis", "normality", "--serial")

@@ -9,6 +9,7 @@ from ..numerics.pairs.sums import launcher_for
 from ..questions import NAMED
 from ..statistics import catalogue
 from ..statistics.registry import HOMES, QUESTIONS, Entry
+from .reading import SpaceName
 
 HYPOTHESIS_FLAGS = [name.replace("_", "-") for name in NAMED]
 _FIELDS = ("Detects", "Misses", "Cost", "Source")
@@ -38,7 +39,7 @@ def markdown_catalogue() -> str:
 @click.option(
     "--space",
     "--hypothesis",
-    metavar="NAME",
+    type=SpaceName(*HYPOTHESIS_FLAGS, *(name.replace("_", "-") for name in QUESTIONS)),
     help=f"Whose tests to list: a space, or {', '.join([*HYPOTHESIS_FLAGS, *QUESTIONS]).replace('_', '-')}.",
 )
 def tests(space: str | None) -> None:

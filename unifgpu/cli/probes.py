@@ -151,7 +151,7 @@ def _streams(backend: Backend, dtype: Any) -> str:
 
 
 def replicates_a_second(backend: Backend) -> float:
-    """From a run of at least a third of a second, after one of its size has compiled what it needs."""
+    """From a run of at least a fifth of a second, after one of its size has compiled what it needs."""
 
     def seconds(count: int) -> float:
         start = time.perf_counter()
@@ -160,6 +160,6 @@ def replicates_a_second(backend: Backend) -> float:
         return time.perf_counter() - start
 
     count = 2000
-    while (taken := min(seconds(count), seconds(count))) < 0.3 and count < 10**8:
-        count *= min(50, max(2, round(0.5 / taken)))
+    while (taken := min(seconds(count), seconds(count))) < 0.2 and count < 10**8:
+        count *= min(50, max(2, round(0.3 / taken)))
     return count / taken

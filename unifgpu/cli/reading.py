@@ -21,20 +21,17 @@ Flags = dict[str, Any]
 PLAIN_SPACES = [name for name in SPACES if "/" not in name]
 
 
-class SpaceName(click.ParamType):
-    name = "space"
+class SpaceName(click.Choice[str]):
+    """A point group has more names than can be listed."""
 
     def __init__(self, *more: str) -> None:
-        self._more = more
+        super().__init__([*SPACES, *more])
+
+    def get_metavar(self, param: Any, ctx: Any) -> str:
+        return "NAME"
 
     def convert(self, value: Any, param: Any, ctx: Any) -> Any:
-        try:
-            if value == "euclidean" and not self._more:
-                raise ValueError("For columns of numbers, pass --hypothesis.")
-            space_type(value)
-        except ValueError as error:
-            self.fail(str(error), param, ctx)
-        return value
+        return value if value.startswith("so3/") and space_type(value) else super().convert(value, param, ctx)
 
 
 _OPTIONS = (

@@ -118,7 +118,7 @@ def read_points(table: Table, request: Request, on_space: bool = False) -> Point
     inverted = request.point_group and titles[0].startswith(("rlnAngle", "alignments3D"))
     units += ", inverted so that the symmetry is the particle's" * bool(inverted)
     points = Points(
-        x[~bad].mT if inverted else x[~bad],
+        x[~bad].swapaxes(1, 2) if inverted else x[~bad],
         selection.lines,
         dict(zip(labels, selection.labels, strict=False)) | grouped,
         {flag: column.values for flag, column in zip(amounts, selection.columns[width:], strict=True)},

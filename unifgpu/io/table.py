@@ -71,8 +71,9 @@ class Table(ABC):
 
     def __post_init__(self) -> None:
         self.width, self.kinds = len(self.head), list(map(kind_of_column, self.head))
+        short = [re.sub(r" [(\[][^()]*[)\]]$", "", name) for name in self.bare_names or ()]
         self._places: dict[tuple[int, str], list[int]] = {}  # By each way to spell a name.
-        for way, (names, same) in enumerate(itertools.product((self.names, self.bare_names), _SPELLINGS)):
+        for way, (names, same) in enumerate(itertools.product((self.names, self.bare_names, short), _SPELLINGS)):
             for j, name in enumerate(names or []):
                 self._places.setdefault((way, same(name)), []).append(j)
         numeric = [j for j, kind in enumerate(self.kinds) if kind in NUMERIC]
@@ -88,7 +89,7 @@ class Table(ABC):
         return shortened(" ".join(name.split())) or f"column {column + 1}"
 
     def _called(self, name: str) -> list[list[int]]:
-        return [found for way, same in enumerate(_SPELLINGS * 2) if (found := self._places.get((way, same(name))))]
+        return [found for way, same in enumerate(_SPELLINGS * 3) if (found := self._places.get((way, same(name))))]
 
     def spelling(self, column: int) -> str:
         """What `find` takes for it: its heading without a unit where that is plain, and else its number."""
