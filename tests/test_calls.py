@@ -53,6 +53,7 @@ def test_the_gradient_of_random_projections_matches_finite_differences(convert, 
 
 @pytest.mark.parametrize(("space", "dim"), quick_on_jax(SPACES[:4], ("sphere", 3)))
 @pytest.mark.parametrize("name", ["torch", "jax"])
+@pytest.mark.slow_on_jax
 def test_gradients_are_finite_at_duplicate_and_antipodal_points(name, space, dim):
     x = uniform(space, dim, 8).astype(np.float32)
     x = np.concatenate([x, x, {"circle": x + np.float32(np.pi), "so3": x}.get(space, -x)])
@@ -215,6 +216,7 @@ def test_what_cannot_be_traced_says_what_can():
 
 @pytest.mark.parametrize(("n", "dim"), quick_on_jax([(10_000, 3), (512, 1024)], (512, 1024)))
 @pytest.mark.parametrize("convert", [np.asarray, jnp.asarray], ids=["numpy", "jax"])
+@pytest.mark.slow_on_jax
 def test_float32_is_within_two_percent_of_a_null_sd(convert, n, dim):
     x = uniform("sphere", dim, n).astype(np.float32)
     tests = [test for test in standalone_tests("sphere", dim, n) if test != "random_projections"]
@@ -226,6 +228,7 @@ def test_float32_is_within_two_percent_of_a_null_sd(convert, n, dim):
     assert max(errors.values()) < 0.02, errors
 
 
+@pytest.mark.slow
 def test_sizes_are_right_in_float32_in_high_dimension():
     x = jnp.asarray(uniform("sphere", 1024, (1000, 32)))
     for test, result in ug.uniformity_tests(

@@ -8,6 +8,7 @@ from unifgpu.backends.libraries.torch_backend import TorchBackend
 from unifgpu.cli import probes
 
 
+@pytest.mark.slow
 def test_check_passes_a_sound_backend(command):
     status, report, _ = command("check", "--backend", "torch")
     assert status == 0, report

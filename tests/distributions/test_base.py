@@ -53,6 +53,7 @@ def assert_has_density(x, reference, density):
 
 
 @pytest.mark.parametrize("law", quick_on_jax(FAMILIES, FAMILIES[2], FAMILIES[4], FAMILIES[-1]), ids=name)
+@pytest.mark.slow_on_jax
 def test_sampler_density_and_fit_agree(library, law):
     x = library.sample(law, 20_000)
     reference = uniform(law.space, law.point_shape, 100_000, rng=1)

@@ -42,6 +42,7 @@ def test_turning_either_side_changes_nothing():
 
 
 @pytest.mark.parametrize(("kappa", "step", "dtype"), [(1e4, 0, "float32"), (2, 0.8, "float64")])
+@pytest.mark.slow
 def test_size_with_tight_clusters_and_ties(kappa, step, dtype):
     x = VonMises(1, kappa).sample((300, 2, 20), rng=1)
     x = (np.round(x / step) * step if step else x).astype(dtype)
@@ -65,6 +66,7 @@ def test_every_backend_agrees(place):
     assert host(found.pvalue) == pytest.approx(expected.pvalue, abs=margin(0.5, 999, 999))
 
 
+@pytest.mark.slow_on_jax
 def test_nothing_leaves_the_device(other_device):
     assert other_device.holds(ug.association_test(other_device(A), other_device(A), ANGLES, **FEW).pvalue)
 

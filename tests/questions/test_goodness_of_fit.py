@@ -30,6 +30,7 @@ def gine_f_kernel(x, y):
     return 1.5 - 2 / np.pi * (angle + np.sin(angle))
 
 
+@pytest.mark.slow_on_jax
 def test_the_weighted_statistic_and_its_split(place):
     x = vmf([0, 0, 1], 2).sample(20, rng=0)
     weights = np.exp(-vmf.fit(x).logpdf(x))

@@ -64,6 +64,7 @@ def test_the_p_value_is_that_of_all_permutations():
     ("test", "kappa", "step", "dtype"),
     [("omnibus", 1e4, 0, "float32"), ("omnibus", 3, 0.5, "float64"), ("watson", 3, 0.5, "float64")],
 )
+@pytest.mark.slow
 def test_size_with_tight_clusters_unequal_groups_and_ties(test, kappa, step, dtype):
     x = VonMises(1, kappa).sample((400, 30), rng=1)
     x = (np.round(x / step) * step if step else x).astype(dtype)

@@ -123,6 +123,7 @@ def test_a_space_of_ones_own():
 
 
 @pytest.mark.parametrize("backend", ["numpy", "jax"])
+@pytest.mark.slow_on_jax
 def test_groups_and_pairs_on_a_space_of_ones_own(backend):
     pytest.importorskip(backend)
     x, y = np.random.default_rng(0).uniform(0, np.pi, (2, 40))

@@ -6,6 +6,7 @@ from tests.helpers import SPACES, standalone_tests, statistics, uniform
 
 
 @pytest.mark.jax_float64
+@pytest.mark.slow_on_jax
 def test_statistics_match_sphunif(peer_values, place):
     for case in peer_values["uniformity"]:
         found = statistics(place(case["x"]), case["space"], list(case["statistic"]))

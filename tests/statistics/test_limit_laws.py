@@ -91,6 +91,7 @@ def test_each_law_has_the_right_size_from_where_auto_may_use_it(space, dim):
 @pytest.mark.parametrize(
     "test", ["rao", "vacancy", "gini", "log_gaps", "data_driven", "num_uncovered", "greenwood", "gini_squared"]
 )
+@pytest.mark.slow
 def test_slow_limits_have_the_right_size_from_where_auto_may_use_them(test):
     n = int(law("circle", None, test).accurate_from()) + 1
     samples = min(4000, 5 * 10**7 // n)

@@ -9,6 +9,7 @@ from unifgpu.statistics.sample import Sample
 
 
 @pytest.mark.parametrize(("space", "dim"), SPACES)
+@pytest.mark.slow
 def test_no_sample_waits_for_the_garbage_collector(space, dim):
     gc.collect()
     gc.disable()

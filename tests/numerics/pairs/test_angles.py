@@ -39,6 +39,7 @@ def test_null_draws_get_the_statistics_of_observed_samples(space, dim):
 
 
 @pytest.mark.parametrize("dim", [2, 3, 4, 11, 300])
+@pytest.mark.slow_on_jax
 def test_null_draws_that_coincide_have_finite_angles(library, dim, path):
     x = library.sample(ug.distributions.Uniform("sphere", dim), (5000, 1))
     trios = library.backend.xp.concat([x, x, -x], axis=1)

@@ -33,6 +33,7 @@ def test_subset_norms_are_the_integral_of_the_definition():
     ("dim", "orders", "budget"),
     [(1, [1], None), (5, [1, 2, 3, 4, 5], None), (5, [2, 3], 9000), (12, [1, 2], None), (7, [6, 7], None)],
 )
+@pytest.mark.slow_on_jax
 def test_subset_norms_match_a_plain_loop(place, dim, orders, budget):
     x = uniform("cube", dim, (2, 23))
     subsets = tuple(s for order in orders for s in itertools.combinations(range(dim), order))

@@ -32,6 +32,7 @@ def test_the_chi_squared_law_has_the_right_size(test, law):
 
 
 @pytest.mark.parametrize(("test", "law"), quick_on_jax(CASES, CASES[1]), ids=ids)
+@pytest.mark.slow_on_jax
 def test_every_backend_agrees(library, test, law):
     x = law.sample(80, rng=0)
     found, expected = (ug.goodness_of_fit(y, type(law), test, n_resamples=3, rng=0).statistic for y in (library(x), x))

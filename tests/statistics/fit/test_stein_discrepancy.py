@@ -18,6 +18,7 @@ def parts(x, family, **options):
     return [float(part.statistic) for part in result.components.values()]
 
 
+@pytest.mark.slow_on_jax
 def test_five_points_have_the_values_of_the_prototype(place, path):
     x = place([[1, 0, 0], [0.6, 0.8, 0], [0.6, 0, 0.8], [0.8, -0.6, 0], [2 / 3, 2 / 3, -1 / 3]])
     np.testing.assert_allclose(
