@@ -59,6 +59,12 @@ def test_files_from_the_field(run, case):
         ({"angle": A / 2}, "--space circle --unit degrees", ["angle"]),
         ({"angle": A / 10}, "--space circle --unit degrees", ["angle"]),
         ({"angle": A / 57.3}, "--space circle --unit degrees", ["angle"]),
+        ({"angle": A // 45 + 1}, "--space circle --unit degrees", ["angle"]),
+        ({"time": np.arange(50) % 25 / 2, "a": A, "b": B}, "--space torus --unit degrees", ["time", "a", "b"]),
+        ({"lat": TILT, "lon": A, "azimuth": B, "dip": C / 4}, "--space projective", ["azimuth", "dip"]),
+        ({"heading": A, "cog": B}, "--space circle --unit degrees", ["cog"]),
+        ({"direct_radiation": A / 3, "DD": B}, "--space circle --unit degrees", ["DD"]),
+        ({"stamp": 2021010100 + np.arange(50), "D": [*A[1:], 990]}, "--space circle --unit degrees", ["D"]),
     ],
 )
 def test_a_hint_can_be_pasted_and_ends_the_doubt(run, columns, flags, wanted):
@@ -82,6 +88,9 @@ def test_a_scaled_unit_is_understood(run, heading, turn):
     [
         ({"dir (deg x 100)": 100 * A}, "--space circle", "--period"),
         ({"dir (deg)": A / 60}, "--space circle --unit radians", "says degrees"),
+        ({"dir (10s deg)": A / 10}, "--space circle --unit radians", "--unit does nothing"),
+        ({"ra": A / 15, "dec": TILT}, "--space sphere --unit degrees", "fill 0° to 24°"),
+        ({"phi1": A / 57.3, "Phi": B / 115, "phi2": C / 57.3}, "--space so3 --unit degrees", "fill 0° to 6.28°"),
         ({"dir (deg)": A}, "--space circle --sheet 2", "--sheet does nothing"),
         ({"dir (deg)": A}, "--space circle --dates dmy", "--dates does nothing"),
         ({"x": A, "y": B, "z": C}, "--space sphere --normalize --unit degrees", "--unit does nothing"),
@@ -91,6 +100,36 @@ def test_a_scaled_unit_is_understood(run, heading, turn):
 )
 def test_what_cannot_be_obeyed_is_said(run, columns, flags, words):
     assert words in run(columns, flags)[1]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "extra", "words"),
+    [
+        ("dec,inc", "dec,inc,k", ",1", "Lines 2 to 21 look like another table"),
+        ("dec,inc", "", ",1", "Line 23 has 3 fields, not 2"),
+        ("# dec,inc", "# trend,plunge", "", "Line 22 seems to start another table"),
+        ("# dec,inc", "# dec,inc,k", ",1", "Line 22 names the columns anew"),
+    ],
+)
+def test_a_table_that_changes_its_shape_is_not_read_in_silence(run, tmp_path, first, second, extra, words):
+    rows = [f"{a},{b:.1f}" for a, b in zip(A, TILT, strict=True)]
+    (tmp_path / "two.csv").write_text("\n".join([first, *rows[:20], second, *(row + extra for row in rows[20:])]))
+    assert words in run(tmp_path / "two.csv", "--space sphere")[1]
+
+
+def test_a_table_that_fits_in_two_ways_competes_with_one_that_fits_in_one(run, tmp_path):
+    with pandas.ExcelWriter(tmp_path / "both.xlsx") as book:
+        pandas.DataFrame({"lat": TILT, "lon": A, "dec": B, "inc": TILT}).to_excel(book, sheet_name="sites")
+        pandas.DataFrame({"dec": B, "inc": TILT}).to_excel(book, sheet_name="specimens")
+    assert "Several tables could be meant" in run(tmp_path / "both.xlsx", "--space sphere")[1]
+
+
+def test_radians_given_as_latitude_and_longitude_are_doubted_but_a_small_field_is_not(recwarn):
+    ug.convert.from_latlon(*np.random.default_rng(0).normal(0, 0.6, (2, 500)))
+    ug.convert.from_latlon(np.abs(TILT), A / 2)
+    assert not recwarn
+    with pytest.warns(UserWarning, match="degrees=False"):
+        ug.convert.from_latlon(np.radians(TILT), np.radians(A))
 
 
 def test_any_file_may_hold_several_tables(run, tmp_path):

@@ -4,10 +4,11 @@ import math
 from typing import Any
 
 from ..backends import Array, Backend, on_own_device
-from ..messages import ArgumentError, Words, argument, quoted
+from ..messages import ArgumentError, Words, argument, quoted, warn
 from ..numerics.arrays import as_floats
 from ..numerics.linalg import squared_norms, unit
 from ..numerics.quantities import has_unit, in_radians
+from ..spaces.ranges import caution_of_coordinates
 from ..spaces.so3 import matrices_of
 
 
@@ -154,7 +155,7 @@ def from_polar(colatitude: Any, azimuth: Any, *, degrees: bool = True) -> Any:
     >>> ug.convert.from_polar(60, 90).round(3)
     array([0.   , 0.866, 0.5  ])
     """
-    return _from_zenith(colatitude, _radians(azimuth, degrees)[1], degrees, "colatitude", 180)
+    return _from_zenith(colatitude, _coordinate(azimuth, degrees)[1], degrees, "colatitude", 180)
 
 
 @on_own_device
@@ -179,7 +180,7 @@ def from_dip_direction(dip_direction: Any, dip: Any, *, degrees: bool = True) ->
     >>> ug.convert.from_dip_direction(225, 30).round(3)
     array([0.354, 0.354, 0.866])
     """
-    return _from_zenith(dip, _radians(dip_direction, degrees)[1] + math.pi, degrees, "dip", 90)
+    return _from_zenith(dip, _coordinate(dip_direction, degrees)[1] + math.pi, degrees, "dip", 90)
 
 
 @on_own_device
@@ -204,7 +205,7 @@ def from_strike_dip(strike: Any, dip: Any, *, degrees: bool = True) -> Any:
     >>> ug.convert.from_strike_dip(135, 30).round(3)
     array([0.354, 0.354, 0.866])
     """
-    return _from_zenith(dip, _radians(strike, degrees)[1] + 1.5 * math.pi, degrees, "dip", 90)
+    return _from_zenith(dip, _coordinate(strike, degrees)[1] + 1.5 * math.pi, degrees, "dip", 90)
 
 
 @on_own_device
@@ -274,6 +275,7 @@ def from_euler(angles: Any, sequence: str, *, degrees: bool = True) -> Any:
     xp, axes = backend.xp, checked_sequence(sequence).lower()
     if radians.ndim == 0 or radians.shape[-1] != 3:
         raise ValueError(f"Euler angles have shape (..., 3), not {tuple(radians.shape)}.")
+    _coordinate(radians[..., 0], False)
     turns = []
     for axis, half in zip(axes, xp.unstack(radians / 2, axis=-1), strict=True):
         vector = [xp.sin(half) if axis == name else xp.zeros_like(half) for name in "xyz"]
@@ -320,20 +322,32 @@ def _radians(angles: Any, degrees: bool) -> tuple[Backend, Array]:
     return backend, values * (math.pi / 180) if degrees and not has_unit(angles) else values
 
 
+def _coordinate(angles: Any, degrees: bool) -> tuple[Backend, Array]:
+    """Once it is a vector or a matrix, no test can see that its unit was mistaken."""
+    backend, radians = _radians(angles, degrees)
+    if not has_unit(angles) and (caution := caution_of_coordinates(backend, radians)):
+        warn(*caution)
+    return backend, radians
+
+
 def _from_zenith(angle: Any, around: Array, degrees: bool, name: str, largest: int) -> Any:
-    backend, down = _radians(angle, degrees)
+    backend, down = _coordinate(angle, degrees)
     if bool(backend.xp.any((down < -1e-3) | (down > math.radians(largest) + 1e-3))):
         raise ValueError(
             f"The {name} must lie between 0° and {largest}°. Check the unit and the order of the arguments."
         )
-    return _direction(backend.clip(math.pi / 2 - down, -math.pi / 2, math.pi / 2), around, False, name)
+    return _vector(backend, backend.clip(math.pi / 2 - down, -math.pi / 2, math.pi / 2), around)
 
 
 def _direction(elevation: Any, azimuth: Any, degrees: bool, name: str) -> Any:
-    (backend, up), (_, around) = _radians(elevation, degrees), _radians(azimuth, degrees)
-    xp = backend.xp
-    if bool(xp.any(xp.abs(up) > math.pi / 2 + 1e-3)):
+    (backend, up), (_, around) = _coordinate(elevation, degrees), _coordinate(azimuth, degrees)
+    if bool(backend.xp.any(backend.xp.abs(up) > math.pi / 2 + 1e-3)):
         limit = "±90°" if degrees else "±π/2"
         raise ValueError(f"The {name} must lie within {limit}. Check the unit and the order of the two arguments.")
+    return _vector(backend, up, around)
+
+
+def _vector(backend: Backend, up: Array, around: Array) -> Array:
+    xp = backend.xp
     up, around = xp.broadcast_arrays(up, around)
     return xp.stack([xp.cos(up) * xp.cos(around), xp.cos(up) * xp.sin(around), xp.sin(up)], axis=-1)

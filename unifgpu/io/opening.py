@@ -17,7 +17,7 @@ from .files.records import record_tables
 from .files.sources import Source, read_bytes, workbook_sheets
 from .files.splitting import FIXED_WIDTHS, best_split
 from .files.unpacking import members, unpacked
-from .meaning.choosing import choose, pasteable
+from .meaning.choosing import Ambiguous, choose, pasteable
 from .meaning.request import Request
 from .table import NamedTable, Table, TextTable
 from .values.kinds import NUMERIC, Kind
@@ -63,11 +63,12 @@ def _merit(table: Table, request: Request | None) -> int:
     """1 if it has numbers at all, and 2 if it has the columns that are asked for."""
     if not any(kind in (*NUMERIC, Kind.CLOCK) for kind in table.kinds):
         return 0
-    with contextlib.suppress(ValueError), quietly():
-        chosen = choose(table, request, set()) if request else None
-        filled = chosen and all(table.kinds[j] is not Kind.EMPTY for j in chosen.columns)
-        return 2 if filled else 1
-    return 1
+    try:
+        with quietly():
+            columns = choose(table, request, set()).columns if request else []
+    except ValueError as error:
+        return 1 + isinstance(error, Ambiguous)
+    return 1 + all(table.kinds[j] is not Kind.EMPTY for j in columns)
 
 
 def _tables(data: bytes, notes: list[str], decimal: str | None) -> dict[str, Callable[[], Table]]:

@@ -130,15 +130,9 @@ def read_points(table: Table, request: Request, on_space: bool = False) -> Point
         list(map(table.title, grouping)),
         lambda rows: _converted(choice, rows, [replace(x, letters=None) for x in columns], request.space, angles),
     )
-    suspicions.warn_of_idle_flags(request, choice.system, columns, table.names or [])
-    suspicions.warn_of(
-        request,
-        choice.system,
-        columns,
-        points.angles,
-        points.x,
-        points.labels.get("group_by", points.labels.get("compare")),
-    )
+    groups = points.labels.get("group_by", points.labels.get("compare"))
+    suspicions.warn_of_idle_flags(request, columns, angles, table.names or [])
+    suspicions.warn_of(request, choice.system, columns, points.angles, points.x, groups)
     return points
 
 

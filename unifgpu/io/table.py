@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..messages import quoted, shortened
+from ..messages import quoted, shortened, warn
 from ..names import unknown
 from .files.formats import Named, of_arrays
 from .files.layout import (
@@ -27,6 +27,7 @@ from .files.sources import SEPARATORS, Chunk, Source, chunks_of, with_progress
 from .values.cells import Decimal, decimal_mark, is_missing, tidy
 from .values.columns import Column, ColumnReader, bad_rows, mark_codes
 from .values.conditions import Condition
+from .values.headers import is_known
 from .values.kinds import NUMERIC, Kind, kind_of_column
 
 _SUMMARY = r"(?i:\s*(grand )?(totals?|sum|mean|average)\s*:?\s*$)"
@@ -197,7 +198,7 @@ class TextTable(Table):
         rows = [cells for chunk in self._source() for cells in chunk.rows if not (is_blank(cells) or is_comment(cells))]
         if len(set(map(len, rows))) > 1:
             raise ValueError("Rows of different lengths cannot be transposed. Remove any title, and fill empty cells.")
-        columns = list(enumerate(map(list, zip(*rows, strict=True)), start=1))
+        columns = list(map(list, zip(*rows, strict=True)))
         if (layout := find_layout(source := functools.partial(chunks_of, columns))) is None:
             raise ValueError("No row holds numbers. Drop --transpose.")
         notes = [note for note in self.notes if note not in ("no header", "decimal commas")]
@@ -219,6 +220,8 @@ class TextTable(Table):
                     reader.add(_spelled(rows, parts))
                 for found, j in zip(names, labels, strict=True):
                     found += map(str.strip, column_of(rows, j))
+        if other := self._layout.passed_over:
+            warn(f"Lines {other[0]} to {other[-1]} look like another table, and are not read. Split the file for them.")
         if not all_lines:
             raise ValueError("No row meets --where." if where else "The table has no rows of data.")
         kept = np.concatenate(all_lines)
@@ -249,7 +252,7 @@ class TextTable(Table):
         if shifted:
             fault = (
                 f" has {next(iter(shifted.values()))} fields, not {expected}, so its columns cannot be told apart. "
-                "Quote the cells and headings that hold the separator, and write NA in empty ones."
+                "Quote the cells and headings that hold the separator, write NA in empty ones, or split the file."
             )
             raise bad_rows(np.pad(list(shifted), (0, total - len(shifted))), np.arange(total) < len(shifted), fault)
         note = f"skipped {skipped} comment, total or repeated header line{'s' * (skipped > 1)}"
@@ -265,8 +268,11 @@ class TextTable(Table):
 
 def _is_remark(line: int, cells: list[str], header: list[str], below_a_total: int) -> bool:
     names = [cell.strip() for cell in (uncommented(cells) if is_comment(cells) else cells)]
-    if is_comment(cells) and names != header and len(names) >= len(header) > 1 and set(names) >= set(header):
-        raise ValueError(f"Line {line} names the columns anew, and differently. Split the file there.")
+    if is_comment(cells) and names != header and len(names) >= len(header) > 1:
+        if set(names) >= set(header):
+            raise ValueError(f"Line {line} names the columns anew, and differently. Split the file there.")
+        if len(names) == len(header) <= 2 * sum(is_known(name, at_least=2) for name in names):
+            warn(f"Line {line} seems to start another table, whose rows are read as those above. Split the file.")
     summary = re.match(_SUMMARY, cells[0]) or (below_a_total and tidy(cells[0]).rstrip(":") in _FURTHER_SUMMARIES)
     return is_comment(cells) or bool(summary) or names == header
 

@@ -37,8 +37,19 @@ _RANGES: list[tuple[float, float, str, Argument]] = [
     (0, 36 * _DEGREE, "0° to 36°", _if_period("tens of degrees", 36)),
     (0, 24 * _DEGREE, "0° to 24°", _if_period("hours", 24)),
     (0, 16 * _DEGREE, "0° to 16°", _if_period("codes of compass points", 16)),
+    (_DEGREE, 8 * _DEGREE, "1° to 8°", _if_period("codes of compass points", 8)),
     (0, math.tau * _DEGREE, "0° to 6.28°", _RADIANS),
     (-math.pi * _DEGREE, math.pi * _DEGREE, "±3.14°", _RADIANS),
+]
+_NO_DEGREES = Argument(
+    "unit",
+    "If they are radians, pass degrees=False; if hours, multiply them by 15.",
+    "If they are radians or hours, say so with --unit, or in that column's heading, as in dec (rad).",
+)
+# A survey may well see half of a sphere, so its coordinates are doubted only in the ranges of radians and hours.
+_RANGES_OF_COORDINATES = [
+    (start * _DEGREE, end * _DEGREE, f"{start:.3g}° to {end:.3g}°", _NO_DEGREES)
+    for start, end in ((0, 24), (0, math.tau), (0, math.pi), (-math.pi, math.pi), (-math.pi / 2, math.pi / 2))
 ]
 
 
@@ -54,6 +65,14 @@ def caution_of_angles(backend: Backend, x: Array) -> tuple[Words, ...]:
     return next(filter(None, map(_of_column, columns)), ())
 
 
+def caution_of_coordinates(backend: Backend, x: Array) -> tuple[Words, ...]:
+    """For latitudes, longitudes or Euler angles of any shape, in radians."""
+    if math.prod(x.shape) < 20 or not backend._is_readable(x):
+        return ()
+    some = backend.xp.reshape(backend.detached(x), (-1,))[:: 1 + math.prod(x.shape) // _MOST_VALUES]
+    return _of_range(backend.to_numpy(some).astype(float), _RANGES_OF_COORDINATES)
+
+
 def _of_column(x: np.ndarray) -> tuple[Words, ...]:
     distinct, counts = np.unique(x, return_counts=True)
     if len(distinct) < 5:
@@ -66,9 +85,13 @@ def _of_column(x: np.ndarray) -> tuple[Words, ...]:
     ) > 7:
         cure = Argument("missing", "drop them.", "pass --missing 0.")
         return f"{zeros / len(x):.0%} of the angles are exactly 0, as calms and missing values often are. If so, ", cure
+    return _of_range(x, _RANGES)
+
+
+def _of_range(x: np.ndarray, ranges: list[tuple[float, float, str, Argument]]) -> tuple[Words, ...]:
     wrapped = (x + math.pi / 2 + 1e-6) % math.tau - math.pi / 2 - 1e-6
     low, high, mean, sd = wrapped.min(), wrapped.max(), wrapped.mean(), wrapped.std() + 1e-300
-    for start, end, name, cure in sorted(_RANGES, key=lambda each: each[1] - each[0]):
+    for start, end, name, cure in sorted(ranges, key=lambda each: each[1] - each[0]):
         if (
             start - 1e-6 <= low
             and high <= end + 1e-6

@@ -51,7 +51,7 @@ def by_fixed_widths(utf8: bytes, first_line: int) -> Source | None:
         found = list(map(" ".join, words))
         return found if all(found) or is_comment([line]) else next(in_order, found)
 
-    return lambda: chunks_of(enumerate(map(split, lines, is_row), start=1))
+    return lambda: chunks_of(map(split, lines, is_row))
 
 
 def _cuts(rows: list[str], start: int, end: int) -> list[int]:

@@ -3,7 +3,8 @@
 import itertools
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from ..values.cells import tidy
 from ..values.headers import HEADING, headings_in, is_known
@@ -11,6 +12,7 @@ from ..values.kinds import WORDS, Kind, kind_of_cell
 from .sources import Source, split_line
 
 HEAD_ROWS = 300
+_FEWEST_ROWS = 5  # Fewer lines of one shape may be settings.
 
 Row = tuple[int, list[str]]  # A line number and its cells.
 
@@ -33,6 +35,7 @@ class Layout:
     header_disagrees: bool = False
     resplit: bool = False  # Whether the header is spaced differently from the rows.
     bare_names: list[str] | None = None  # Without the row of units.
+    passed_over: Sequence[int] = ()  # The lines of a shorter table above it.
 
     @property
     def width(self) -> int:
@@ -92,7 +95,10 @@ def find_layout(source: Source) -> Layout | None:
     if _numbers_the_columns(body[start:], list(valued)):
         start += 1
     commented = _commented([cells for line, cells in comments if line < body[start][0]], width)
-    return _with_header([cells for _, cells in body[:start]], commented, body[start:], len(valued))
+    runs = itertools.groupby(range(start), lambda k: "digits" in forms[k] and forms[k])
+    above = max(([body[k][0] for k in run] for shape, run in runs if shape), key=len, default=[])
+    layout = _with_header([cells for _, cells in body[:start]], commented, body[start:], len(valued))
+    return replace(layout, passed_over=above * (len(above) >= _FEWEST_ROWS))
 
 
 def _columns_of_values(forms: list[list[str]], rows: list[list[str]]) -> dict[int, set[str]]:
@@ -241,7 +247,8 @@ def _fitted(header: list[str], rows: list[list[str]]) -> list[str] | None:
     # Split in the wrong places, a header keeps its own separators, or has a unit for a heading.
     torn = any(re.fullmatch(r"\S+[,;]", cell) for cell in header[:-1])
     torn |= " " not in "".join(header) and any(re.fullmatch(r"\(\S+\)|\[\S*\]", cell) for cell in header[1:])
-    if not torn and (len(header) == filled or (len(header) > width and is_blank(header[width:]))):
+    fits = len(header) == filled or {len(header)} == set(map(len, rows[:_FEWEST_ROWS]))  # Later rows may have grown.
+    if not torn and (fits or (len(header) > width and is_blank(header[width:]))):
         return [cell.strip() for cell in header]
     if len(header) == width - 1 and counts_rows([cells[0] for cells in rows]):
         return ["", *header]  # R gives its row numbers no heading.

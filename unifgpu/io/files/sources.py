@@ -2,6 +2,7 @@
 
 import csv
 import datetime
+import functools
 import io
 import itertools
 import re
@@ -63,11 +64,12 @@ def refuse_large(size: int) -> None:
         raise ValueError("The data pass the limit of 1 GiB. Keep only the needed columns, or call unifgpu from Python.")
 
 
-def chunks_of(rows: Iterable[tuple[int, list[str]]]) -> Iterator[Chunk]:
-    """Of rows that come with their line numbers."""
-    rows = iter(rows)
+def chunks_of(rows: Iterable[list[str]]) -> Iterator[Chunk]:
+    """Of rows that take one line each."""
+    rows, start = iter(rows), 1
     while chunk := list(itertools.islice(rows, _CHUNK_ROWS)):
-        yield Chunk([line for line, _ in chunk], [cells for _, cells in chunk])
+        yield Chunk(range(start, start + len(chunk)), chunk)
+        start += len(chunk)
 
 
 def with_progress(chunks: Iterator[Chunk], lines: int) -> Iterator[Chunk]:
@@ -90,15 +92,8 @@ def text_chunks(utf8: bytes, separator: str) -> Iterator[Chunk]:
     if isinstance(way, str):
         return _delimited(lines, way)
     if separator == "spaces" and b'"' not in utf8 and not re.search(rb" [AaPp]\.?[Mm]", utf8):
-        return _numbered(map(str.split, lines))  # The same, but quicker.
-    return _numbered(split_line(line, separator) for line in lines)
-
-
-def _numbered(rows: Iterator[list[str]]) -> Iterator[Chunk]:
-    start = 1
-    while chunk := list(itertools.islice(rows, _CHUNK_ROWS)):
-        yield Chunk(range(start, start + len(chunk)), chunk)
-        start += len(chunk)
+        return chunks_of(map(str.split, lines))  # The same, but quicker.
+    return chunks_of(split_line(line, separator) for line in lines)
 
 
 def _delimited(lines: Iterable[str], delimiter: str) -> Iterator[Chunk]:
@@ -153,10 +148,7 @@ def workbook_sheets(data: bytes) -> dict[str, Source]:
         except Exception:
             raise damaged from None
 
-    def source(page: Any) -> Source:
-        return lambda: _numbered(rows_of(page))
-
-    return {page.title: source(page) for page in book.worksheets}
+    return {page.title: functools.partial(lambda own: chunks_of(rows_of(own)), page) for page in book.worksheets}
 
 
 def _text(value: Any) -> str:

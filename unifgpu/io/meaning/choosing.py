@@ -33,6 +33,10 @@ class Choice:
     guessed: bool = False  # From the number of columns alone.
 
 
+class Ambiguous(ValueError):
+    """The table has the columns that are asked for, in several ways."""
+
+
 def listing(table: Table) -> str:
     """The columns, with what they seem to hold."""
     shown = [f"{j + 1} {table.title(j) if table.names else ''}".strip() for j in range(min(table.width, 20))]
@@ -45,35 +49,32 @@ def listing(table: Table) -> str:
 
 def pasteable(text: str) -> str:
     """As a shell takes it. Double quotes work in all of them."""
-    return (
-        text
-        if re.fullmatch(r"[\w.,/+=-]+", text)
-        else shlex.quote(text)
-        if re.search(r'["$`\\!%]', text)
-        else f'"{text}"'
-    )
+    if re.fullmatch(r"[\w.,/+=-]+", text):
+        return text
+    return shlex.quote(text) if re.search(r'["$`\\!%]', text) else f'"{text}"'
 
 
 def _flag(table: Table, columns: Iterable[int]) -> str:
     return f"--columns {pasteable(','.join(map(table.spelling, columns)))}"
 
 
-def _warn_of_rivals(table: Table, columns: list[int], rivals: list[list[int]]) -> None:
+def _warn_of_rivals(table: Table, columns: list[int], rivals: list[list[int]], more: str = "") -> None:
     """Each chosen column has a list of those that could stand in its place."""
     if rivals and all(rivals):
         others = " or ".join(quoted(table.title(j)) for j in rivals[0][:4])
-        flag = _flag(table, [each[0] for each in rivals])
+        flag = _flag(table, [each[0] for each in rivals]) + more
         warn(f"{table.title(columns[0])} is read, but {others} could be meant. Choose, as in {flag}.")
 
 
 def _likelihood(table: Table, column: int) -> tuple[bool, ...]:
     """That it holds angles, by a part of its heading and by its range."""
     values = [abs(float(x)) for x in table.head[column] if re.fullmatch(r"\s*-?\d+\.?\d*\s*", x)] or [0]
-    name = tidy(table.title(column))
+    name, top = tidy(table.title(column)), max(x for x in [0, *values] if x < 888)  # Larger ones may be codes.
     return (
+        bool(headers.closeness(headers.BEARING, name)),
         bool(re.search("dir|ang|az|head|bear|phase|^dd|wd|course|yaw$", name)),
-        180 < max(values) <= 360 and bool(np.std(values) > 30),
-        3.1 < max(values) <= 6.29,
+        180 < top <= 360 and bool(np.std(values) > 30),
+        3.1 < top <= 6.29,
         len(set(values)) > 1,
     )
 
@@ -86,8 +87,9 @@ def _of_torus(table: Table, pool: list[int]) -> list[int]:
             steps = np.diff(np.array(table.head[j], float))
         except ValueError:
             return False
-        even = len(steps) > 3 and np.ptp(steps) < 0.01 * steps[0]
-        timed = headers.closeness(headers.TIME + "|t|frame|step", name := table.title(j)) and (steps >= 0).all()
+        # The clock may start again, where runs were joined.
+        even = len(steps) > 3 and np.mean(np.abs(steps - steps[0]) < 0.01 * steps[0]) > 0.9
+        timed = headers.closeness(headers.TIME + "|t|frame|step", name := table.title(j)) and np.mean(steps >= 0) > 0.9
         return not headers.is_angular(name) and bool(even or timed or headers.closeness(headers.OTHER, name))
 
     left_out = set(filter(is_no_angle, pool))
@@ -97,7 +99,7 @@ def _of_torus(table: Table, pool: list[int]) -> list[int]:
         names = ", ".join(map(table.title, sorted(left_out)[:6]))
         warn(f"{names} seems to be no angle, and is left out. To keep it, pass {_flag(table, pool[:50])}.")
     if 0 < len(angular := [j for j in kept if headers.is_angular(table.title(j))]) < len(kept):
-        warn(f"Every column is read as an angle, but only some are headed so. For those, pass {_flag(table, angular)}.")
+        warn(f"Only some of the columns that are read are headed as angles. For those, pass {_flag(table, angular)}.")
     return kept
 
 
@@ -182,7 +184,8 @@ def _one_angle(table: Table, request: Request, taken: set[int]) -> int:
     found = next(filter(None, claims), [])
     if len(found) == 1:
         alike = (j for j in names if j != found[0] and table.kinds[j] in (*NUMERIC, Kind.COMPASS))
-        rivals = [j for j in alike if found == directions and headers.closeness(headers.DIRECTION, names[j])]
+        pattern = f"{headers.DIRECTION}|{headers.BEARING}"
+        rivals = [j for j in alike if found == directions and headers.closeness(pattern, names[j])]
         _warn_of_rivals(table, found, [rivals])
         return found[0]
     ranked = sorted(found or table.numeric or free or [0], key=lambda j: _likelihood(table, j), reverse=True)
@@ -199,7 +202,7 @@ def _several(table: Table, request: Request, given: list[int] | None, pool: list
     found = _recognised(table, request, names, len(given or ()))
     if len(found) > 1 and not coords:
         ways = (f"{_flag(table, [each[0] for each in way])} --coords {name}" for name, way in found.items())
-        raise _doubt(table, f"The header fits {' and '.join(found)}.", f"Choose, as in {', or '.join(ways)}.")
+        raise Ambiguous(f"The header fits {' and '.join(found)}. {listing(table)}\nChoose, as in {', or '.join(ways)}.")
     for way, several in ((own, each) for own in found.values() for each in own if len(each) > 1):
         choices = " or ".join(quoted(names[j]) for j in several[:6])
         raise _doubt(
@@ -208,6 +211,12 @@ def _several(table: Table, request: Request, given: list[int] | None, pool: list
     system, columns = next(((name, [each[0] for each in way]) for name, way in found.items()), (None, pool))
     if system and not given:
         _warn_of_rivals(table, columns, headers.rivals(system, names, columns))
+    if system == "latlon" and not (given or coords):  # That may only be where something else was measured.
+        rest = {j: name for j, name in names.items() if j not in columns}
+        measured = [headers.matching(pattern, rest) for pattern in (headers.BEARING, headers.UPWARD)]
+        _warn_of_rivals(table, columns, measured, " --coords trendplunge")
+        for name in table.vectors:
+            warn(f"{names[columns[0]]} is read, but {name} could be meant. Choose, as in --columns {pasteable(name)}.")
     poses = [x for name, x in table.vectors.items() if name.startswith("alignments3D") and name.endswith("/pose")]
     if space == "so3" and coords in (None, "rotvec") and len(poses) == 1 and given in (None, list(poses[0])):
         system, columns = "rotvec", list(poses[0])  # cryoSPARC's.

@@ -5,11 +5,11 @@ import numpy as np
 from ...messages import warn
 from ..values.columns import Column
 from .request import PLANES, Request
-from .units import Angles
+from .units import RADIANS_PER, Angles
 
 _USUAL_CODES = [
     sign * (10.0**digits - 1 + rest) for sign in (1, -1) for digits in range(2, 7) for rest in (0, 0.9, 0.99)
-]
+] + [990, 888]  # Weather services write these for a variable wind.
 
 
 def warn_of(
@@ -31,9 +31,9 @@ def warn_of(
         _warn_of_angles(columns[0].title, angles[0], angles[0].values[first_group], system)
 
 
-def warn_of_idle_flags(request: Request, system: str, columns: list[Column], names: list[str]) -> None:
+def warn_of_idle_flags(request: Request, columns: list[Column], angles: list[Angles], names: list[str]) -> None:
     idle = {
-        "unit": system in ("xyz", "matrix", "numbers") or system.startswith("quat") or request.period,
+        "unit": all(each.unit not in RADIANS_PER for each in angles) or request.period,
         "dates": all(column.days is None for column in columns),
         "shape": request.space not in ("stiefel", "grassmann"),
     }

@@ -34,19 +34,20 @@ _QUALIFIERS = re.compile(
 HEADING = r"\S+(?: *[(\[][^()\[\]]*[)\]])?"  # A word, and any unit in brackets after it.
 
 _OF = "(g|mag|geo|geog|geomag|gal|ecl|decimal|site|vgp|[psem])?"
-_EPOCH = "(j?2000|b?1950|icrs|deg|rad)?"
+_EPOCH = "(j?2000|b?1950|jd?|icrs|deg|rad)?"
 _LATITUDE, _LONGITUDE = f"{_OF}lat(itude)?", f"{_OF}(lon|long|lng|longitude)"
 _DECLINATION, _INCLINATION = f"(de|dec|decl|declination){_EPOCH}", "inc|incl|inclination"
 RIGHT_ASCENSION = f"(ra|rightascension){_EPOCH}"
 _DIP, DIP_DIRECTION = r"dip(angle)?\d?", r"dip(dir|direction|azimuth|azi?|side|quadrant)\d?|ddir"
 DIRECTION = "angles?|(w|wind|wave|gust)?(directions?|dir)|m?wd|drct|bearings?|azimuths?|headings?"
 DIRECTION += r"|theta|phase|orientation|strike|aspect|(wd|w?dir)\d+m?|alignments2dpose"
+UPWARD = f"{_INCLINATION}|{_DIP}|plunge"
 TIME = "time|hour|timestamp|datetime|clock|timeofday"
 # The periods of numbers that count through a calendar.
 CALENDAR = {"months?|mon|mm": "12", "weekday|dayofweek|dow|wday": "week", "dayofyear|doy|yday|julianday": "year"}
 SPEED = "(w|wind|ground|current)?(speed|spd)|ws|sog|velocity"
 BEARING = "(w|wind|wave|gust)?(directions?|dir)|m?wd|drct|bearings?|azimuths?|headings?|strike|trend|aspect|course|cog"
-BEARING, SPEED = f"{BEARING}|dd|ddvec", f"{SPEED}|ff|fh|fhvec"  # The codes of weather services.
+BEARING, SPEED = rf"{BEARING}|dd|ddvec|\w*richt[ui]ng", f"{SPEED}|ff|fh|fhvec"  # The codes of weather services.
 # Quantities that are no angles, so that a lone column of them is not taken for one.
 OTHER = "(w|wind)?(speed|spd)|ws|counts?|freq|frequency|temp|temperature|pressure|mag|magnitude"
 OTHER += "|depth|height|weight|year|total"
@@ -120,15 +121,8 @@ def matching(pattern: str, names: dict[int, str]) -> list[int]:
 
 
 def is_known(name: str, at_least: int = 1) -> bool:
-    patterns = [
-        DIRECTION,
-        TIME,
-        OTHER,
-        "date",
-        *CALENDAR,
-        *(p for ways in SYSTEMS.values() for way in ways for p in way),
-    ]
-    return closeness("|".join(f"(?:{pattern})" for pattern in patterns), name) >= at_least
+    coordinates = (pattern for ways in SYSTEMS.values() for way in ways for pattern in way)
+    return closeness("|".join([DIRECTION, TIME, OTHER, "date", *CALENDAR, *coordinates]), name) >= at_least
 
 
 def headings_in(text: str) -> list[str]:
