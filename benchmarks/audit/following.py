@@ -40,6 +40,16 @@ def heavy(n: int, spread: float) -> Draw:
     )
 
 
+def petals(n: int, folds: int, spread: float) -> Draw:
+    """Equal modes about the pole."""
+
+    def across(rng: np.random.Generator, count: int) -> np.ndarray:
+        turns = rng.integers(folds, size=(count, n, 1)) * 2 * np.pi / folds
+        return 0.5 * np.cos(turns - [0, np.pi / 2]) + spread * rng.normal(size=(count, n, 2))
+
+    return about_the_pole(across)
+
+
 def in_sites(sites: int, rows: int, between: float, within: float) -> Draw:
     def draw(rng: np.random.Generator, count: int) -> np.ndarray:
         noise = between * rng.normal(size=(count, sites, 1, 3)) + within * rng.normal(size=(count, sites, rows, 3))
@@ -102,6 +112,8 @@ def of_means() -> Iterator[Case]:
         yield _case(row, f"{space}, κ = {kappa}", functools.partial(test, space=space), draw)
     for law in (skewed, heavy):
         yield _case(row, law.__name__, test, several(law(15, 0.15), then(law(50, 0.15), lambda x: x[..., ::-1])))
+    draw = several(*(drawn(laws.VonMisesFisher(np.eye(200)[0], 2000), n) for n in (12, 40)))
+    yield _case(row, "d = 200", test, draw, samples=300)
     draw = several(in_sites(8, 10, 0.2, 0.1), in_sites(30, 2, 0.2, 0.1))
     yield _case(row, "clusters", functools.partial(test, clusters=[np.arange(80) // 10, 8 + np.arange(60) // 2]), draw)
     draw = several(
@@ -117,12 +129,15 @@ def of_symmetry() -> Iterator[Case]:
 
     given, estimated, few = "Symmetry, given axis", "Symmetry, estimated axis", {"samples": 400, "resamples": 99}
     oval, girdle = drawn(laws.Kent(np.eye(3)[[1, 2, 0]], 12, 4), 30), drawn(laws.Watson(POLE, -6), 30)
+    wider_girdle = drawn(laws.Watson(POLE, -6), 100)
     kinds = [(space, "reflection", tight(space, 8, 20)) for space in CENTRES]
     kinds += [(space, "rotation", tight(space, 8, 20)) for space in ("sphere", "projective", "so3")]
-    kinds += [("sphere", 2, oval), ("sphere", 3, heavy(30, 0.2)), ("projective", 4, girdle)]
-    for space, group, draw in kinds:
-        yield Case(given, f"{space}, {group}", test(space, group, CENTRES[space]), draw, **few)
-        yield _case(estimated, f"{space}, {group}", test(space, group), draw, **few)
+    kinds += [("sphere", 2, oval), ("sphere", 3, heavy(30, 0.2)), ("projective", 4, wider_girdle)]
+    kinds += [("sphere", "reflection", petals(40, 2, 0.08)), ("sphere", 6, petals(60, 6, 0.04))]
+    for k, (space, group, draw) in enumerate(kinds, start=1):
+        yield Case(given, f"{space}, {group} ({k})", test(space, group, CENTRES[space]), draw, **few)
+        yield _case(estimated, f"{space}, {group} ({k})", test(space, group), draw, **few)
+    yield _case(estimated, "a girdle of 30", test("projective", 4), girdle, promise="warned", **few)
     yield Case(given, "antipodal", test("sphere", "antipodal"), girdle, dtype="float32", quick=True)
     thirds = then(
         tight("circle", 2, 150),

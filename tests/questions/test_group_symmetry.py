@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import unifgpu as ug
+from benchmarks.audit.following import petals
 from tests.helpers import host, margin, rejection_rate
 from unifgpu import distributions as laws
 from unifgpu import planner
@@ -122,3 +123,15 @@ def test_only_a_grid_that_the_group_does_not_keep_is_warned_of():
 def test_mistakes_are_refused(arguments, words):
     with pytest.raises(ValueError, match=words):
         ug.symmetry_test(*arguments)
+
+
+@pytest.mark.parametrize("folds", [2, 3, 6])
+def test_the_axis_is_not_drawn_to_the_fuller_mode(folds):
+    x = petals(40, folds, 0.03)(np.random.default_rng(0), 30)
+    axes = ug.symmetry_test(x, "sphere", folds, n_resamples=19).details["axis"]
+    assert np.median(np.linalg.norm(axes[:, :2], axis=1)) < np.median(np.linalg.norm(x.mean(axis=1)[:, :2], axis=1)) / 3
+
+
+def test_the_axis_does_not_depend_on_the_order_of_the_rows():
+    first, second = (ug.statistic(x, ug.GroupSymmetry("sphere", 3), "bakshaev") for x in (X, X[::-1]))
+    assert first == pytest.approx(second)

@@ -172,3 +172,14 @@ def test_the_place_of_a_grid_is_no_difference_in_spread():
     step = math.radians(10)
     groups = [np.round(laws.VonMises(k * step / 2, 30).sample((40, 1000), rng=k) / step) * step for k in (0, 1)]
     assert rejection_rate(ug.common_concentration_test(groups, "circle", **FEW)) < 0.05 + margin(0.05, 40)
+
+
+def test_ties_in_a_small_sample_are_warned_of():
+    with pytest.warns(UserWarning, match="too small or too large"):
+        ug.mean_test(np.radians([90, 90, 90, 90, 85, 95]), "circle", 0, n_resamples=1)
+
+
+def test_spreads_in_many_dimensions_need_larger_groups():
+    law = laws.VonMisesFisher(np.eye(768)[0], 3000)
+    with pytest.raises(ValueError, match="needs 16"):
+        ug.common_concentration_test([law.sample(5, rng=0), law.sample(20, rng=1)], "sphere")

@@ -86,6 +86,7 @@ def checked_space(flags: Flags) -> str:
         raise click.UsageError(
             f"--{name.replace('_', '-')} does not apply to this kind of test. Drop it."
             + " It is exact with ties." * (name == "resolution" and not asked)
+            + {"flip": " It goes with --common-mean.", "axis": " It goes with --symmetry."}.get(name, "")
         )
     if flags["counts"] and asked and (flags["serial"] or flags["block_length"]):
         raise click.UsageError("Counted rows have no order in time. Drop --counts or --serial.")

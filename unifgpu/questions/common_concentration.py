@@ -1,6 +1,7 @@
 """Are these groups equally tight, whatever their means?"""
 
 import functools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, cast
@@ -72,7 +73,8 @@ class CommonConcentration(OfGroups, OfMeans):
         return Rearranged(permuted, (2,))
 
     def _fewest_units(self, problem: Problem) -> tuple[int, str]:
-        return 5, "describe gives the spread of fewer."
+        # The angles keep a bias of order 1/n², and vary ever less with the dimension.
+        return max(5, math.ceil(3 * with_a_mean(problem.space).ambient ** 0.25)), "describe gives the spread of fewer."
 
     def _findings(self, observed: Observed, name: str, source: Null, judged: Any) -> dict[str, Any]:
         groups, angles = cast(Groups, observed.problem.space), on_host(observed.prepared)[0, :, 1]
@@ -108,7 +110,7 @@ def common_concentration_test(
     Parameters
     ----------
     samples, space, clusters, by
-        As in `common_mean_test`. A group needs 5 points.
+        As in `common_mean_test`. A group needs 5 points, and more in many dimensions: 16 in 768.
     test
         "levene".
     method, n_resamples, rng, backend, nan_policy, normalize, serial, adjust

@@ -21,8 +21,9 @@ from ..engine.views import Orbits, View
 from ..messages import ArgumentError, argument, warn
 from ..names import unknown, whole_number
 from ..numerics.arrays import on_host
+from ..numerics.axes_of_symmetry import onto_the_first_axis, refined_axes
 from ..numerics.linalg import eigh, squared_norms, unit
-from ..numerics.means import carrying, estimate
+from ..numerics.means import estimate
 from ..numerics.quantities import in_frame_of
 from ..recordings.doubts import share_of_ties
 from ..recordings.recording import Recording
@@ -110,16 +111,20 @@ class GroupSymmetry(Question):
         return with_a_mean(space_of_sample(self.space, tuple(x.shape)))
 
     def _axes(self, backend: Backend, space: ZonalSpace, vectors: Array) -> Array:
-        """The given one; the mean or median direction; or of axes, the eigenvector of the most distinct value."""
+        """The given one; or from the mean direction, or for axes the eigenvector of the most distinct value."""
         xp = backend.xp
         if self.axis is not None:
             return backend.constant(vector_of("axis", self.axis, space), vectors.dtype)
         if space.step == 1:
-            mean = unit(backend, xp.mean(vectors, axis=1) + 1e-15)
-            return mean if self.group == "rotation" else _towards_the_median(backend, vectors, mean)
-        values, axes = eigh(backend, backend.matmul(mT(vectors), vectors))
-        is_girdle = values[:, 1:2] - values[:, :1] > values[:, -1:] - values[:, -2:-1]
-        return xp.where(is_girdle, axes[..., 0], axes[..., -1])
+            axes = unit(backend, xp.mean(vectors, axis=1) + 1e-15)
+        else:
+            values, axes = eigh(backend, backend.matmul(mT(vectors), vectors))
+            is_girdle = values[:, 1:2] - values[:, :1] > values[:, -1:] - values[:, -2:-1]
+            axes = xp.where(is_girdle, axes[..., 0], axes[..., -1])
+        if self.group == "rotation":
+            return axes
+        elements = self._elements(space)
+        return refined_axes(backend, vectors, axes, elements[len(elements) // 2], space.step == 2)
 
     def _aligned(self, backend: Backend, x: Array) -> tuple[Array, Array | None]:
         """The unit vectors, and the matrices that have turned them."""
@@ -127,10 +132,7 @@ class GroupSymmetry(Question):
         vectors = space.vectors(backend, x)
         if not self._has_axis:
             return vectors, None
-        axes = self._axes(backend, space, vectors)
-        turns = carrying(
-            backend, axes, xp.broadcast_to(backend.constant(np.eye(1, space.ambient), x.dtype), axes.shape)
-        )
+        turns = onto_the_first_axis(backend, self._axes(backend, space, vectors))
         vectors = backend.matmul(vectors, mT(turns))
         return xp.where(vectors[..., :1] < 0, -vectors, vectors) if space.step == 2 else vectors, turns
 
@@ -183,14 +185,7 @@ class GroupSymmetry(Question):
         if not self._has_axis or self.axis is not None:
             return
         if space.step == 2:
-            vectors = on_host(space.vectors(backend, data.x))
-            gaps = np.sort(np.diff(np.linalg.eigvalsh(vectors.swapaxes(1, 2) @ vectors))[:, [0, -1]])
-            if data.n < 30 and np.mean(gaps[:, 0] > 0.3 * gaps[:, 1]) > 0.1:
-                warn(
-                    "So few points leave it unclear which principal axis is meant, and p may be too small. Pass ",
-                    argument("axis"),
-                    ".",
-                )
+            _doubt_principal_axis(on_host(space.vectors(backend, data.x)), self.group not in (2, "reflection"))
             return
         influence = on_host(estimate(backend, space.vectors(backend, data.x), False).influence)
         if np.mean(np.square(influence).sum(axis=(1, 2)) > _LARGEST_ERROR**2) > 0.1:
@@ -236,13 +231,22 @@ class GroupSymmetry(Question):
         return space.setting
 
 
-def _towards_the_median(backend: Backend, vectors: Array, centre: Array) -> Array:
-    """Outliers pull the mean off a dense core, which replicates would then smear. So take some of Weiszfeld's steps."""
-    for _ in range(4):
-        distances = backend.xp.sqrt(squared_norms(backend, vectors - centre[:, None, :]))
-        weights = 1 / (distances + 0.1 * backend.xp.mean(distances, axis=1, keepdims=True) + 1e-15)
-        centre = unit(backend, backend.matmul(mT(weights), vectors)[:, 0, :] + 1e-15)
-    return centre
+def _doubt_principal_axis(vectors: np.ndarray, is_unique: bool) -> None:
+    """A half turn keeps every principal axis, so that a wrong choice among them does no harm."""
+    values, axes = np.linalg.eigh(vectors.swapaxes(1, 2) @ vectors)
+    gaps, squares = np.diff(values)[:, [0, -1]], np.square(vectors @ axes)
+    own = np.where(gaps[:, 0] > gaps[:, 1], 0, -1)[:, None]
+    apart = np.square(values - np.take_along_axis(values, own, 1))
+    noise = np.sum(squares * np.take_along_axis(squares, own[..., None], 2), axis=1)
+    variance = np.sum(noise / np.where(apart > 0, apart, np.inf), axis=1)
+    alike = (vectors.shape[1] < 30) & (gaps.min(axis=1) > 0.3 * gaps.max(axis=1))
+    alike |= is_unique & (np.ptp(gaps, axis=1) < 0.6 * vectors.shape[1] ** 0.5)
+    if np.mean(alike | (variance > _LARGEST_ERROR**2)) > 0.1:
+        warn(
+            "These points leave it unclear which principal axis is meant, and p may be too small. Pass ",
+            argument("axis"),
+            ".",
+        )
 
 
 def _refuse_unless_defined(group: str | int, space: ZonalSpace) -> None:

@@ -50,6 +50,7 @@ def with_a_mean(space: KnownSpace) -> ZonalSpace:
 
 def as_point(name: str, value: Any, space: Any) -> tuple[Any, ...] | float:
     """A point in a form that can be hashed. A vector may have any length."""
+    space = space.partition("/")[0] if isinstance(space, str) else space
     point = on_host(as_floats(in_radians(value) if space == "circle" else value)[1]).astype(float)
     if point.ndim != {"circle": 0, "so3": 2}.get(space, 1) or not np.isfinite(point).all():
         kind = {"circle": "one angle in radians", "so3": "one rotation matrix"}.get(space, "one vector")
@@ -193,10 +194,12 @@ class OfMeans(Question):
 
     def _doubt_rounding(self, problem: Problem, data: Data) -> None:
         edges = np.cumsum(getattr(data.space, "counts", [data.n]))[:-1]
-        if max(share_of_ties(x) if len(x) > 5 else 0 for x in np.split(on_host(data.x[0, ...]), edges)) > _MOST_TIES:
+        groups = (x for x in np.split(on_host(data.x[0, ...]), edges) if len(x) > 5)
+        # In a small group, it takes fewer ties for whole resamples to be of one value.
+        if any(share_of_ties(x) > min(_MOST_TIES, 0.005 ** (2 / len(x))) for x in groups):
             warn(
                 "Most points repeat one or two values. Rounding so coarse moves the mean and the spread by more than "
-                "their errors, and the p-value is then too small. Use finer measurements."
+                "their errors, and the p-value may be far too small or too large. Use finer measurements."
             )
 
 
