@@ -41,9 +41,12 @@ def parse_call(text: str, nested: Build | None = None, known: Known = _NOTHING) 
     """
     try:
         return _call(ast.parse(text.strip(), mode="eval").body, nested, known)
-    except (SyntaxError, ArithmeticError, RecursionError, MemoryError):
+    except (SyntaxError, ArithmeticError, RecursionError, MemoryError) as error:
+        cure = 'write a name, or a name with literal keywords such as "riesz(s=0.5)"' + ", and powers as **" * (
+            "^" in text
+        )
         raise ValueError(
-            f'Cannot read {quoted(text)}: write a name, or a name with literal keywords such as "riesz(s=0.5)".'
+            f"Cannot read {quoted(text)}: {'it divides by 0' if isinstance(error, ZeroDivisionError) else cure}."
         ) from None
 
 

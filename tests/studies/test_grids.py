@@ -119,9 +119,30 @@ def test_the_envelope_where_it_is_known(null, law, expected):
     assert row.power == pytest.approx(expected, abs=margin(expected, 4000, 2000))
 
 
-def test_a_checkpoint_knows_when_ones_own_test_was_edited(tmp_path):
+def test_the_envelope_does_not_depend_on_the_constant_of_a_density():
+    class Textbook(laws.Distribution):
+        def draw(self, stream, shape):
+            return laws.VonMises(0, 0.3).draw(stream, shape)
+
+        def logpdf(self, x):
+            return stats.vonmises.logpdf(x, 0.3)
+
+    (row,) = ug.power("circle", "neyman_pearson", {"law": Textbook()}, n=100, n_samples=2000, rng=0)
+    expected = stats.norm.sf(1.645 - 0.3 * 50**0.5)
+    assert row.power == pytest.approx(expected, abs=margin(expected, 2000, 2000))
+
+
+@pytest.mark.parametrize(
+    "made",
+    [
+        lambda kappa: {"ours": ug.Kernel(lambda t, xp: xp.exp(kappa * t))},
+        lambda kappa: ug.Combined(["rayleigh", "bingham"], [1, kappa]),
+    ],
+    ids=["a kernel", "weights"],
+)
+def test_a_checkpoint_knows_when_ones_own_test_was_edited(tmp_path, made):
     def study(kappa):
-        tests, law = {"ours": ug.Kernel(lambda t, xp: xp.exp(kappa * t))}, {"law": laws.VonMises(0, 1)}
+        tests, law = made(kappa), {"law": laws.VonMises(0, 1)}
         return ug.power("circle", tests, law, n=9, n_samples=99, n_resamples=99, checkpoint=tmp_path / "study.npz")
 
     assert study(1) == study(1)
@@ -137,3 +158,8 @@ def test_a_kernel_too_singular_for_a_limit_law_has_none():
             ug.Kernel(lambda t, xp: (1 - t) ** -0.5, diagonal=False),
             method="asymptotic",
         )
+
+
+def test_a_kernel_that_has_no_mean_is_refused():
+    with pytest.raises(ValueError, match="no mean on this space"):
+        ug.statistic(uniform("sphere", 3, 30), "sphere", ug.Kernel(lambda t, xp: (1 - t) ** -2.5, diagonal=False))

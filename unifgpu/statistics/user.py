@@ -32,7 +32,7 @@ class Kernel:
     cosine is that of the unit vectors or quaternions, so ψ must be even. It is compiled like the built-in
     kernels. One that needs more than the elementwise functions of `xp`, such as those of SciPy, is first tabulated
     to a millionth of its range; if it jumps, it runs on arrays. With `diagonal=False` the pairs i = j are left out,
-    as they must be where ψ(1) is infinite.
+    as they must be where ψ(1) is infinite. Its mean must be finite all the same.
 
     >>> cubic = Kernel(lambda t, xp: t**3, name="cubic")
     """
@@ -72,6 +72,11 @@ def _of_kernel(kernel: Kernel, space: KnownSpace) -> Statistic:
         statistic = _kept(space, _checked(term, space), kernel.diagonal, singular)
     if singular and is_zonal(space):
         far, near = np.abs(np.asarray(kernel.function(cast(Array, 1 - np.array([1e-7, 1e-10])), np)))
+        if not near < far * 1000 ** (space.freedom / 2 + 0.1):
+            raise ValueError(
+                f"{kernel.name} rises so fast near a cosine of 1 that it has no mean on this space, by which to centre "
+                "it. Use a weaker singularity, or write the sum over pairs as a function of samples."
+            )
         # The limit law needs its fourth moment.
         statistic = statistic if near < far * 1000 ** (space.freedom / 8) else replace(statistic, law=None)
     return replace(statistic, traceable=False, uncompiled=why) if why else statistic

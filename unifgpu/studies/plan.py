@@ -153,7 +153,7 @@ class Plan:
         }
 
     def probe(self) -> list[float] | None:
-        """A user's own tests are known by their values on a few samples, unless those are random."""
+        """A user's own tests are known by their values on a few samples, unless those are random, and their weights."""
         cell, host, problem = self.cells[0], get_backend("numpy"), self.problem(self.cells[0])
 
         def values() -> list[float]:
@@ -162,7 +162,9 @@ class Plan:
                 return np.nan_to_num(np.ravel(np.asarray(Recipe.of(problem).reduce(stream, x, Stage.DRAWN)))).tolist()
 
         own = not all(isinstance(test, str) for test in self.subject.tests)
-        return found if own and (found := values()) == values() else None
+        rules = (statistic.output.combination or "" for statistic in problem.battery.statistics.values())
+        shares = [float(share) for rule in rules if rule.startswith("min:") for share in rule[4:].split(",")]
+        return found + shares if own and (found := values()) == values() else None
 
     def tasks(self, seed: Seed, done: list[int], enlarged: Enlarging) -> Iterator[Task]:
         """What is left when each cell has `done` samples: a null, then the samples that it judges.
