@@ -181,6 +181,11 @@ def bins_of_groups(counts: tuple[int, ...]) -> tuple[int, tuple[int, ...]] | Non
     return (size, moving) if sum(moving) <= min(LARGEST_KEPT_GRAM, sum(counts) // 2) else None
 
 
+def clumps_count(share_of_pairs: float, n: int) -> bool:
+    """Whether so many pairs that harmonics cannot tell apart could make groups differ. 1,000 points estimate it."""
+    return share_of_pairs > max(200 / n, 5e-5)
+
+
 def bin_of_pairs(n: int) -> int | None:
     sizes = [n // count for count in range(PAIRS_IN_BINS, PAIRS_IN_BINS + 4)]
     return min(sizes, key=lambda size: n % size) if min(sizes) >= 2 else None

@@ -101,6 +101,10 @@ def series(n: int, phi: float, noise: float = 0.0) -> Draw:
     return draw
 
 
+def wide_series(n: int, dim: int, phi: float) -> Draw:
+    return lambda rng, count: unit(lfilter([1], [1, -phi], rng.normal(size=(count, n + 100, dim)), axis=1)[:, 100:])
+
+
 def one_slow_column(n: int, dim: int, phi: float) -> Draw:
     def draw(rng: np.random.Generator, count: int) -> np.ndarray:
         slow = lfilter([math.sqrt(1 - phi**2)], [1, -phi], rng.normal(size=(count, n + 1000)))[:, 1000:, None]
@@ -183,9 +187,7 @@ def of_hypotheses() -> Iterator[Case]:
     for dtype in ("float64", "float32"):
         few = {"dtype": dtype, "samples": 500, "batch": 250, "resamples": 499}
         yield shared(row, "100 × 40", ug.normality_test, normal(100, 40), **few)
-        yield shared(
-            "Standard normality", "30 × 768", asked(NAMED["standard_normal"], "omnibus"), normal(30, 768), **few
-        )
+        yield shared("Standard normal", "30 × 768", asked(NAMED["standard_normal"], "omnibus"), normal(30, 768), **few)
     yield shared("Spherical symmetry", "by ranks", asked(NAMED["spherical_symmetry"], ["m", "s"]), heavy, quick=True)
     yield shared("Independence", "by ranks", asked(NAMED["independence"], ["m", "s"]), normal(30, 3), quick=True)
     yield Case("Independence", "tied", ug.independence_test, then(normal(30, 3), np.round), quick=True)
@@ -319,6 +321,15 @@ def of_series() -> Iterator[Case]:
     yield Case(row, "groups", groups, several(drift, drift), samples=150, promise="warned")
     yield Case(row, "pairs", pairs, several(*[series(100, 0.99)] * 2), promise="warned")
     yield Case(row, "reversing, undeclared", asked("circle", ["omnibus"]), series(200, -0.9), promise="warned")
+
+
+def of_wide_series() -> Iterator[Case]:
+    for dim, phi in ((16, 0.5), (32, 0.5), (128, 0.1), (128, 0.3)):
+        wide, label = wide_series(200, dim, phi), f"AR({phi}), d = {dim}"
+        row, options = "Series in many dimensions", {"promise": "warned", "samples": 100}
+        yield Case(row, label, asked("sphere", ["omnibus"], serial=True), wide, **options)
+        test = functools.partial(ug.homogeneity_test, space="sphere", serial=True)
+        yield Case(row, f"groups, {label}", test, several(wide, wide), **options)
 
 
 def of_rounding_and_whitening() -> Iterator[Case]:

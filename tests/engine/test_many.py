@@ -112,7 +112,7 @@ def test_the_tables_effect_size_does_not_depend_on_n(n):
     [
         ({"adjust": "fdr"}, "many samples"),
         ({"by": BY[1:]}, "one label for each"),
-        ({"by": BY, "adjust": "max"}, "needs one size"),
+        ({"by": BY, "adjust": "max"}, "must list every trial"),
         ({"by": BY, "adjust": "bh"}, "Unknown adjust"),
     ],
 )
@@ -134,3 +134,35 @@ def test_the_samples_that_stand_out_are_searched_for_rounding():
 def test_distinct_labels_stay_distinct(labels):
     with warnings.catch_warnings(action="ignore"):
         assert ug.uniformity_test(X[:30], "circle", "rayleigh", by=labels * 10, **FEW).n.tolist() == [10] * 3
+
+
+def test_cells_must_list_the_same_trials():
+    x, by, options = uniform("circle", None, (6, 20)), np.repeat(np.arange(6), 20), {"adjust": "max", **FEW}
+    order, holed = np.random.default_rng(0).permutation(120), np.where(np.eye(6, 20), np.nan, x)
+    by_cell, by_trial = (
+        ug.uniformity_test(own.ravel(), "circle", "rayleigh", by=labels.ravel(), **options).adjusted_pvalue
+        for own, labels in ((x, by), (x.T, by.reshape(6, 20).T))
+    )
+    np.testing.assert_array_equal(by_cell, by_trial)
+    for own, more in ((x.ravel()[order], {"by": by[order]}), (holed, {"nan_policy": "omit"})):
+        with pytest.raises(ValueError, match="every trial, in one order"):
+            ug.uniformity_test(own, "circle", "rayleigh", **more, **options)
+
+
+def test_labels_of_two_columns_touch_as_the_cells_of_a_batch():
+    x, options = uniform("circle", None, (3, 4, 30)), {"adjust": "cluster", "backend": "numpy", **FEW}
+    x[:, 1] = laws.VonMises(0, 1.5).sample((3, 30), rng=0)
+    by = np.array([(f, t) for f in ("8", "10", "12") for t in "0123" for _ in range(30)])
+    batch, labelled = (
+        ug.uniformity_test(own, "circle", "rayleigh", by=labels, **options)
+        for own, labels in ((x, None), (x.ravel(), by))
+    )
+    assert len(set(labelled.details["cluster"][1::4])) == 1
+    np.testing.assert_allclose(np.sort(labelled.adjusted_pvalue)[:3], np.sort(batch.adjusted_pvalue, None)[:3])
+
+
+def test_counts_give_the_consistency_of_repeated_points():
+    angles, counts = np.arange(6) * math.tau / 6, [9, 3, 5, 7, 1, 4]
+    repeated = np.repeat(angles, counts)
+    expected = np.cos(repeated[:, None] - repeated)[np.triu_indices(len(repeated), 1)].mean()
+    assert ug.uniformity_test(angles, "circle", counts=counts, **FEW).to_pandas().ppc[0] == pytest.approx(expected)

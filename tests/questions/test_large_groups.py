@@ -67,3 +67,11 @@ def test_harmonics_stand_for_pairs_only_where_they_resolve_the_points(monkeypatc
     result = ug.homogeneity_test(groups, "sphere", "energy", n_resamples=99, rng=0)
     assert ("harmonics" in result.details["approximation"]) == (kappa == 5)
     assert result.statistic == pytest.approx(exact, rel=0.01)
+
+
+@pytest.mark.usefixtures("_bins")
+def test_nor_where_a_tenth_of_the_points_are_in_a_tight_clump(monkeypatch):
+    monkeypatch.setattr(planner, "_LARGEST_N_FOR_PAIRS", 0)
+    law = laws.Mixture([LEANING, laws.VonMisesFisher([0, 0, 1], 1e6)], [0.88, 0.12])
+    result = ug.homogeneity_test(list(law.sample((2, 15_000), rng=0)), "sphere", "energy", n_resamples=1, rng=0)
+    assert "harmonics" not in result.details["approximation"]

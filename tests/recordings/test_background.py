@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import unifgpu as ug
+from benchmarks.audit.cases import on_a_globe
 from benchmarks.many import exposure, sky
 from tests.helpers import host, margin, rejection_rate, uniform
 from unifgpu import distributions as laws
@@ -129,3 +130,27 @@ def test_a_scan_resolves_a_small_field():
     x = np.concatenate([field[:300], laws.VonMisesFisher(source, 1e6).sample(40, rng=1)])
     (spot,) = ug.uniformity_test(x, "sphere", "scan", background=field[300:], **FEW).details["hotspots"]
     assert math.acos(spot["center"] @ source) < spot["radius"] < 0.005
+
+
+def _field(n, side):
+    return side * laws.VonMisesFisher(CENTRE, 1e4).sample(n, rng=n)
+
+
+@pytest.mark.parametrize(
+    ("x", "space", "background", "words"),
+    [
+        (uniform("circle", None, 100), "circle", np.round(uniform("circle", None, 2000, 1), 1), "are distinct"),
+        (uniform("projective", 3, 30), "projective", lambda x: 1 + x[:, 2], "between x and −x"),
+        (on_a_globe(uniform("sphere", 3, 50)), "projective", None, "look rounded"),
+        (
+            np.vstack([_field(100, 1), _field(101, -1)]),
+            "sphere",
+            np.vstack([_field(1100, 1), _field(1101, -1)]),
+            "each small field",
+        ),
+    ],
+    ids=["a binned catalogue", "one hemisphere", "rounded axes", "two fields"],
+)
+def test_what_misleads_a_scan_is_warned_of(x, space, background, words):
+    with pytest.warns(UserWarning, match=words):
+        ug.uniformity_test(x, space, "scan", background=background, n_resamples=19)

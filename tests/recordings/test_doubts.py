@@ -41,3 +41,22 @@ def test_independent_rows_get_no_warning_however_they_are_turned_or_stretched():
         for rows in (x, x @ np.linalg.svd(x)[2].T, x * np.geomspace(1, 1e-3, dim)):
             found.append("more even" in said(CALLS["sphere"](rows)))
     assert sum(found) == 0
+
+
+@pytest.mark.parametrize(("dim", "copies"), [(2, 60), (3, 60), (30, 1)])
+def test_copied_rows_are_warned_of_but_rounded_ones_are_not(dim, copies):
+    def warns(x):
+        x = np.random.default_rng(0).permutation(x)
+        return "repeat another exactly" in said(ug.uniformity_test(unit(x), "sphere", "rayleigh", n_resamples=1))
+
+    assert warns(np.vstack([RAW, RAW[:copies]])[:, :dim])
+    assert not warns(RAW[:, :dim])
+    assert not warns(np.round(3 * RAW[:, :dim]) + 0.5)
+
+
+@pytest.mark.parametrize("offset", [0, 0.3])
+def test_an_offset_of_each_session_is_warned_of_and_one_of_each_animal_or_group_is_not(offset):
+    rng, animals = np.random.default_rng(0), np.arange(120) // 10
+    x = rng.normal(0, 0.5, (2, 12, 10)) + rng.normal(0, 0.3, (12, 1)) + offset * rng.normal(size=(2, 12, 1))
+    result = ug.homogeneity_test([x[0].ravel(), x[1].ravel() + 0.2], "circle", clusters=[animals] * 2, n_resamples=19)
+    assert ("every session" in said(result)) == bool(offset)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import unifgpu as ug
-from benchmarks.audit.cases import fractional, series
+from benchmarks.audit.cases import fractional, series, wide_series
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -44,3 +44,16 @@ def test_paired_series_that_wander_are_warned_of():
     assert "short for their" in str(
         ug.association_test(x, y, ("circle", "circle"), "energy", serial=True, n_resamples=1)
     )
+
+
+@pytest.mark.parametrize(("dim", "phi", "doubted"), [(128, 0.5, True), (128, 0, False), (4, 0.5, False)])
+def test_joins_are_doubted_in_many_dimensions(dim, phi, doubted):
+    x, y = wide_series(150, dim, phi)(np.random.default_rng(0), 2)
+    options = {"serial": True, "n_resamples": 19}
+    for result in (
+        ug.uniformity_test(x, "sphere", **options),
+        ug.homogeneity_test([x, y], "sphere", **options),
+        ug.association_test(x, y, ("sphere", "sphere"), **options),
+    ):
+        said = " ".join(result.details.get("warnings", ()))
+        assert ("Keep one row in" in said) == doubted

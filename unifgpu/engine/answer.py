@@ -11,7 +11,7 @@ from ..calibration.adjusting import LEVEL
 from ..calibration.result import Result
 from ..messages import Argument, argument, listening, quietly, warn
 from ..numerics.arrays import on_host
-from ..recordings.doubts import warn_of_dependence
+from ..recordings.doubts import warn_of_dependence, warn_of_repeats
 from ..recordings.recording import Recording
 from ..spaces.checks import Data
 from ..statistics.base import NotApplicable
@@ -98,7 +98,10 @@ def doubt(problem: Problem, data: Data) -> None:
     if not recording.grid:
         question._doubt_rounding(problem, data)
     if not recording.is_dependent and recording.counts is None:
-        warn_of_dependence(question._likeness(data), "cluster_size" in question._takes)
+        likeness, has_method = question._likeness(data), "cluster_size" in question._takes
+        warn_of_dependence(likeness, has_method)
+        if likeness is None and not recording.grid:
+            warn_of_repeats(data, has_method)
         question._doubt_evenness(data)
 
 

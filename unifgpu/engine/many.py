@@ -21,7 +21,7 @@ from ..messages import ArgumentError, argument, listening, quietly
 from ..names import unknown
 from ..numerics.arrays import on_host
 from ..progress import Progress
-from ..recordings.labels import sorted_labels
+from ..recordings.labels import neighbours_among, sorted_labels
 from ..recordings.recording import Recording
 from ..spaces import Groups
 from ..spaces.checks import BadPoint, Data, RaggedBatch, checking, shaped
@@ -79,6 +79,7 @@ class _Part(NamedTuple):
 
     cells: np.ndarray
     data: Data
+    rows: np.ndarray | None = None  # The caller's row of each point, where they were picked out of one table.
 
 
 RecordingOf = Callable[[Data], Recording]
@@ -105,7 +106,7 @@ def answer_all(
         shape = cells.shape or (data.batch_shape if labels is None else (len(labels),))
         found = _Findings(question, single(test), job, recording_of, math.prod(shape), cells.adjust)
         if cells.adjust in ("max", "cluster"):
-            found.together(parts, shape, cells)
+            found.together(parts, shape, cells, None if cells.shape else labels)
         else:
             found.apart(parts)
         found.doubt_discoveries(parts)
@@ -162,6 +163,7 @@ def _parts(data: Data, by: Any, recording_of: RecordingOf) -> tuple[np.ndarray, 
         return _Part(
             np.array(cells),
             Data(backend, within, x, own.shape[:1] * (len(cells) > 1), data.column_names, original[own[0]], left_out),
+            original[own],
         )
 
     with quietly():
@@ -170,6 +172,13 @@ def _parts(data: Data, by: Any, recording_of: RecordingOf) -> tuple[np.ndarray, 
     for cell, own in enumerate(rows):
         alike[cell if each_its_own else counts_of(own)].append(cell)
     return labels, list(map(part, alike.values()))
+
+
+def _share_trials(rows: np.ndarray | None) -> bool:
+    """Whether the table lists each sample's rows in one pattern, or else one trial after another."""
+    if rows is None:
+        return True
+    return not np.ptp(rows - rows[:, :1], axis=0).any() or not np.ptp(rows // len(rows), axis=0).any()
 
 
 def _columns(summaries: list[tuple[np.ndarray, Any]], count: int) -> dict[str, np.ndarray]:
@@ -219,14 +228,15 @@ class _Findings:
             if doubts or recording.is_dependent:
                 doubt(problem, part.data)
         (self.name,) = problem.battery.statistics
-        self.summaries.append((part.cells, (part.data.space, part.data.x, recording.amounts)))
+        self.summaries.append((part.cells, (part.data.space, part.data.x, recording)))
         return Observed.of(problem, part.data, job.backend)
 
-    def together(self, parts: list[_Part], shape: tuple[int, ...], cells: Cells) -> None:
-        if parts[1:] or self._job.method in ("tail", "asymptotic"):
+    def together(self, parts: list[_Part], shape: tuple[int, ...], cells: Cells, labels: np.ndarray | None) -> None:
+        if parts[1:] or not _share_trials(parts[0].rows) or self._job.method in ("tail", "asymptotic"):
             raise ArgumentError(
                 argument("adjust", cells.adjust),
-                ' rearranges trials that all samples share, and so needs one size, and the method "monte_carlo". Use ',
+                " rearranges trials that all samples share. Each sample must list every trial, in one order, with none "
+                'missing, and the method must be "monte_carlo". Otherwise use ',
                 argument("adjust", "holm"),
                 ' or "fdr".',
             )
@@ -234,8 +244,9 @@ class _Findings:
         moved = Observed.of(
             self._question._common_move(observed.problem), replace(parts[0].data, batch_shape=shape), observed.backend
         )
+        links = neighbours_among(labels) if cells.adjacency is None and labels is not None else cells.adjacency
         with observed.backend.computing():
-            self.statistics, tally, route = simultaneously(moved, self._job, str(cells.adjust), cells.adjacency)
+            self.statistics, tally, route = simultaneously(moved, self._job, str(cells.adjust), links)
         self.pvalues, self.adjusted = tally.own / tally.total, tally.adjusted()
         self.details |= {"n_resamples": np.full(len(self.sizes), total), "route": route}
         self.details |= {"cluster": tally.labels} if isinstance(tally, Clusters) else {}

@@ -90,7 +90,7 @@ def result_of(route: Route, name: str, columns: Array, outcome: Outcome, remarks
         _tail(statistic),
         problem.recording.amounts,
         witness,
-        functools.partial(columns_of_cells, data.space, data.x, problem.recording.amounts),
+        functools.partial(columns_of_cells, data.space, data.x, problem.recording),
         picture,
         bool(route.recipe.source._walks),
     )

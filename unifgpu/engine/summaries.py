@@ -63,16 +63,16 @@ def confidence_radius(x: np.ndarray, recording: Recording) -> float | None:
     return None if not errors[0] > 1e-7 else math.asin(sine) if sine < 1 else math.pi
 
 
-def columns_of_cells(space: KnownSpace, points: Array, amounts: np.ndarray | None) -> dict[str, np.ndarray]:
+def columns_of_cells(space: KnownSpace, points: Array, recording: Recording) -> dict[str, np.ndarray]:
     """The mean direction of each sample, and its pairwise phase consistency, which does not depend on n.
 
     That is the mean cosine over pairs of points. For axes it is their mean square, scaled to run from 0 to 1 too.
     """
     if not is_zonal(space) or space.group:
         return {}
-    host, x = get_backend("numpy"), on_host(points)
+    host, x, amounts = get_backend("numpy"), on_host(points), recording.amounts
     w = np.ones(x.shape[1]) if amounts is None else amounts
-    own, columns = w @ w, list[tuple[Any, Any]]()
+    own, columns = w @ w if recording.counts is None else w.sum(), list[tuple[Any, Any]]()
     with host.computing():
         for some in np.array_split(x, min(len(x), 1 + x.size // 2**20)):
             v: Any = space.vectors(host, some.astype(float))

@@ -46,7 +46,8 @@ def draw_significance(figure: Any, place: Any, found: Significance) -> None:
         axes, first = figure.add_subplot(place, projection="polar"), np.linspace(0, math.tau, 721)
         at = np.stack([np.cos(first), np.sin(first)], axis=-1)
     elif found.axial:
-        axes = figure.add_subplot(place, projection="polar", theta_offset=math.pi / 2, theta_direction=-1, yticks=[])
+        axes = figure.add_subplot(place, projection="polar", theta_offset=math.pi / 2, theta_direction=-1)
+        axes.set_rticks([])
         first, second = np.meshgrid(np.linspace(0, math.tau, 241), np.linspace(0, 1, 81))
         at = from_latlon(np.asin(1 - second**2), first, degrees=False)
     else:

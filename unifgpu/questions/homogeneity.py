@@ -23,7 +23,7 @@ from ..engine.summaries import directions_of
 from ..messages import ArgumentError, argument, warn
 from ..numerics.arrays import on_host
 from ..recordings.clusters import misjudged_by_dealing, numbered
-from ..recordings.doubts import warn_of_evenness
+from ..recordings.doubts import warn_of_evenness, warn_of_sessions
 from ..recordings.recording import Recording, repeated_points
 from ..spaces import Groups, SpaceLike, is_zonal
 from ..spaces.checks import Data, SampleLike, checking
@@ -92,6 +92,8 @@ class Homogeneity(OfGroups):
         if self.space == "euclidean" and not self.standardize:
             warn_of_units(data, data.x)
         groups = typing.cast(Groups, data.space)
+        if groups.cells is None and problem.recording.clusters is not None and not problem.recording.series:
+            warn_of_sessions(data, problem.recording.clusters)
         if groups.cells is not None:
             fewest = np.bincount(np.unique([groups.membership, groups.cells], axis=1)[0]).min()
             if fewest < 5 + (groups.space.feature_count(False) > 16):

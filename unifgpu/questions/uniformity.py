@@ -125,6 +125,9 @@ class Uniformity(Question):
     def _check(self, problem: Problem, data: Data) -> None:
         if background := self._background(problem.space):
             background.check(data)
+            for scan in (each.compute for each in problem.battery.statistics.values()):
+                if isinstance(scan, Scan):
+                    scan.doubt_its_radii()
 
     def _findings(self, observed: Observed, name: str, source: Null, judged: Calibration | None) -> dict[str, Any]:
         scan, backend = observed.problem.battery.statistics[name].compute, observed.backend
@@ -162,6 +165,8 @@ class Uniformity(Question):
     def _doubt_rounding(self, problem: Problem, data: Data) -> None:
         if data.space.is_circle:
             warn_of_tied_angles(data, problem.battery)
+        elif any(isinstance(each.compute, Scan) for each in problem.battery.statistics.values()):
+            warn_of_grid(data, 2, 1.5, 1.0)  # Its smallest caps hold about one point, and so see each node.
         elif any(problem.battery.sums(name, False).get("pairs") for name in problem.battery.statistics):
             warn_of_grid(data, *((3, 3.5, 0.68) if any(data.space.periods) else (2, 6.0, 0.29)))
 

@@ -123,21 +123,26 @@ class _OfFunction(Background):
         if self._accepted < _LEAST_ACCEPTED:
             raise ValueError("It is 0, or far below its peak, nearly everywhere. Give reference points that follow it.")
         self._count = int(min(self._count, max(2**14, 2**23 * self._accepted)))
-        if space.name in _OF_ANGLES and not self._is_periodic():
+        if space.name == "projective" and not self._is_alike_at(np.negative):
+            warn(
+                "background(points) differs between x and −x, which are one axis, and so their mean is taken. If it "
+                "was written for one hemisphere, the p-value is wrong. Make it even, as abs(x[:, 2]) is."
+            )
+        if space.name in _OF_ANGLES and not self._is_alike_at(_signed):
             own = "−π to π" if isinstance(function, _Signed) else "0 to 2π"
             warn(
                 f"background(points) differs between θ and θ − 2π, and is read from {own}. If it was written for the "
                 "other range, the p-value is wrong. Make it periodic, as np.interp(..., period=2 * np.pi) does."
             )
 
-    def _is_periodic(self) -> bool:
+    def _is_alike_at(self, twin: Callable[[np.ndarray], np.ndarray]) -> bool:
         x, function = self._uniform(Seed(1), 1000), getattr(self._function, "plain", self._function)
         try:
             with np.errstate(all="ignore"):
-                values, signed = (np.asarray(function(each), float) for each in (x.copy(), _signed(x)))
+                values, twins = (np.asarray(function(each), float) for each in (x.copy(), twin(x)))
         except (ValueError, IndexError):
             return False
-        return bool(np.mean(np.isclose(values, signed, atol=1e-6 * values.max())) > 0.98)
+        return bool(np.mean(np.isclose(values, twins, atol=1e-6 * values.max())) > 0.98)
 
     def _uniform(self, seed: Seed, count: int) -> np.ndarray:
         return np.asarray(self.space.sample(self._host.stream(seed, np.float64), (count,)))
@@ -208,12 +213,29 @@ class Reference(Background):
         found[samples, places] = own[samples % len(own), picks[samples, places]]
         return stream.backend.asarray(found, stream.dtype)
 
+    @lazy
+    def _distinct(self) -> np.ndarray:
+        return np.unique(_keys(np.concatenate([self.survey, self.others])))
+
     def check(self, data: Data) -> None:
-        if (count := len(self.others) + len(self.survey)) < 10 * data.n:
+        count, own = len(self.others) + len(self.survey), _keys(on_host(data.x[0, ...]))
+        if len(self._distinct) < min(0.9 * count, 20 * data.n) and np.isin(own, self._distinct).mean() < 0.5:
+            warn(
+                f"Only {len(self._distinct):,} of the {count:,} reference points are distinct, and the data lie "
+                "between them, which the test takes for a departure. Use points that are neither binned nor copied, "
+                "or round the data alike."
+            )
+        if count < 10 * data.n:
             warn(
                 f"{count:,} reference points are few for {data.n:,}. The p-value is exact, but their noise costs "
                 "power. Use ten times as many as the data; or, for two samples of like size, homogeneity_test."
             )
+
+
+def _keys(x: np.ndarray) -> np.ndarray:
+    """A number for each point, which equal points share, in either precision and either range of angles."""
+    flat = x.reshape(len(x), -1)[:, :9].astype(float)
+    return (np.round((flat + 0.1234567) % math.tau, 5) * np.sqrt(np.arange(2, 2 + flat.shape[1]))).sum(axis=1)
 
 
 def background_on(space: KnownSpace, given: Any) -> Background:

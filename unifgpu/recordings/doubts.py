@@ -6,12 +6,13 @@ They look at some thousands of rows, and change nothing.
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from typing import cast
 
 import numpy as np
 
 from ..backends import Array, Backend, mT
 from ..messages import Argument, Words, argument, warn
-from ..spaces import KnownSpace
+from ..spaces import Groups, KnownSpace
 from ..spaces.checks import Data
 from ..statistics import Battery
 from .grid import recorded_on_host
@@ -71,6 +72,50 @@ def warn_of_dependence(likeness: float | None, has_method: bool) -> None:
     )
 
 
+def warn_of_repeats(data: Data, has_method: bool) -> None:
+    """Rows that repeat although their values lie on no grid were copied, as by a join or a resampling."""
+    rows = data.backend.xp.reshape(data.x[0, : min(data.n, _MOST_ROWS), ...], (min(data.n, _MOST_ROWS), -1))
+    x = data.backend.to_numpy(rows[:, :: -(-rows.shape[1] // 8)]).astype(float)
+    _, firsts, counts = np.unique((x * np.sqrt(np.arange(2, 2 + x.shape[1]))).sum(axis=1), True, return_counts=True)
+    # In many dimensions one copy outweighs thousands of other pairs.
+    if np.sum(counts > 1) < (1 if rows.shape[1] > _MOST_COLUMNS else max(5, len(counts) / 20)) or len(counts) < 5:
+        return
+    gaps = np.diff(np.sort(x[firsts], axis=0), axis=0)
+    smallest = np.where(gaps > 0, gaps, np.inf).min(axis=0)
+    if (np.sum(gaps < 1.1 * smallest, axis=0) < 3 + len(gaps) / 50).all() and np.median(counts) < 10:
+        cure: list[Words] = [", or give them one label in ", argument("clusters")]
+        warn(
+            f"{len(x) - len(counts):,} of {len(x):,} rows repeat another exactly, though they seem not to be rounded. "
+            "Copies make the test reject too often. Keep one of each",
+            *cure * has_method,
+            ".",
+        )
+
+
+def warn_of_sessions(data: Data, clusters: np.ndarray) -> None:
+    """The paired test permutes a cluster's rows, and so takes an offset of each session for a difference."""
+    from scipy.special import fdtrc
+
+    groups = cast(Groups, data.space)
+    cells = clusters * (count := len(groups.counts)) + groups.membership
+    sizes = np.bincount(cells, minlength=count * (int(clusters.max()) + 1)).reshape(-1, count)
+    pairs = np.flatnonzero(sizes[:, :2].all(axis=1))
+    if len(pairs) < 3 or (freedom := len(cells) - np.count_nonzero(sizes)) < 5:
+        return
+    (z,) = coordinates(groups.space, data.backend.to_numpy(data.x[0, ...]), 1)
+    means = np.transpose([np.bincount(cells, column, sizes.size) for column in z.T]) / sizes.reshape(-1, 1).clip(1)
+    shifts, weights = means[count * pairs] - means[count * pairs + 1], 1 / (1 / sizes[pairs, :2]).sum(axis=1)
+    between = weights @ np.square(shifts - np.average(shifts, 0, weights)).sum(axis=1) / (len(pairs) - 1)
+    scatter = (residuals := z - means[cells]).T @ residuals + 1e-150
+    dim = np.trace(scatter) ** 2 / np.vdot(scatter, scatter)
+    if fdtrc(dim * (len(pairs) - 1), dim * freedom, between * freedom / np.trace(scatter)) < 0.01:
+        warn(
+            "The groups differ within clusters, but each cluster in its own way, as when every session has an offset. "
+            "The test counts that as a difference. To ask for one that the clusters share, pass one mean for each "
+            "cluster and group, or use common_mean_test."
+        )
+
+
 def _is_too_even(backend: Backend, x: Array, contrast: np.ndarray | None) -> tuple[bool, bool]:
     """Whether the rows' mean, and their scatter, lie far nearer to 0 and the identity than chance allows.
 
@@ -124,8 +169,7 @@ def warn_of_evenness(
     flags = "--hypothesis elliptical-symmetry" if whitened else "--hypothesis spherical-symmetry --center estimate"
     warn(
         f"Degree {1 + whitened} is far more even than chance allows, as it is in rows that were {done} on themselves "
-        "or spread out by training. They are not independent, so the p-value is wrong. Transform them by a fit to "
-        "other rows; or test the raw rows with ",
+        "or spread out by training. They are not independent, so the p-value is wrong. Test the raw rows with ",
         Argument("hypothesis", f"{test} or, in many columns, normality_test(x)", f"{flags} or normality"),
         ", which refit in every replicate.",
     )
@@ -189,7 +233,7 @@ def warn_of_tied_angles(data: Data, battery: Battery) -> None:
         return
     step = float(xp.min(xp.where(tied, math.tau, gaps)))
     # Rounding adds about n/cells² of the first harmonic's weight to a smooth statistic.
-    sensitive = of_gaps + (others if n * (step / math.tau) ** 2 > 0.005 else [])
+    sensitive = list(dict.fromkeys(of_gaps + (others if n * (step / math.tau) ** 2 > 0.005 else [])))
     if sensitive:
         names = ", ".join(sensitive[:4]) + (" and others" if len(sensitive) > 4 else "")
         warn(

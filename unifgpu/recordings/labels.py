@@ -53,6 +53,26 @@ def sorted_labels(by: Any, data: Data) -> tuple[np.ndarray, np.ndarray]:
     return distinct, numbers if data.rows is None else numbers[data.rows]
 
 
+def neighbours_among(labels: np.ndarray) -> Any:
+    """A sparse matrix of the labels that are next to each other in one of their columns, and equal in the others."""
+    from scipy.sparse import coo_array
+
+    columns = zip(*(label if isinstance(label, tuple) else [label] for label in labels.tolist()), strict=True)
+    places = np.transpose(list(map(_ranks, columns)))
+    numbers = {tuple(place): k for k, place in enumerate(places.tolist())}
+    steps = ((places + step).tolist() for step in np.eye(places.shape[1], dtype=int))
+    links = [(k, numbers[key]) for each in steps for k, key in enumerate(map(tuple, each)) if key in numbers]
+    return coo_array((np.ones(len(links)), np.array(links, int).reshape(-1, 2).T), (len(labels),) * 2)
+
+
+def _ranks(column: tuple[Any, ...]) -> np.ndarray:
+    """Numbers that were read as text are in the order of their values."""
+    try:
+        return np.unique(np.array(column, float), return_inverse=True)[1]
+    except (ValueError, TypeError):
+        return np.unique(list(map(str, column)), return_inverse=True)[1]
+
+
 def warn_of_likeness(labels: list[Any]) -> None:
     alike = defaultdict(list)
     for label in labels if labels and isinstance(labels[0], str | tuple) else ():

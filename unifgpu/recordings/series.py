@@ -1,5 +1,6 @@
 """Rows in time order: how long their memory is, and the blocks that then stand for clusters."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, cast
@@ -19,6 +20,8 @@ _LANDMARKS = 12
 _FEWEST_BLOCKS = 6
 _FEWEST_THAT_SHOW_GROWTH = 24
 _FEWEST_UNLIKE_SHIFTS = 16
+_MOST_ROWS_FOR_JOINS = 2000
+_LARGEST_SHIFT = 0.25  # In null standard deviations. It turns a size of 5% into 8%.
 _FALSE_ALARMS = 0.012  # At most so many series without a long memory are taken to have one.
 
 
@@ -127,6 +130,38 @@ class Memory(NamedTuple):
         return False
 
 
+def _cosines(space: KnownSpace, x: np.ndarray) -> tuple[np.ndarray, float]:
+    """The mean cosines of centred rows at the lags 1, 2, ..., while they are clear; and their effective dimension."""
+    z = np.nan_to_num(np.asarray(_features(space, x[:_MOST_ROWS_FOR_JOINS]))[0])
+    z = (z := z - z.mean(axis=0)) / (np.linalg.norm(z, axis=1, keepdims=True) + 1e-300)
+    far = z[: len(z) // 3 : 1 + len(z) // 200] @ z[-len(z) // 3 :: 1 + len(z) // 200].T
+    dim, cosines = min(1 / (far.var() + 1e-9), z.shape[1]) if far.size else 1.0, np.abs(autocorrelations(z)[1:])
+    return cosines * np.logical_and.accumulate(cosines > 3 / math.sqrt(len(z) * dim)), dim
+
+
+def doubt_joins(sides: Sequence[tuple[KnownSpace, np.ndarray]], length: int, degree: float = math.inf) -> None:
+    """A replicate parts the neighbours at one join in `length` rows, which the data keep together.
+
+    In many dimensions all other pairs are nearly orthogonal, so that these few stand out, and most in high degrees.
+    """
+    each, dims = zip(*(_cosines(*side) for side in sides), strict=True)
+
+    def shift(step: int, k: int) -> float:
+        """Of degree k, in null standard deviations, if only one row in `step` is kept."""
+        lagged = np.prod(each, axis=0)[step - 1 :: step] ** k
+        size = math.prod(dim**k / math.factorial(k) for dim in dims)
+        return math.sqrt(2 * size) * (lagged @ np.arange(1, len(lagged) + 1)) * step / length / (1 + 2 * lagged.sum())
+
+    def is_harmless(step: int) -> bool:
+        return all(shift(step, k) < _LARGEST_SHIFT for k in range(1, int(min(degree, 3)) + 1))
+
+    if max(dims) > _LANDMARKS / 2 and not is_harmless(1):
+        warn(
+            "In so many dimensions, the few neighbours that a replicate parts make the p-value too small, even far too "
+            f"small. Keep one row in {next(filter(is_harmless, itertools.count(2)))}, or a few coordinates."
+        )
+
+
 def block_length(serial: Any) -> int | None:
     """The one that the caller gave."""
     if isinstance(serial, bool | np.bool_):
@@ -157,6 +192,8 @@ def blocks_of(each: Sequence[Data], serial: Any, degree: float = math.inf) -> tu
             Argument("serial", "pass serial=True", "drop --block-length"),
             ".",
         )
+    for data in each:
+        doubt_joins([(data.space, data.backend.to_numpy(data.x[0, ...]))], length, degree)
     blocks = [
         (k, block)
         for k, d in enumerate(each)
@@ -194,7 +231,9 @@ def shifts_of(samples: Sequence[Data], serial: Any) -> tuple[None, Series]:
     """Of paired series, one of which is shifted round the other."""
     (data,) = samples
     sides = cast(Sides, data.space)
-    first, second = map(coordinates, sides.spaces, sides.parted(np, data.backend.to_numpy(data.x[0, ...])))
+    both = list(zip(sides.spaces, sides.parted(np, data.backend.to_numpy(data.x[0, ...])), strict=True))
+    first, second = itertools.starmap(coordinates, both)
+    doubt_joins(both, data.n)
     time = max(correlation_time(autocorrelations(a) * autocorrelations(b)) for a, b in zip(first, second, strict=False))
     if time > 2 and data.n < _FEWEST_UNLIKE_SHIFTS * time:
         warn(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..backends import Array, Seed, get_backend
+from ..messages import warn
 from ..numerics.caps import caps_of, on_the_cube
 from ..numerics.lazy import lazy
 from ..spaces import ZonalSpace
@@ -58,6 +59,13 @@ class Scan:
             [caps_of(self.space.ambient, self.axial, r) for r in self.radii],
         )
         return [(caps, np.float32((caps.counts(*cube)[0] + 1) / (len(self.null) + 2))) for caps in each]  # type: ignore[misc]
+
+    def doubt_its_radii(self) -> None:
+        if (share := float(self.levels[-1][1].max())) > max(0.1, 20 / self.n):
+            warn(
+                f"One of the scan's smallest caps holds {share:.0%} of the background, so it cannot see a hotspot in "
+                "there. Scan each small field on its own, which magnifies it."
+            )
 
     def ratios(self, counts: np.ndarray, chances: np.ndarray) -> np.ndarray:
         """Kulldorff's Λ, where a count exceeds its mean."""

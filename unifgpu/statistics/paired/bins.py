@@ -85,8 +85,11 @@ class BinsOfGroups:
             return self
         some = backend.to_numpy(metrics[0].features(backend, x[:1, :: x.shape[1] // 1000 + 1, ...]))[0].astype(float)
         some /= np.linalg.norm(some, axis=1, keepdims=True)
-        gaps = 2 - 2 * np.abs(some @ some.T)
-        return replace(self, is_tight=bool(np.mean((gaps > 1e-14) & (gaps < weights.shape[1] ** -2)) > 0.02))
+        gaps = (2 - 2 * np.abs(some @ some.T)) * weights.shape[1] ** 2
+        close, near = (np.mean((gaps > 1e-9) & (gaps < radius**2)) for radius in (1, 2))
+        # A smooth law has 2^(d − 1) times as many pairs within twice the distance. Any more are in tight clumps.
+        clumped = close - 1.5 * near / 2 ** (some.shape[1] - 1)
+        return replace(self, is_tight=bool(close > 0.02 or planner.clumps_count(clumped, sum(self.counts))))
 
     def remark(self, metrics: Metrics) -> str:
         return "" if (weights := self._weights(*metrics)) is None else f", by harmonics up to degree {weights.shape[1]}"
