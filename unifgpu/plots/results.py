@@ -60,12 +60,14 @@ def _draw_data(figure: Any, place: Any, result: Result) -> None:
         return draw_significance(figure, place, result._picture)
     views = result._space.views(np.asarray(on_host(result._sample), float))
     degree = int(result.details["k"]) if "k" in result.details else None
+    regions = result._picture if isinstance(result._picture, Regions) else Regions(())
+    if regions.folded and views[0].canvas == "map":
+        views = [views[0]._replace(canvas="stereonet", title="As axes", step=0)]
     for panel, view in zip(place.subgridspec(1, len(views)), views, strict=True):
         shown = _most_telling_columns(result, view) if view.canvas == "plane" and not view.axes else view
         draw_view(figure, panel, shown, result._weights, degree)
-    return draw_curves(
-        figure.axes[-1], result._picture.curves if isinstance(result._picture, Regions) else (), color="black"
-    )
+    draw_curves(figure.axes[-1], regions.curves, color="black")
+    return draw_curves(figure.axes[-1], regions.given, color=ORANGE, marker="X", markersize=9)
 
 
 def _most_telling_columns(result: Result, view: View) -> View:

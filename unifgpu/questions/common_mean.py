@@ -69,7 +69,8 @@ class CommonMean(OfGroups, OfMeans):
             label: {"n": n, "mean_direction": reported(space, sign * e.mean, ())} for label, n, sign, e in rows
         }
         each = zip(units.slices[:10], signs, strict=False)
-        return found | {"picture": picture_of([Region.of(sign * sums[0, own], space.step == 2) for own, sign in each])}
+        regions = [Region.of(sign * sums[0, own], space.step == 2) for own, sign in each]
+        return found | {"picture": picture_of(regions)._replace(folded=self.flip)}
 
     def _title(self, space: Any) -> str:
         return "opposite mean directions" if self.flip else f"one {space.space.direction} in {len(space.counts)} groups"

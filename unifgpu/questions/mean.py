@@ -50,7 +50,9 @@ class Mean(OfMeans):
         (found,) = estimates_of(observed.problem, host, sums)
         angle = space.angle_scale * angle_between(host, found.mean, self._given_mean(space), found.axial)
         details = {"mean_direction": reported(space, found.mean, shape), "angle": np.asarray(angle).reshape(shape)[()]}
-        return details if shape else details | {"picture": picture_of([Region.of(sums[0], found.axial)])}
+        if not shape:
+            details["picture"] = picture_of([Region.of(sums[0], found.axial)])._replace(given=[self._given_mean(space)])
+        return details
 
     def _title(self, space: KnownSpace) -> str:
         return f"a given {space.direction} on the {space.phrase}"

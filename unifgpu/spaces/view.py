@@ -34,6 +34,8 @@ class Regions(NamedTuple):
     """Closed curves of unit vectors, or on the circle arcs of them, about mean directions."""
 
     curves: Sequence[np.ndarray]
+    given: Sequence[np.ndarray] = ()  # The mean of the hypothesis, as (1, d).
+    folded: bool = False  # Whether opposite directions are drawn in one place.
 
 
 def rim(centre: np.ndarray, semi_axes: np.ndarray) -> np.ndarray:
