@@ -64,12 +64,16 @@ JOBS = {
 }
 
 
+def compile_for_avx2() -> None:
+    from unifgpu.fusion import cpu
+
+    narrow = cpu.avx2(cpu.host().triple)
+    cpu.host = lambda: narrow
+
+
 def seconds_here(name: str, avx2: bool) -> float:
     if avx2:
-        from unifgpu.fusion import cpu
-
-        narrow = cpu.avx2(cpu.host().triple)
-        cpu.host = lambda: narrow
+        compile_for_avx2()
     times: list[float] = []
     while len(times) < 6 and sum(times) < 4:
         start = time.perf_counter()

@@ -97,7 +97,7 @@ def tails() -> Iterator[str]:
 
 
 def brute_force() -> Iterator[str]:
-    x = laws.VonMisesFisher([0, 0, 1], 3).sample(15, rng=5)
+    x = laws.VonMisesFisher([0, 0, 1], 6.5).sample(15, rng=7)
     result = ug.uniformity_test(x, "sphere", method="tail", rng=0)
     options = {"n": 15, "dim": 3, "n_resamples": 10**7, "backend": "native"}
     reached = sum(

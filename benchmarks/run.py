@@ -9,9 +9,8 @@ from typing import Any
 import unifgpu as ug
 
 from . import baselines, peers
+from .jobs import EIGHT, compile_for_avx2
 from .timing import best_seconds
-
-EIGHT = ["rayleigh", "bingham", "ajne", "gine_g", "gine_f", "bakshaev", "projected_cvm", "projected_ad"]
 
 
 @dataclass(frozen=True)
@@ -129,8 +128,11 @@ def main() -> None:
     parser.add_argument("--backend", action="append", help="default: every device that is found")
     parser.add_argument("--only", default="", help="run the cases whose name holds this")
     parser.add_argument("--ours-only", action="store_true", help="skip the peers and the plain baselines")
+    parser.add_argument("--avx2", action="store_true", help="compile for it, on a CPU that has AVX-512 too")
     parser.add_argument("--plot", metavar="FILE")
     arguments = parser.parse_args()
+    if arguments.avx2:
+        compile_for_avx2()
     found = sorted(ug.available_backends(), key=lambda name: name != "native")
     backends = [ug.get_backend(name) for name in arguments.backend or found]
     # Each with its default precision, and the first also with another.

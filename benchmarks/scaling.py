@@ -37,10 +37,8 @@ def dask(workers: int) -> tuple[str, str]:
 
 def file(rows: int) -> tuple[str, str]:
     values = f"np.random.default_rng(0).uniform(-90, 90, ({rows}, 2))"
-    setup = (
-        f"np.savetxt('x.csv', {values}, '%.6f', ',', header='lat,lon'); from unifgpu.io import points, request, table"
-    )
-    return f"{_IMPORTS}; {setup}", "points.read_points(table.read_table('x.csv'), request.Request('sphere'))"
+    setup = f"np.savetxt('x.csv', {values}, '%.6f', ',', header='lat,lon'); from unifgpu.io import opening, points"
+    return f"{_IMPORTS}; {setup}", "points.read_points(opening.read_table('x.csv'), points.Request('sphere'))"
 
 
 def wind(n: int) -> tuple[str, str]:
@@ -99,11 +97,11 @@ CASES = {
     **{f"8,760 hourly directions on the {space}, serial": series(space, 8760) for space in ("circle", "sphere")},
     **{f"100,000 fixes of 50 animals on the {space}": animals(space, 100_000, 50) for space in ("circle", "sphere")},
     "fit on the torus, n = 500, omnibus, 999 resamples": (
-        "x = ug.distributions.SineVonMises([1, 5], [10, 5], -4).sample(500, rng=0)",
-        "ug.goodness_of_fit(x, ug.distributions.SineVonMises, 'omnibus')",
+        f"{_IMPORTS}; x = SineVonMises([1, 5], [10, 5], -4).sample(500, rng=0)",
+        "ug.goodness_of_fit(x, SineVonMises, 'omnibus')",
     ),
     "power of rayleigh on native, 100,000,000 samples": (
-        "law = ug.distributions.VonMisesFisher([0, 0, 1], 0.3)",
+        f"{_IMPORTS}; law = VonMisesFisher([0, 0, 1], 0.3)",
         "ug.power('sphere', 'rayleigh', {'': law}, n=100, n_samples=10**8, backend='native')",
     ),
     "gine_f null, n = 100, 10,000 replicates": null(100, 10_000),

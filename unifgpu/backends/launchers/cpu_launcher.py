@@ -40,7 +40,7 @@ class CpuLauncher(Launcher):
     xp = np
     most_features = 32
     most_outputs = 512
-    instructions_per_launch = 2**26
+    instructions_per_launch = 2**28
 
     def __str__(self) -> str:
         return self.target.instructions
