@@ -62,6 +62,7 @@ def test_files_from_the_field(run, case):
         ({"angle": A // 45 + 1}, "--space circle --unit degrees", ["angle"]),
         ({"time": np.arange(50) % 25 / 2, "a": A, "b": B}, "--space torus --unit degrees", ["time", "a", "b"]),
         ({"lat": TILT, "lon": A, "azimuth": B, "dip": C / 4}, "--space projective", ["azimuth", "dip"]),
+        ({"vgp_lat": TILT, "lon": A, "lat": -TILT, "vgp_lon": B}, "--space sphere", ["vgp_lat", "vgp_lon"]),
         ({"heading": A, "cog": B}, "--space circle --unit degrees", ["cog"]),
         ({"direct_radiation": A / 3, "DD": B}, "--space circle --unit degrees", ["DD"]),
         ({"stamp": 2021010100 + np.arange(50), "D": [*A[1:], 990]}, "--space circle --unit degrees", ["D"]),

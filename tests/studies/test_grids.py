@@ -163,3 +163,8 @@ def test_a_kernel_too_singular_for_a_limit_law_has_none():
 def test_a_kernel_that_has_no_mean_is_refused():
     with pytest.raises(ValueError, match="no mean on this space"):
         ug.statistic(uniform("sphere", 3, 30), "sphere", ug.Kernel(lambda t, xp: (1 - t) ** -2.5, diagonal=False))
+
+
+def test_the_limit_law_of_a_narrow_kernel_is_doubted_in_a_small_sample():
+    with pytest.warns(UserWarning, match="may be far off at n = 60"):
+        ug.uniformity_test(uniform("sphere", 3, 60), "sphere", "softmax(kappa=5000)", method="asymptotic")

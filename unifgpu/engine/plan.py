@@ -18,7 +18,7 @@ from ..numerics.pairs.sums import compiling, launcher_for
 from ..spaces import is_zonal
 from ..spaces.checks import Data
 from ..statistics import Battery, Statistic
-from ..statistics.base import NotApplicable
+from ..statistics.base import Law, NotApplicable
 from ..statistics.circle.binned import takes_counts
 from ..statistics.paired.bins import Bins
 from ..statistics.registry import JOINED_ALL_LATER
@@ -122,16 +122,25 @@ def uses_law(problem: Problem, name: str, method: str, total: int, nulls: int = 
     law, why, cure = problem.battery.statistics[name].law, why_no_law(problem, name), argument("method", "monte_carlo")
     if method == "asymptotic" and why:
         raise NotApplicable(f"{name} has no limit law {why}. Use ", cure, ', or "auto" to mix the two.')
-    if method == "asymptotic" and law and law.caution:
-        warn(f"The limit law of {name} {law.caution}. Use ", cure, ".")
+    if method == "asymptotic" and law and (caution := law.caution or _far_from_its_limit(law, problem.n)):
+        warn(f"The limit law of {name} {caution}. Use ", cure, ".")
     if method != "auto" or why or not law:
         return method == "asymptotic"
+    slow = planner.law_pays(problem.battery.cost(name) * nulls, total)
+    # Many tests are judged far out in their tails.
+    return slow and problem.recording.effective_n(problem.n) >= _accurate_from(law) * (1 + (nulls > 1))
+
+
+def _accurate_from(law: Law) -> float:
     try:
-        slow = planner.law_pays(problem.battery.cost(name) * nulls, total)
-        # Many tests are judged far out in their tails.
-        return slow and problem.recording.effective_n(problem.n) >= law.accurate_from() * (1 + (nulls > 1))
+        return law.accurate_from()
     except NotApplicable:
-        return False
+        return math.inf
+
+
+def _far_from_its_limit(law: Law, n: int) -> str:
+    least = _accurate_from(law)
+    return f"may be far off at n = {n:,}, as it holds from about {least:,.0f}" * (20 * n < least < math.inf)
 
 
 def _table_pays(problem: Problem, name: str, total: int) -> bool:

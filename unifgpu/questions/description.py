@@ -157,7 +157,7 @@ def describe(
     Returns
     -------
     mapping
-        It has `plot()`, `to_pandas()` and `to_dict()`. Angles are in radians, and print in degrees.
+        It has `plot()`, `to_pandas()` and `to_dict()`. Angles are in radians, and all but the mean print in degrees.
 
         - "n", "mean_direction", and "ellipse": the semi-axes of the mean's 95% bootstrap region, along "ellipse_axes".
         - Of directions: the resultant's length "R", "mean_resultant_length", the maximum likelihood "kappa", and

@@ -292,8 +292,8 @@ def symmetry_test(
         about the axis in three dimensions.
     axis
         A point of the space: an angle in radians, a vector or a rotation matrix. With it the test is exact. By default
-        it is estimated, and again in each replicate: as the mean direction for "rotation", and else nearly as the
-        median; of axes, as the most distinct principal axis.
+        it is estimated, and again in each replicate: as the mean direction or the most distinct principal axis, which
+        for a finite group is then moved to where the sample is most nearly symmetric.
     test
         Any Sobolev test, or a `Kernel`. For "rotation", any test of uniformity of the directions about the axis, where
         "rayleigh" and "bingham" are the tests of location and scatter.

@@ -1,5 +1,6 @@
 """Which columns to read, and as what. One is taken unasked only if its heading or kind says so, and no other does."""
 
+import difflib
 import math
 import re
 import shlex
@@ -58,11 +59,17 @@ def _flag(table: Table, columns: Iterable[int]) -> str:
     return f"--columns {pasteable(','.join(map(table.spelling, columns)))}"
 
 
+def _likeliest(table: Table, way: list[list[int]]) -> list[int]:
+    """One column for each coordinate, so that their headings go together, as vgp_lat and vgp_lon do."""
+    first = table.title(way[0][0])
+    return [max(each, key=lambda j: difflib.SequenceMatcher(None, first, table.title(j)).ratio()) for each in way]
+
+
 def _warn_of_rivals(table: Table, columns: list[int], rivals: list[list[int]], more: str = "") -> None:
     """Each chosen column has a list of those that could stand in its place."""
     if rivals and all(rivals):
         others = " or ".join(quoted(table.title(j)) for j in rivals[0][:4])
-        flag = _flag(table, [each[0] for each in rivals]) + more
+        flag = _flag(table, _likeliest(table, rivals)) + more
         warn(f"{table.title(columns[0])} is read, but {others} could be meant. Choose, as in {flag}.")
 
 
@@ -201,12 +208,12 @@ def _several(table: Table, request: Request, given: list[int] | None, pool: list
     flags = f"Pass --columns, and --coords with one of: {', '.join(COORDS[space])}."
     found = _recognised(table, request, names, len(given or ()))
     if len(found) > 1 and not coords:
-        ways = (f"{_flag(table, [each[0] for each in way])} --coords {name}" for name, way in found.items())
+        ways = (f"{_flag(table, _likeliest(table, way))} --coords {name}" for name, way in found.items())
         raise Ambiguous(f"The header fits {' and '.join(found)}. {listing(table)}\nChoose, as in {', or '.join(ways)}.")
     for way, several in ((own, each) for own in found.values() for each in own if len(each) > 1):
         choices = " or ".join(quoted(names[j]) for j in several[:6])
         raise _doubt(
-            table, f"Either of {choices} could be meant.", f"Choose, as in {_flag(table, [x[0] for x in way])}."
+            table, f"Either of {choices} could be meant.", f"Choose, as in {_flag(table, _likeliest(table, way))}."
         )
     system, columns = next(((name, [each[0] for each in way]) for name, way in found.items()), (None, pool))
     if system and not given:
