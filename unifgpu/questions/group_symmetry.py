@@ -239,8 +239,7 @@ def _doubt_principal_axis(vectors: np.ndarray, is_unique: bool) -> None:
     apart = np.square(values - np.take_along_axis(values, own, 1))
     noise = np.sum(squares * np.take_along_axis(squares, own[..., None], 2), axis=1)
     variance = np.sum(noise / np.where(apart > 0, apart, np.inf), axis=1)
-    alike = (vectors.shape[1] < 30) & (gaps.min(axis=1) > 0.3 * gaps.max(axis=1))
-    alike |= is_unique & (np.ptp(gaps, axis=1) < 0.6 * vectors.shape[1] ** 0.5)
+    alike = is_unique & (np.ptp(gaps, axis=1) < 0.6 * vectors.shape[1] ** 0.5)
     if np.mean(alike | (variance > _LARGEST_ERROR**2)) > 0.1:
         warn(
             "These points leave it unclear which principal axis is meant, and p may be too small. Pass ",
