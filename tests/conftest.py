@@ -4,6 +4,7 @@ import contextlib
 import importlib.util
 import json
 import os
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -37,6 +38,14 @@ def pytest_collection_modifyitems(items):
         second_precision = "jax-64" in case and not item.get_closest_marker("jax_float64")
         if second_precision or ("jax" in case and item.get_closest_marker("slow_on_jax")):
             item.add_marker(pytest.mark.slow)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _room_for_jax():
+    """Its compiled code stays mapped, and XLA crashes once a process has Linux's 65,530 maps."""
+    maps = Path("/proc/self/maps")
+    if "jax" in sys.modules and maps.exists() and maps.read_bytes().count(b"\n") > 25_000:
+        sys.modules["jax"].clear_caches()
 
 
 @dataclass

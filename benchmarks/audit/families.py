@@ -88,7 +88,7 @@ def of_backgrounds() -> Iterator[Case]:
     def against_a_catalogue(x: np.ndarray, **options: Any) -> Any:
         return ug.uniformity_tests(x[:30], "sphere", tests, background=x[30:], **options)
 
-    yield Case(row, "a catalogue", against_a_catalogue, under(430), samples=200)
+    yield Case(row, "a catalogue", against_a_catalogue, under(430), samples=800)
     for law in (laws.VonMises(1, 2), laws.Watson([0, 0, 1], 3), laws.IsotropicMatrixFisher(np.eye(3), 1)):
         test = asked(law.space, "all" if law.space == "circle" else "omnibus", background=law)
         yield shared(row, type(law).__name__, test, drawn(law, 30), samples=1000, resamples=999)
