@@ -139,8 +139,8 @@ def _accurate_from(law: Law) -> float:
 
 
 def _far_from_its_limit(law: Law, n: int) -> str:
-    least = _accurate_from(law)
-    return f"may be far off at n = {n:,}, as it holds from about {least:,.0f}" * (20 * n < least < math.inf)
+    is_far = 20 * n < (least := _accurate_from(law)) < math.inf
+    return f"may be far off at n = {n:,}, as it holds from about {least:,.0f}" if is_far else ""
 
 
 def _table_pays(problem: Problem, name: str, total: int) -> bool:
