@@ -1,6 +1,7 @@
 """What a cell holds, and so what a column holds."""
 
 import enum
+import re
 from collections import Counter
 from collections.abc import Iterable
 
@@ -28,6 +29,8 @@ TIMES = (Kind.CLOCK, Kind.DATE, Kind.STAMP, Kind.MONTH, Kind.WEEKDAY)
 
 
 def kind_of_cell(cell: str) -> Kind:
+    if re.fullmatch(r"-?[0-9]{1,6}\.[0-9]{1,20}", cell):  # As most are. It halves the time for a wide table.
+        return Kind.NUMBER
     text = tidy(cell)
     if is_missing(text):
         return Kind.EMPTY
