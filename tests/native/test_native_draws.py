@@ -8,6 +8,7 @@ import unifgpu as ug
 from unifgpu import distributions as laws
 from unifgpu.backends import Seed
 from unifgpu.backends.native import stream as native_stream
+from unifgpu.distributions.base import draw_from
 from unifgpu.fusion import philox
 
 POLE = [0, 0, 1]
@@ -30,6 +31,11 @@ OTHERS = [
     laws.ClaytonCopula(1.5, dim=3),
     laws.GumbelCopula(1.5, dim=3),
 ]
+
+
+def block(first=0):
+    """Of a simulation, whose samplers are compiled from fewer points on than a single sample's."""
+    return ug.get_backend("native").stream(Seed(0, replicates=range(first, first + 10)), np.float64)
 
 
 @pytest.mark.parametrize(
@@ -68,9 +74,28 @@ def test_the_other_samplers_have_numpys_law(law):
 
 @pytest.mark.parametrize("law", [*(law(2) for law in OF_KAPPA.values()), *OTHERS], ids=lambda law: type(law).__name__)
 def test_arrays_draw_what_compiled_code_draws(law, monkeypatch):
-    fused = law.sample((10, 1000), rng=0, backend="native")
+    fused = draw_from(law, block(), (10, 1000))
     monkeypatch.setenv("UNIFGPU_COMPILE", "0")
-    np.testing.assert_allclose(law.sample((10, 1000), rng=0, backend="native"), fused, rtol=1e-7, atol=1e-7)
+    np.testing.assert_allclose(draw_from(law, block(), (10, 1000)), fused, rtol=1e-7, atol=1e-7)
+
+
+def test_a_kept_trace_never_stands_for_another_sampler(monkeypatch):
+    class Shifted(laws.VonMises):
+        def draw(self, stream, shape):
+            return stream.uniform(shape) + shift[0]
+
+    def draws():
+        law, found = laws.VonMises(1, 2), []
+        for step in range(3):
+            stream, shift[0], law.mu = block(10 * step), step, np.array(step // 2, float)
+            found += [draw_from(each, stream, (10, 1000)) for each in (law, law, Shifted(0, 1))]
+            found += [stream.uniform((10, 1000)), stream.normal((10, 1000)), stream.uniform((10, 1000, 2))[..., 1]]
+        return found
+
+    shift = [0]
+    fused = draws()
+    monkeypatch.setenv("UNIFGPU_COMPILE", "0")
+    np.testing.assert_allclose(fused, draws(), rtol=1e-7, atol=1e-7)
 
 
 @pytest.mark.parametrize("word", [0, 2**31, 2**32 - 1])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -109,8 +109,11 @@ class Stream:
         # The rounds drew Gamma(a + 1), for which they are valid at every a > 0.
         return draws * xp.exp(-self.exponential(shape) / a)
 
-    def _mapped(self, sampler: Callable[[Stream, Shape], Array], shape: Shape) -> Array:
-        """`sampler(stream, shape)`, as one loop over the points where the backend can do that."""
+    def _mapped(self, sampler: Callable[[Stream, Shape], Array], shape: Shape, key: Hashable = None) -> Array:
+        """`sampler(stream, shape)`, as one loop over the points where the backend can do that.
+
+        A `key` holds all that the sampler depends on, so that it need not be traced again.
+        """
         return sampler(self, shape)
 
     def _accepted(self, shape: Shape, propose: Callable[[Stream, Shape], tuple[Array, Array]]) -> Array:

@@ -2,6 +2,7 @@
 
 import hashlib
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from typing import Any, ClassVar, NamedTuple, Protocol, Self, TypeAlias
 
 import numpy as np
@@ -23,6 +24,7 @@ from ..messages import quoted
 from ..names import whole_number
 from ..numerics.arrays import as_floats, moved, private
 from ..numerics.quantities import in_radians
+from ..spaces import KnownSpace
 from ..spaces.checks import checked
 
 Shape = tuple[int, ...]
@@ -214,10 +216,25 @@ def draw_from(law: Any, stream: Stream, shape: Shape) -> Array:
     """Points from a `Distribution`, an object with `sample(shape, rng=)`, or a function `(shape, rng)`."""
     stream = stream.fork()
     if isinstance(law, Family):
-        return stream._mapped(lambda own, sizes: own.call(_draw, (type(law), sizes), _arrays(law, own.backend)), shape)
+        return stream._mapped(
+            lambda own, sizes: own.call(_draw, (type(law), sizes), _arrays(law, own.backend)), shape, _by_value(law)
+        )
     if isinstance(law, Distribution):
-        return stream._mapped(law.draw, shape)
+        return stream._mapped(law.draw, shape, _by_value(law))
     return from_sampler(law, stream, shape)[0]
+
+
+def _by_value(law: Distribution) -> Hashable:
+    """None unless it is built in and holds only a few plain values, since other code may read anything."""
+    values: list[Hashable] = []
+    for x in vars(law).values():
+        if isinstance(x, np.ndarray | np.generic | float | int) and np.size(x) <= 100:
+            values.append((np.shape(x), np.result_type(x), np.asarray(x).tobytes()))
+        elif isinstance(x, KnownSpace) and x.traceable:
+            values.append(x)
+        else:
+            return None
+    return (type(law), *values) if type(law).__module__.startswith(__package__) else None
 
 
 def from_sampler(law: Any, stream: Stream, shape: Shape, several: bool = False) -> list[Array]:

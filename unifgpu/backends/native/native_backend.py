@@ -7,7 +7,7 @@ import math
 import queue
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -36,7 +36,21 @@ _COUNT = 1_000_003  # Stands for the number of replicates in a trace. No other a
 _TRIED_ROWS = range(2**32 - 150, 2**32 + 150)
 _TRIED = Seed(0, replicates=_TRIED_ROWS)
 
-_kernels: dict[Hashable, Replicate | str] = {}
+
+class _Trace(NamedTuple):
+    kernel: Replicate
+    shape: Shape  # Of its result.
+    used: int  # Where it leaves the stream.
+    forks: int
+
+
+_traces: dict[Hashable, _Trace | str] = {}
+
+
+def _kept(key: Hashable, trace: Callable[[], _Trace | str]) -> _Trace | str:
+    if len(_traces) >= 128:
+        _traces.clear()
+    return trace() if key is None else _traces.get(key) or _traces.setdefault(key, trace())
 
 
 class _Tracer(Backend):
@@ -94,55 +108,50 @@ class NativeBackend(NumpyBackend):
 
     def _trace(
         self, device: Cpu | Cuda, stream: NativeStream, function: Callable[[Stream], Any], shape: Shape, by_point: bool
-    ) -> tuple[Replicate, traced.Traced, NativeStream] | str:
-        """The kernel, the traced result and the stream after it; or else why the code has to run on arrays."""
+    ) -> _Trace | str:
+        """Or else why the code has to run on arrays."""
         graph = Graph(shape[0], shape[1], stream.dtype, planner.MOST_NODES)
         graph.backend, bits = _Tracer("traced", np), 8 * graph.dtype.itemsize
         try:
             result = function(twin := stream.traced(graph))
             if result.axes[:2] != (traced.REPLICATE, traced.POINT if by_point else None):
                 return "its result has another shape"
-            return (
-                written(list(result.nodes.flat), bits, device.lanes(bits, graph.size), shape[1], by_point),
-                result,
-                twin,
-            )
+            kernel = written(list(result.nodes.flat), bits, device.lanes(bits, graph.size), shape[1], by_point)
+            return _Trace(kernel, result.shape, twin._used, twin._forks)
         except Exception as error:  # Users' code may do anything. If it is faulty, the arrays will show its error.
             return first_line(error)
 
-    def _map(self, stream: NativeStream, sampler: Callable[[Stream, Shape], Any], shape: Shape) -> Any:
+    def _map(self, stream: NativeStream, sampler: Callable[[Stream, Shape], Any], shape: Shape, key: Hashable) -> Any:
         """Points are wanted on the host, so this runs on the CPU."""
         pays = planner.mapping_pays(
             math.prod(shape), repeated=stream.seed.replicates is not None and stream.seed.entropy != TRIAL.entropy
         )
         if not pays or stream._attempts or isinstance(cpu := self._cpu, str):
             return None
-        if isinstance(found := self._trace(cpu, stream, lambda twin: sampler(twin, shape), shape, True), str):
+        place = key and (key, shape, cpu, stream.dtype, stream._purpose, stream._used, stream._forks)
+        found = _kept(place, lambda: self._trace(cpu, stream, lambda twin: sampler(twin, shape), shape, True))
+        if isinstance(found, str):
             return None
-        count, n = shape
-        kernel, result, twin = found
-        stream._used, stream._forks = twin._used, twin._forks
+        (count, n), kernel, stream._used, stream._forks = shape, found.kernel, found.used, found.forks
         columns = cpu.run(kernel, count * (n + -n % kernel.lanes), stream.generator, stream.seed.first, n)
-        return np.ascontiguousarray(np.moveaxis(columns.reshape(kernel.outputs, count, -1)[..., :n], 0, -1)).reshape(
-            result.shape
-        )
+        return np.stack([x.reshape(count, -1)[:, :n] for x in columns], axis=-1).reshape(found.shape)
 
     def _fused(self, replicate: Callable[[Stream, int], Any], n: int, dtype: Any, key: Hashable | str) -> Fused | str:
         usable = () if self.name in trial.failures or compiling_is_off() or llvm.why_missing() else self.cards
         gpus = [Cuda(card, self.memory_budget) for card in usable]
         if isinstance(key, str) or isinstance(device := gpus[0] if gpus else self._cpu, str):
             return key if isinstance(key, str) else str(device)
-        if (kernel := _kernels.get(place := (key, n, dtype, bool(gpus) or device))) is None:
-            stream = NativeStream(self, Seed(None), dtype)
-            found = self._trace(device, stream, lambda twin: replicate(twin, _COUNT), (_COUNT, n), False)
-            if len(_kernels) >= 128:
-                _kernels.clear()
-            fits = isinstance(found, str) or planner.scratch_fits(found[0].slots, n)
-            kernel = _kernels[place] = (
-                found if isinstance(found, str) else found[0] if fits else "a sample is too large"
-            )
-        if isinstance(kernel, str) or not (size := min(each.block_size(kernel) for each in (device, *gpus))):
-            return kernel if isinstance(kernel, str) else "a sample is too large"
+        stream = NativeStream(self, Seed(None), dtype)
+        found = _kept(
+            (key, n, dtype, bool(gpus) or device),
+            lambda: self._trace(device, stream, lambda twin: replicate(twin, _COUNT), (_COUNT, n), False),
+        )
+        if isinstance(found, str):
+            return found
+        kernel = found.kernel
+        size = planner.scratch_fits(kernel.slots, n) and min(each.block_size(kernel) for each in (device, *gpus))
+        if not size:
+            return "a sample is too large"
         key_of = functools.cache(lambda root: NativeStream(self, root, dtype).generator)
 
         def arguments(seed: Seed) -> tuple[Replicate, int, list[int], int, int]:

@@ -46,11 +46,11 @@ class NativeStream(Stream):
         twin.graph, twin.backend, twin.seed = graph, graph.backend, replace(self.seed, entropy=None)
         return twin
 
-    def _mapped(self, sampler: Callable[[Stream, Shape], Any], shape: Shape) -> Any:
+    def _mapped(self, sampler: Callable[[Stream, Shape], Any], shape: Shape, key: Hashable = None) -> Any:
         if len(shape) == 1 and self._has_rows((1, *shape)):
-            return self._mapped(sampler, (1, *shape))[0]
+            return self._mapped(sampler, (1, *shape), key)[0]
         plain = self.graph or len(shape) != 2 or not self._has_rows(shape)
-        compiled = None if plain else cast(Any, self.backend)._map(self, sampler, shape)
+        compiled = None if plain else cast(Any, self.backend)._map(self, sampler, shape, key)
         return sampler(self, shape) if compiled is None else compiled
 
     def _has_rows(self, shape: Shape) -> bool:
@@ -75,7 +75,11 @@ class NativeStream(Stream):
                 stream._draws((count, -(-size // 4), 4), formula, multiple).reshape(count, -1)[:, :size].reshape(shape)
             )
         first, self._used = self._used, self._used + words
-        drawn = self._mapped(lambda own, sizes: formula(own._uniform(sizes, first, words)), shape[:2])  # type: ignore[attr-defined]
+
+        def sampler(own: Any, sizes: Shape) -> Any:
+            return formula(own._uniform(sizes, first, words))
+
+        drawn = self._mapped(sampler, shape[:2], (formula.__code__, first, words))
         return np.reshape(drawn[..., :each], shape)
 
     def _uniform(self, shape: Shape, first: int, count: int) -> Any:
