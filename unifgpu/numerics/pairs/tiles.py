@@ -119,6 +119,9 @@ class Diagonal(Tile):
     def dot(self, of_x: range, of_y: range) -> Array:
         return self.backend.row_dots(self.left[..., of_x.start : of_x.stop], self.left[..., of_y.start : of_y.stop])
 
+    def squared_distance(self, columns: range, sign: int) -> Array:
+        return 4 * self.dot(columns, columns) if sign > 0 else 0 * self.left[..., columns.start]
+
     def ends(self, column: int) -> tuple[Array, Array]:
         return self.left[..., column], self.left[..., column]
 

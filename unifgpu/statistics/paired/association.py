@@ -40,14 +40,14 @@ def _of_metrics(sides: Sides, *metrics: Metric) -> Statistic:
         xp, (first, second) = sample.xp, both(sample)
         second = second if sample.order is None else rows_at(sample.backend, second, sample.order)
         rows = xp.concat([xp.broadcast_to(first, (second.shape[0], *first.shape[1:])), second], axis=-1)
-        return differences(xp, summed(sample, rows, _products, *metrics) / sample.n)
+        return differences(xp, summed(sample, rows, _products, *metrics, outputs=metrics[0].count) / sample.n)
 
     def means(sample: Sample) -> Array:
         backend, each = sample.backend, zip(metrics, both(sample), strict=True)
         traces = (backend.reduce_rows(centred_kernels(Diagonal(backend, x), m, 0), (False,) * m.count) for m, x in each)
         return differences(sample.xp, next(traces) * next(traces))
 
-    return statistic_of(totals, means, *metrics)
+    return statistic_of(totals, lambda sample: (totals(sample), means(sample)), *metrics)
 
 
 def kernel_of_pairs(sides: Sides, term_on: Callable[[KnownSpace], Term]) -> Statistic:

@@ -101,20 +101,26 @@ def differences(xp: Any, cumulative: Array, axis: int = -1) -> Array:
     return xp.stack([parts[0], *(b - a for a, b in itertools.pairwise(parts))], axis=axis) if parts[1:] else cumulative
 
 
-def statistic_of(parts: Sums, means: Sums, *metrics: Metric, takes_weights: bool = False) -> Statistic:
-    """`parts` has a column for each kernel, and `means` is in proportion to its mean over all orders."""
+def statistic_of(
+    parts: Sums, with_means: Callable[[Sample], tuple[Array, Array]], *metrics: Metric, takes_weights: bool = False
+) -> Statistic:
+    """`parts` has a column for each kernel. `with_means` adds what is in proportion to its mean over all orders."""
     split = metrics[0].split
 
-    def compute(sample: Sample) -> Array:
+    def floored(sample: Sample, values: Array) -> Array:
         # A squared norm, which rounding may take below 0. A user's kernel need not be positive definite.
         exact = split or any(metric.term for metric in metrics)
-        return parts(sample) if exact else sample.backend.clip(parts(sample), 0.0, None)
+        return values if exact else sample.backend.clip(values, 0.0, None)
+
+    def scaled(sample: Sample) -> Array:
+        values, means = with_means(sample)
+        return floored(sample, values) / (abs(means) + sample.backend.tiny(sample.x.dtype))
 
     return Statistic(
-        compute,
+        lambda sample: floored(sample, parts(sample)),
         work=Work(pairs=8),
         output=Output(PARTS, combination="min") if split else Output(),
-        scaled=lambda sample: compute(sample) / (abs(means(sample)) + sample.backend.tiny(sample.x.dtype)),
+        scaled=scaled,
         takes_weights=takes_weights,
         traceable=False,  # It keeps work from block to block.
         metrics=metrics,
@@ -122,14 +128,14 @@ def statistic_of(parts: Sums, means: Sums, *metrics: Metric, takes_weights: bool
     )
 
 
-def summed(sample: Sample, points: Array, function: Callable[..., Any], metric: Metric, other: Any) -> Array:
-    """Σ_{i,j} of `function(pair, metric, other)`, compiled by the backend where the spaces allow."""
-    backend, options = sample.backend, (function, metric, other)
+def summed(sample: Sample, points: Array, function: Callable[..., Any], *arguments: Any, outputs: int) -> Array:
+    """Σ_{i,j} of `function(pair, *arguments)`, compiled by the backend where the spaces allow."""
+    backend, options = sample.backend, (outputs, function, *arguments)
     return backend.call(_summed, options, points) if sample.space.traceable else _summed(backend, options, points)
 
 
-def _summed(backend: Backend, options: tuple[Any, Metric, Any], points: Array) -> Array:
-    return double_sums(backend, points, *options, outputs=options[1].count)
+def _summed(backend: Backend, options: tuple[Any, ...], points: Array) -> Array:
+    return double_sums(backend, points, *options[1:], outputs=options[0])
 
 
 class Gram:

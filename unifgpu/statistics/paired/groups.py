@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -60,28 +60,30 @@ def _over_groups(sample: Sample, groups: Groups, forms: Array, spreads: Callable
     return studentised(backend, forms, members, shares, sample.shared("spreads", lambda: spreads(cells)))
 
 
-def _weighted_kernels(pair: Pair, metric: Metric, groups: int) -> Iterator[Array]:
-    contrasts = range(metric.dim, metric.dim + groups)
+def _weighted_kernels(pair: Pair, metric: Metric, groups: int, also_plain: bool) -> list[Array]:
+    contrasts, kernels = range(metric.dim, metric.dim + groups), metric.kernels(pair)
     weight = pair.dot(contrasts, contrasts)
-    return (weight * kernel for kernel in metric.kernels(pair))
-
-
-def _kernels(pair: Pair, metric: Metric, _: None) -> list[Array]:
-    return metric.kernels(pair)
+    return [weight * kernel for kernel in kernels] + kernels * also_plain
 
 
 def _of_metric(groups: Groups, metric: Metric) -> Statistic:
+    def features_of(sample: Sample) -> Array:
+        return sample.shared((metric, "features"), lambda: metric.features(sample.backend, sample.x))
+
+    def over_pairs(sample: Sample, features: Array, z: Array, also_plain: bool) -> Array:
+        xp, outputs = sample.xp, metric.count * (1 + also_plain)
+        points = xp.concat([features, xp.broadcast_to(mT(z), (*features.shape[:2], z.shape[1]))], axis=-1)
+        return summed(sample, points, _weighted_kernels, metric, z.shape[1], also_plain, outputs=outputs)
+
     def totals(sample: Sample) -> Array:
-        backend, xp, z = sample.backend, sample.xp, contrasts(sample, groups)
-        features = sample.shared((metric, "features"), lambda: metric.features(backend, sample.x))
+        backend, xp, z, features = sample.backend, sample.xp, contrasts(sample, groups), features_of(sample)
         if groups.runs:  # Equal points count as one.
             ends = backend.constant(np.cumsum(groups.runs) - 1, backend.index_dtype)
             running = backend.gather(xp.cumulative_sum(z, axis=-1), ends)
             z = xp.concat([running[..., :1], running[..., 1:] - running[..., :-1]], axis=-1)
             features = backend.gather(features, ends, axis=1)
         if sample.order is None or features.shape[0] > 1:
-            points = xp.concat([features, xp.broadcast_to(mT(z), (*features.shape[:2], z.shape[1]))], axis=-1)
-            return differences(xp, summed(sample, points, _weighted_kernels, metric, z.shape[1]))
+            return differences(xp, over_pairs(sample, features, z, False))
         gram = sample.shared(metric, lambda: Gram(backend, metric, features))
         clusters: Any = sample.shared("clusters", lambda: None)
         if clusters is not None and planner.clusters_pay(sample.n, int(clusters.max()) + 1):
@@ -95,12 +97,14 @@ def _of_metric(groups: Groups, metric: Metric) -> Statistic:
             sample, groups, forms, functools.partial(spreads_of_cells, backend, gram.levelled, gram.slices)
         )
 
-    def means(sample: Sample) -> Array:
-        features = metric.features(sample.backend, sample.x)
-        own = sample.backend.reduce_rows(metric.kernels(Diagonal(sample.backend, features)), (False,) * metric.count)
-        return differences(sample.xp, own - summed(sample, features, _kernels, metric, None) / sample.n)
+    def with_means(sample: Sample) -> tuple[Array, Array]:
+        """Of a study, in which each sample has points of its own."""
+        xp, features, count = sample.xp, features_of(sample), metric.count
+        sums = over_pairs(sample, features, contrasts(sample, groups), True)
+        own = sample.backend.reduce_rows(metric.kernels(Diagonal(sample.backend, features)), (False,) * count)
+        return differences(xp, sums[:, :count]), differences(xp, own - sums[:, count:] / sample.n)
 
-    return statistic_of(totals, means, metric, takes_weights=True)
+    return statistic_of(totals, with_means, metric, takes_weights=True)
 
 
 def kernel_of_groups(groups: Groups, term_on: Callable[[KnownSpace], Term]) -> Statistic:
