@@ -173,12 +173,31 @@ def time_to_permute_pairs(n: int, kernels: int, features: int) -> float:
     return n * n * (0.13 + 0.07 * kernels + 0.02 * features)
 
 
-def bins_of_groups(counts: tuple[int, ...]) -> tuple[int, tuple[int, ...]] | None:
-    """Their size, and how many each group has. The smallest needs some dozens, and should leave few points over."""
-    largest = max(1, min(sum(counts) // 256, min(counts) // max(8, 64 // len(counts))))
-    size = min(range(largest, 3 * largest // 4, -1), key=lambda size: max(count % size / count for count in counts))
-    moving = tuple(min(count // size, 1024) for count in counts)
-    return (size, moving) if sum(moving) <= min(LARGEST_KEPT_GRAM, sum(counts) // 2) else None
+Stratum = tuple[int, tuple[int, ...]]  # Bins that are permuted with each other: their size, and each group's number.
+_MOST_BINS = 1024
+
+
+def bins_of_groups(counts: tuple[int, ...]) -> tuple[Stratum, ...] | None:
+    strata = _strata(counts)
+    return strata if sum(sum(moving) for _, moving in strata) <= min(LARGEST_KEPT_GRAM, sum(counts) // 2) else None
+
+
+def _strata(counts: tuple[int, ...]) -> tuple[Stratum, ...]:
+    """The smallest group needs some dozens of bins, and should leave few points over.
+
+    Where that is too fine for several large groups, they lend it some points, and keep coarser bins for each other.
+    """
+    some = [count for count in counts if count]
+    largest = max(1, min(sum(some) // 256, min(some) // max(8, 64 // len(some))))
+    size = min(range(largest, 3 * largest // 4, -1), key=lambda size: max(count % size / count for count in some))
+    large = [count * (count > 4 * min(some)) for count in counts]
+    if sum(some) // size <= _MOST_BINS or sum(map(bool, large)) < 2:
+        return ((size, tuple(min(count // size, _MOST_BINS) for count in counts)),)
+    lent = min(30 * (sum(some) - sum(large)), _MOST_BINS * size, sum(large) // 4)
+    moving = tuple(
+        (lent * own // sum(large) if own else count) // size for own, count in zip(large, counts, strict=True)
+    )
+    return *_strata(tuple(own and own - size * k for own, k in zip(large, moving, strict=True))), (size, moving)
 
 
 def clumps_count(share_of_pairs: float, n: int) -> bool:

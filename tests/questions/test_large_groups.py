@@ -8,6 +8,7 @@ import unifgpu as ug
 from tests.helpers import margin, rejection_rate, uniform
 from unifgpu import distributions as laws
 from unifgpu import planner
+from unifgpu.statistics.paired.bins import BinsOfGroups
 
 LEANING = laws.VonMisesFisher([0, 0, 1], 0.4)
 
@@ -75,3 +76,21 @@ def test_nor_where_a_tenth_of_the_points_are_in_a_tight_clump(monkeypatch):
     law = laws.Mixture([LEANING, laws.VonMisesFisher([0, 0, 1], 1e6)], [0.88, 0.12])
     result = ug.homogeneity_test(list(law.sample((2, 15_000), rng=0)), "sphere", "energy", n_resamples=1, rng=0)
     assert "harmonics" not in result.details["approximation"]
+
+
+@pytest.mark.usefixtures("_bins")
+def test_a_tiny_group_gets_bins_of_its_own_beside_large_ones():
+    large = [uniform("circle", None, n, n) for n in (600, 700)]
+    for shift, rejects in ((0.0, False), (3.0, True)):
+        groups = [laws.VonMises(0, 10 * shift).sample(10, rng=0), *large]
+        result = ug.homogeneity_test(groups, "circle", "energy", n_resamples=199, rng=0)
+        assert " or 1 points" in result.details["approximation"]
+        assert result.statistic == pytest.approx(ug.statistic(groups, ug.Homogeneity("circle"), "energy"))
+        assert (result.pvalue < 0.05) == rejects
+
+
+def test_bins_of_two_sizes_never_change_places():
+    bins = BinsOfGroups((10, 600, 700), planner.bins_of_groups((10, 600, 700)))
+    orders = np.random.default_rng(0).random((20, bins.count)).argsort(axis=1)
+    # The kernel is constant, and only contrasts that keep each group's size sum to 0.
+    np.testing.assert_allclose(bins.read(np.outer(bins.sizes, bins.sizes)[None], orders), 0, atol=1e-9)

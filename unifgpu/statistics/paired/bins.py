@@ -1,7 +1,8 @@
 """Permuting bins of points, and not single ones (Domingo-Enrich, Dwivedi and Mackey 2025).
 
-The points are shuffled and cut into bins of one size. One pass over the pairs makes a table, from which the statistic
-of any order of the bins is read. Those orders form a group, so the p-value is exact. Points left over never move.
+The points are shuffled and cut into bins. One pass over the pairs makes a table, from which the statistic of any order
+of the bins is read. Bins of one size are permuted: those orders form a group, so the p-value is exact. Points left over
+never move.
 """
 
 import itertools
@@ -30,7 +31,7 @@ class Bins(Protocol):
         """Of those that move."""
 
     @property
-    def size(self) -> int: ...
+    def size(self) -> int | str: ...
 
     def remark(self, metrics: Metrics) -> str: ...
 
@@ -55,27 +56,31 @@ class BinsOfGroups:
     """Each lies within a group, and the table holds the kernels summed between any two."""
 
     counts: tuple[int, ...]
-    size: int
-    moving: tuple[int, ...]  # How many bins of each group.
+    strata: tuple[planner.Stratum, ...]  # The largest bins come first.
     is_tight: bool = False  # Whether the points lie closer than harmonics can tell.
 
     @property
     def count(self) -> int:
-        return sum(self.moving)
+        return sum(sum(moving) for _, moving in self.strata)
+
+    @property
+    def size(self) -> str:
+        return " or ".join(str(size) for size, _ in self.strata)
 
     @lazy
     def labels(self) -> np.ndarray:
         """The group of each bin. What is left of the groups comes last."""
         groups = np.arange(len(self.counts))
-        return np.concatenate([np.repeat(groups, self.moving), groups[self._left > 0]])
+        return np.concatenate([*(np.repeat(groups, moving) for _, moving in self.strata), groups[self._left > 0]])
 
     @lazy
     def sizes(self) -> np.ndarray:
-        return np.concatenate([np.full(self.count, self.size), self._left[self._left > 0]])
+        each = (np.full(sum(moving), size) for size, moving in self.strata)
+        return np.concatenate([*each, self._left[self._left > 0]])
 
     @property
     def _left(self) -> np.ndarray:
-        return np.array(self.counts) - self.size * np.array(self.moving)
+        return np.array(self.counts) - sum(size * np.array(moving) for size, moving in self.strata)
 
     def _weights(self, metric: Metric) -> np.ndarray | None:
         return spectral_weights(metric) if planner.truncation_pays(sum(self.counts), 1) and not self.is_tight else None
@@ -103,6 +108,8 @@ class BinsOfGroups:
         return sums_by_harmonics(backend, metric.features(backend, x), bins, weights)
 
     def read(self, table: np.ndarray, orders: np.ndarray) -> np.ndarray:
+        if self.strata[1:]:  # Each bin stays among those of its size.
+            orders = np.take_along_axis(orders, np.argsort(-self.sizes[orders], axis=1, stable=True), axis=1)
         labels, total = self.labels[_with_fixed(orders, len(self.labels))], np.zeros((len(orders), len(table)))
         shares, two = np.array(self.counts) / sum(self.counts), len(self.counts) == 2
         for group in range(1 if two else len(shares)):  # Of two groups, one tells all.
