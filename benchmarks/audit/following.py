@@ -40,6 +40,10 @@ def heavy(n: int, spread: float) -> Draw:
     )
 
 
+def with_outliers(n: int, kappa: float, share: float) -> Draw:
+    return drawn(laws.Mixture([laws.VonMisesFisher(POLE, kappa), laws.Uniform("sphere", 3)], [1 - share, share]), n)
+
+
 def petals(n: int, folds: int, spread: float) -> Draw:
     """Equal modes about the pole."""
 
@@ -134,6 +138,7 @@ def of_symmetry() -> Iterator[Case]:
     kinds += [(space, "rotation", tight(space, 8, 20)) for space in ("sphere", "projective", "so3")]
     kinds += [("sphere", 2, oval), ("sphere", 3, heavy(30, 0.2)), ("projective", 4, wider_girdle)]
     kinds += [("sphere", "reflection", petals(40, 2, 0.08)), ("sphere", 6, petals(60, 6, 0.04))]
+    kinds += [("sphere", "rotation", with_outliers(30, 500, 0.2))]
     for k, (space, group, draw) in enumerate(kinds, start=1):
         yield Case(given, f"{space}, {group} ({k})", test(space, group, CENTRES[space]), draw, **few)
         yield _case(estimated, f"{space}, {group} ({k})", test(space, group), draw, **few)

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import unifgpu as ug
-from benchmarks.audit.following import petals
+from benchmarks.audit.following import petals, with_outliers
 from tests.helpers import host, margin, rejection_rate
 from unifgpu import distributions as laws
 from unifgpu import planner
@@ -135,3 +135,8 @@ def test_the_axis_is_not_drawn_to_the_fuller_mode(folds):
 def test_the_axis_does_not_depend_on_the_order_of_the_rows():
     first, second = (ug.statistic(x, ug.GroupSymmetry("sphere", 3), "bakshaev") for x in (X, X[::-1]))
     assert first == pytest.approx(second)
+
+
+def test_outliers_that_pull_the_mean_off_a_tight_core_are_no_asymmetry():
+    x = with_outliers(30, 500, 0.2)(np.random.default_rng(0), 60)
+    assert rejection_rate(ug.symmetry_test(x, "sphere", "rotation", **FEW)) < 0.05 + margin(0.05, 60)

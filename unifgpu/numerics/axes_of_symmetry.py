@@ -13,7 +13,7 @@ from .arrays import rows_at
 from .linalg import squared_norms, unit
 from .means import carrying
 
-_STEPS, _FEWEST_PAIRS = 5, 300
+_FEWEST_PAIRS = 300
 _STRETCH = 1.5  # Such steps fall short.
 
 
@@ -31,7 +31,7 @@ def onto_the_first_axis(backend: Backend, axes: Array) -> Array:
     return carrying(backend, axes, backend.xp.broadcast_to(first, axes.shape))
 
 
-def refined_axes(backend: Backend, vectors: Array, axes: Array, element: np.ndarray, axial: bool) -> Array:
+def refined_axes(backend: Backend, vectors: Array, axes: Array, element: np.ndarray, axial: bool, steps: int) -> Array:
     """By reweighted least squares from `axes`. The `element`, a matrix or its diagonal, keeps the first axis."""
     xp, (_, n, dim), moves = backend.xp, vectors.shape, backend.constant(element, vectors.dtype)
     curvature = 2 - 2 * float(element.ravel()[-1])
@@ -42,7 +42,7 @@ def refined_axes(backend: Backend, vectors: Array, axes: Array, element: np.ndar
     def moved(x: Array, back: bool = False) -> Array:
         return x * moves if element.ndim == 1 else backend.matmul(x, moves if back else mT(moves))
 
-    for _ in range(_STEPS):
+    for _ in range(steps):
         turns = onto_the_first_axis(backend, axes)
         target, source = (backend.matmul(each, mT(turns)) for each in ends)
         image = moved(source)

@@ -39,6 +39,8 @@ from .of_means import as_point, vector_of, with_a_mean
 
 _NAMED = ("antipodal", "reflection", "rotation")
 _MOST_FOLDS, _LARGEST_ERROR = 60, 0.3
+_QUICK_STEPS, _THOROUGH_STEPS = 5, 15
+_ENOUGH_POINTS = 1000  # For the axis of the replicates, which need only be near the true one.
 
 
 class _Moved(Bootstrap):
@@ -84,7 +86,7 @@ class GroupSymmetry(Question):
             return Fixed(space.sample, space.point_shape, _walks="points")
 
         def moved(stream: Stream, shape: Shape, x: Array) -> Array:
-            backend, xp, (vectors, turns) = stream.backend, stream.xp, self._aligned(stream.backend, x)
+            backend, xp, (vectors, turns) = stream.backend, stream.xp, self._aligned(stream.backend, x, thorough=True)
             if self.group != "rotation":
                 elements = self._elements(own)
                 picks = xp.astype(stream.uniform((shape[0] * (units.max() + 1),)) * len(elements), backend.index_dtype)
@@ -110,8 +112,11 @@ class GroupSymmetry(Question):
     def _space_for(self, x: Array) -> ZonalSpace:
         return with_a_mean(space_of_sample(self.space, tuple(x.shape)))
 
-    def _axes(self, backend: Backend, space: ZonalSpace, vectors: Array) -> Array:
-        """The given one; or from the mean direction, or for axes the eigenvector of the most distinct value."""
+    def _axes(self, backend: Backend, space: ZonalSpace, vectors: Array, thorough: bool = False) -> Array:
+        """The given one; or from the mean direction, or for axes the eigenvector of the most distinct value.
+
+        Replicates are made about a `thorough` one. What pulls the data's quick one aside then pulls theirs too.
+        """
         xp = backend.xp
         if self.axis is not None:
             return backend.constant(vector_of("axis", self.axis, space), vectors.dtype)
@@ -121,18 +126,19 @@ class GroupSymmetry(Question):
             values, axes = eigh(backend, backend.matmul(mT(vectors), vectors))
             is_girdle = values[:, 1:2] - values[:, :1] > values[:, -1:] - values[:, -2:-1]
             axes = xp.where(is_girdle, axes[..., 0], axes[..., -1])
-        if self.group == "rotation":
+        if self.group == "rotation" and not thorough:
             return axes
-        elements = self._elements(space)
-        return refined_axes(backend, vectors, axes, elements[len(elements) // 2], space.step == 2)
+        elements, steps = self._elements(space), _THOROUGH_STEPS if thorough else _QUICK_STEPS
+        some = vectors[:, :: max(1, thorough * vectors.shape[1] // _ENOUGH_POINTS), :]
+        return refined_axes(backend, some, axes, elements[len(elements) // 2], space.step == 2, steps)
 
-    def _aligned(self, backend: Backend, x: Array) -> tuple[Array, Array | None]:
+    def _aligned(self, backend: Backend, x: Array, thorough: bool = False) -> tuple[Array, Array | None]:
         """The unit vectors, and the matrices that have turned them."""
         xp, space = backend.xp, self._space_for(x)
         vectors = space.vectors(backend, x)
         if not self._has_axis:
             return vectors, None
-        turns = onto_the_first_axis(backend, self._axes(backend, space, vectors))
+        turns = onto_the_first_axis(backend, self._axes(backend, space, vectors, thorough))
         vectors = backend.matmul(vectors, mT(turns))
         return xp.where(vectors[..., :1] < 0, -vectors, vectors) if space.step == 2 else vectors, turns
 
