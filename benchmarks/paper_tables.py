@@ -7,6 +7,7 @@ import argparse
 import csv
 import math
 import tomllib
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -158,6 +159,7 @@ def main() -> None:
     parser.add_argument("--rivals", action="store_true", help="only the columns that are run apart")
     parser.add_argument("--ellipticity", action="store_true", help="compare our two tests with the print instead")
     arguments = parser.parse_args()
+    warnings.filterwarnings("ignore", "The limit law")  # The papers use it at these sizes.
     if arguments.ellipticity:
         compare_ellipticity(arguments.backend)
         return
