@@ -253,6 +253,7 @@ def of_bins() -> Iterator[Case]:
     for space, dim, sizes, dtype in (
         ("circle", None, (300, 300), "float64"),
         ("sphere", 3, (131, 700, 250), "float64"),
+        ("circle", None, (8, 500, 600), "float64"),
         ("sphere", 384, (140, 500), "float32"),
     ):
         draw = several(*(uniform(space, n, dim) for n in sizes))
@@ -310,6 +311,8 @@ def of_series() -> Iterator[Case]:
         promise = "warned" if "−" in label else "approximate"
         yield Case("Series", label, test, draw, samples=500, promise=promise, quick=label == "white, n = 60")
     yield Case("Series", "groups", groups, several(series(300, 0.6), series(250, 0.6)), promise="approximate")
+    unlike = several(series(300, 0.7), series(1200, 0))
+    yield Case("Series", "groups of unlike memory", groups, unlike, promise="approximate", resamples=99)
     yield Case("Series", "pairs", pairs, several(*[series(300, 0.9)] * 2), promise="approximate")
     row, drift = "Series that drift", series(1000, 0.99, 1 / 0.3)
     yield Case(row, "under noise", test, drift, promise="warned")

@@ -13,7 +13,7 @@ import unifgpu as ug
 from unifgpu import distributions as laws
 
 from ..many import exposure, sky
-from .cases import Case, Draw, asked, drawn, several, shared, then, uniform
+from .cases import Case, Draw, asked, drawn, on_a_globe, rounded, several, shared, then, uniform
 
 
 def smooth_phases(shape: tuple[int, ...], trials: int) -> Draw:
@@ -92,6 +92,17 @@ def of_backgrounds() -> Iterator[Case]:
     for law in (laws.VonMises(1, 2), laws.Watson([0, 0, 1], 3), laws.IsotropicMatrixFisher(np.eye(3), 1)):
         test = asked(law.space, "all" if law.space == "circle" else "omnibus", background=law)
         yield shared(row, type(law).__name__, test, drawn(law, 30), samples=1000, resamples=999)
+    tight, step = laws.VonMises(1, 20), np.radians(5)
+    test = asked("circle", ["omnibus", "watson"], background=tight, resolution=step)
+    coarse = then(drawn(tight, 100), lambda x: rounded(x, step))
+    yield shared(row, "rounded angles", test, coarse, samples=1000, resamples=999)
+    test = asked("sphere", "omnibus", background=(law := laws.VonMisesFisher([1, 0, 0], 10)), resolution=4 * step)
+    yield shared(row, "rounded directions", test, then(drawn(law, 60), on_a_globe), samples=1000, resamples=999)
+
+    def against_exact_points(x: np.ndarray, **options: Any) -> Any:
+        return ug.uniformity_test(rounded(x[:30], step), "circle", background=x[30:], resolution=step, **options)
+
+    yield Case(row, "rounded, and a catalogue", against_exact_points, drawn(tight, 430), samples=400)
 
 
 def of_named_tests() -> Iterator[Case]:

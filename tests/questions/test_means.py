@@ -183,3 +183,18 @@ def test_spreads_in_many_dimensions_need_larger_groups():
     law = laws.VonMisesFisher(np.eye(768)[0], 3000)
     with pytest.raises(ValueError, match="needs 16"):
         ug.common_concentration_test([law.sample(5, rng=0), law.sample(20, rng=1)], "sphere")
+
+
+def test_latitudes_that_repeat_near_a_pole_are_warned_of():
+    mean = ug.convert.from_latlon(78, 0)
+    rounded = np.round(ug.convert.to_latlon(laws.VonMisesFisher(mean, 300).sample(200, rng=0)), -1)
+    with pytest.warns(UserWarning, match="too small or too large"):
+        ug.mean_test(ug.convert.from_latlon(*rounded), "sphere", mean, n_resamples=1)
+
+
+def test_only_groups_that_are_rounded_differently_are_warned_of():
+    exact = laws.VonMises(0, 3).sample((2, 1000), rng=0)
+    coarse = np.round(exact / (math.pi / 4)) * (math.pi / 4)
+    with pytest.warns(UserWarning, match="rounded more coarsely"):
+        ug.common_concentration_test([coarse[0], exact[1]], "circle", n_resamples=1)
+    assert "warnings" not in ug.common_concentration_test(list(coarse), "circle", n_resamples=1).details

@@ -154,3 +154,44 @@ def _field(n, side):
 def test_what_misleads_a_scan_is_warned_of(x, space, background, words):
     with pytest.warns(UserWarning, match=words):
         ug.uniformity_test(x, space, "scan", background=background, n_resamples=19)
+
+
+STEP = math.radians(5)
+
+
+def _rounded(x):
+    return np.round(x / STEP) * STEP
+
+
+def test_a_grid_that_is_coarse_for_the_background_is_warned_of():
+    law = laws.VonMises(2, 100)
+    with pytest.warns(UserWarning, match="look rounded to 1°"):
+        ug.uniformity_test(np.radians(np.degrees(law.sample(100, rng=0)).round()), "circle", background=law, **FEW)
+
+
+@pytest.mark.parametrize("kind", ["law", "points"])
+def test_rounded_points_keep_the_size_and_find_a_shift(kind):
+    law = laws.VonMises(0, 20)
+    given = law if kind == "law" else law.sample(1000, rng=5)
+    x = _rounded(np.vstack([law.sample((9, 100), rng=0), laws.VonMises(0.12, 20).sample((1, 100), rng=1)]))
+    *true, moved = ug.uniformity_test(x, "circle", background=given, resolution=STEP, n_resamples=99, rng=0).pvalue
+    assert moved <= 0.05 < 0.2 < np.median(true)
+
+
+def test_a_stored_null_of_rounded_points_knows_where_the_grid_lies():
+    options = {"background": laws.VonMises(0, 20), "resolution": STEP}
+    x, null = (
+        _rounded(options["background"].sample(50, rng=0)),
+        ug.null_distribution("circle", "omnibus", n=50, **options, **FEW),
+    )
+    stored, fresh = (ug.uniformity_test(x, "circle", **options, **FEW, null=each).pvalue for each in (null, None))
+    assert stored == pytest.approx(fresh, abs=0.1)
+    with pytest.raises(ValueError, match="offset"):
+        ug.uniformity_test(x + STEP / 2, "circle", null=null, **options)
+
+
+def test_rounding_may_take_a_point_just_past_a_mask():
+    options = {"background": lambda a: (a % math.tau > 1.06) & (a % math.tau < 1.55), "resolution": STEP, **FEW}
+    assert ug.uniformity_test(np.radians([60, 70, 80, 90]), "circle", **options).pvalue > 0.05
+    with pytest.raises(ValueError, match="Row 0 lies where"):
+        ug.uniformity_test(np.radians([55, 70, 80, 90]), "circle", **options)

@@ -57,3 +57,17 @@ def test_joins_are_doubted_in_many_dimensions(dim, phi, doubted):
     ):
         said = " ".join(result.details.get("warnings", ()))
         assert ("Keep one row in" in said) == doubted
+
+
+@pytest.mark.parametrize(("phi", "studentised"), [(0, True), (0.8, False)])
+def test_a_short_series_with_a_longer_memory_is_studentised(phi, studentised):
+    rng = np.random.default_rng(0)
+    groups = [series(400, 0.8)(rng, 1)[0], series(1200, phi)(rng, 1)[0]]
+    assert ("design" in ug.homogeneity_test(groups, "circle", serial=True, n_resamples=19).details) == studentised
+
+
+def test_tighter_clusters_in_the_smallest_group_are_warned_of():
+    rng = np.random.default_rng(0)
+    groups, labels = [series(200, 0.9)(rng, 1)[0], series(800, 0)(rng, 1)[0]], np.arange(1000) // 20
+    with pytest.warns(UserWarning, match="more alike within the smallest"):
+        ug.homogeneity_test(groups, "circle", clusters=np.split(labels, [200]), n_resamples=19)

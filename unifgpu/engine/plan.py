@@ -93,7 +93,7 @@ def view_of(problem: Problem, name: str) -> View:
         return own
     if problem.null._centre and statistic.takes_weights and statistic.reads == "points":
         return Centred()
-    if not grid or problem.recording.weights is not None or not problem.question._bins:
+    if not grid or problem.recording.weights is not None or problem.null._centre or not problem.question._bins:
         return View()
     if statistic.ties == "break" or (statistic.ties == "dominate" and problem.n > grid.cells):
         return Spread(grid)

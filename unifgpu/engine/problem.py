@@ -45,7 +45,8 @@ class Problem:
     def setting(self) -> dict[str, Any]:
         """All that a null distribution depends on, apart from the test."""
         grid, own = self.recording.grid, self.question._setting(self.space)
-        return own | {"n": self.n} | (grid.setting(self.battery.invariant) if grid else {})
+        invariant = self.battery.invariant and "background" not in own
+        return own | {"n": self.n} | (grid.setting(invariant) if grid else {})
 
     @property
     def traceable(self) -> bool:

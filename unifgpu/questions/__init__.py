@@ -44,6 +44,7 @@ def question_of(null: Any, **options: Any) -> Question:
             f"This null takes no option {quoted(option)}{''.join(f'; it takes {quoted(n)}' for n in taken)}."
         )
     fields = {name: value for name, value in options.items() if name in own}
+    fields |= {"_is_rounded": True} if "_is_rounded" in own and options.get("resolution") is not None else {}
     return dataclasses.replace(question, **fields) if fields else question
 
 

@@ -17,10 +17,11 @@ from ..engine.rearrangements import within
 from ..numerics.arrays import on_host, rows_at
 from ..numerics.linalg import unit
 from ..numerics.means import angle_between
+from ..recordings.doubts import warn_of_unlike_grids
 from ..spaces import Groups
-from ..spaces.checks import SampleLike, checking
+from ..spaces.checks import Data, SampleLike, checking
 from ..statistics.registry import COMMON_CONCENTRATION
-from .groups import ByGroup, OfGroups, answer_groups
+from .groups import ByGroup, OfGroups, answer_groups, parted
 from .of_means import OfMeans, estimates_of, sums_by_unit, units_of, with_a_mean
 
 
@@ -75,6 +76,11 @@ class CommonConcentration(OfGroups, OfMeans):
     def _fewest_units(self, problem: Problem) -> tuple[int, str]:
         # The angles keep a bias of order 1/n², and vary ever less with the dimension.
         return max(5, math.ceil(3 * with_a_mean(problem.space).ambient ** 0.25)), "describe gives the spread of fewer."
+
+    def _doubt_rounding(self, problem: Problem, data: Data) -> None:
+        super()._doubt_rounding(problem, data)
+        if with_a_mean(data.space).periods:
+            warn_of_unlike_grids(parted(data))
 
     def _findings(self, observed: Observed, name: str, source: Null, judged: Any) -> dict[str, Any]:
         groups, angles = cast(Groups, observed.problem.space), on_host(observed.prepared)[0, :, 1]

@@ -23,7 +23,7 @@ from ..engine.summaries import directions_of
 from ..messages import ArgumentError, argument, warn
 from ..numerics.arrays import on_host
 from ..recordings.clusters import misjudged_by_dealing, numbered
-from ..recordings.doubts import warn_of_evenness, warn_of_sessions
+from ..recordings.doubts import has_unlike_memories, warn_of_evenness, warn_of_sessions
 from ..recordings.recording import Recording, repeated_points
 from ..spaces import Groups, SpaceLike, is_zonal
 from ..spaces.checks import Data, SampleLike, checking
@@ -94,11 +94,16 @@ class Homogeneity(OfGroups):
         groups = typing.cast(Groups, data.space)
         if groups.cells is None and problem.recording.clusters is not None and not problem.recording.series:
             warn_of_sessions(data, problem.recording.clusters)
+            if has_unlike_memories(data, problem.recording.clusters):
+                warn(
+                    "Rows are more alike within the smallest group's clusters than within the others. The test "
+                    "counts that as a difference, even if single rows have one law. common_mean_test allows for it."
+                )
         if groups.cells is not None:
             fewest = np.bincount(np.unique([groups.membership, groups.cells], axis=1)[0]).min()
             if fewest < 5 + (groups.space.feature_count(False) > 16):
                 warn(
-                    f"The clusters differ in size from group to group, and one group has only {fewest}. The p-value "
+                    f"The clusters differ from group to group, and one group has only {fewest}. The p-value "
                     "is then rough: about 9% of true hypotheses may be rejected at 5%. More clusters would mend that."
                 )
 
@@ -107,7 +112,7 @@ class Homogeneity(OfGroups):
         if not (metrics and _has_plain_rows(problem) and (found := planner.bins_of_groups(groups.counts))):
             return None
         time = planner.time_to_permute_groups(problem.n, metrics[0].count, len(groups.counts))
-        return time, BinsOfGroups(groups.counts, *found)
+        return time, BinsOfGroups(groups.counts, found)
 
     def _findings(self, observed: Observed, name: str, source: Null, judged: Any) -> dict[str, Any]:
         problem, batch_shape, host = observed.problem, observed.data.batch_shape, get_backend("numpy")
@@ -150,6 +155,8 @@ class Homogeneity(OfGroups):
             )
             if groups.cells is not None:
                 details["design"] += "; their sizes differ by group, so each counts once, and the test is approximate"
+        elif groups.cells is not None:
+            details["design"] = "the shortest series has the longest memory, so the test is studentised"
         return details
 
 
@@ -172,6 +179,10 @@ def _with_cells(groups: Groups, clusters: np.ndarray) -> Groups:
     harmless = min(0.05, 0.2 / groups.space.feature_count(False) ** 2)
     if not len(whole) or misjudged_by_dealing(whole.sum(axis=1), whole.argmax(axis=1)) <= harmless:
         return groups
+    return _studentised(groups, clusters)
+
+
+def _studentised(groups: Groups, clusters: np.ndarray) -> Groups:
     return replace(groups, cell_numbers=tuple(numbered(list(zip(clusters, groups.membership, strict=True))).tolist()))
 
 
@@ -265,6 +276,8 @@ def homogeneity_test(
     data = pooled(groups, runs)
     if recording.clusters is not None and not recording.series:
         data = replace(data, space=_with_cells(typing.cast(Groups, data.space), recording.clusters))
+    elif recording.clusters is not None and has_unlike_memories(data, recording.clusters):
+        data = replace(data, space=_studentised(typing.cast(Groups, data.space), recording.clusters))
     job = Job.of(data, method, n_resamples, rng, backend)
     cells, recording = Cells(None, adjust, adjacency), replace(recording, counts=None)
     result = answer_all(question, data, test, job, cells, lambda _: recording, backend)

@@ -19,6 +19,7 @@ from ..numerics.means import Estimate, carried, carrying, common_mean, estimate,
 from ..numerics.pairs.angles import Duplicates
 from ..numerics.quantities import in_radians
 from ..recordings.doubts import share_of_ties
+from ..recordings.grid import recorded_on_host
 from ..recordings.units import Units
 from ..spaces import Groups, KnownSpace, ZonalSpace, is_zonal
 from ..spaces.checks import Data, checked
@@ -193,10 +194,13 @@ class OfMeans(Question):
             raise NotApplicable("Too few clusters are seen in the same groups as each other. Keep those seen in all.")
 
     def _doubt_rounding(self, problem: Problem, data: Data) -> None:
-        edges = np.cumsum(getattr(data.space, "counts", [data.n]))[:-1]
-        groups = (x for x in np.split(on_host(data.x[0, ...]), edges) if len(x) > 5)
+        edges, x = np.cumsum(getattr(data.space, "counts", [data.n]))[:-1], on_host(data.x[0, ...])
+        space = with_a_mean(data.space)
+        # Near a pole, latitudes may repeat where longitudes do not.
+        ways = [x, *([recorded_on_host(space, x)[:, 0]] if len(space.periods) == 2 else [])]
+        groups = (own for values in ways for own in np.split(values, edges) if len(own) > 5)
         # In a small group, it takes fewer ties for whole resamples to be of one value.
-        if any(share_of_ties(x) > min(_MOST_TIES, 0.005 ** (2 / len(x))) for x in groups):
+        if any(share_of_ties(own) > min(_MOST_TIES, 0.005 ** (2 / len(own))) for own in groups):
             warn(
                 "Most points repeat one or two values. Rounding so coarse moves the mean and the spread by more than "
                 "their errors, and the p-value may be far too small or too large. Use finer measurements."

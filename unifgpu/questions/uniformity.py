@@ -25,7 +25,7 @@ from ..messages import ArgumentError, argument
 from ..names import unknown
 from ..numerics.arrays import on_host
 from ..recordings.background import Background, Reference, background_on, beside
-from ..recordings.doubts import warn_of_evenness, warn_of_grid, warn_of_tied_angles
+from ..recordings.doubts import is_tied_closely, warn_of_evenness, warn_of_grid, warn_of_tied_angles
 from ..recordings.recording import Recording
 from ..recordings.series import Series, blocks_of
 from ..spaces import SPACES, KnownSpace, SpaceLike, Sphere
@@ -57,6 +57,7 @@ class Uniformity(Question):
     background: Any = field(default=None, compare=False)
     _backgrounds: Any = field(default=None, repr=False)  # On each space.
     _shares_turns: bool = False  # With other samples, so that a point's own place matters.
+    _is_rounded: bool = field(default=False, compare=False, repr=False)
 
     _bins = True
     _takes: ClassVar[tuple[str, ...]] = ("resolution", "cluster_size")
@@ -78,7 +79,9 @@ class Uniformity(Question):
         found = {}
         for name, statistic in battery.statistics.items():
             is_scan = isinstance(statistic.compute, Scan)
-            if statistic.elsewhere and (is_scan or background.cdf is None):
+            # Flattened, rounded angles are so far from the limit laws of the parts that one would hide the others.
+            is_flat = background.cdf is not None and not (self._is_rounded and statistic.output.part_laws)
+            if statistic.elsewhere and (is_scan or not is_flat):
                 statistic = statistic.elsewhere(background.vectors)
             centred = statistic.takes_weights and statistic.ties != "break"
             if centred or is_scan or statistic.reads == "arrays" or background.cdf is not None:
@@ -101,15 +104,15 @@ class Uniformity(Question):
         return background.kept("flattened", functools.partial(Flattened, background.cdf))
 
     def _under(self, background: Background, problem: Problem) -> Null:
-        if problem.recording.grid or problem.recording.is_dependent:
+        if problem.recording.is_dependent:
             raise NotApplicable(
                 argument("background"),
-                " needs independent points that are not rounded or binned, since turning a cluster or rounding a draw "
-                "would not keep it. Test one exact point of each cluster.",
+                " needs independent points, since turning a cluster would not keep it. Test one point of each cluster.",
             )
         centre = functools.partial(background.centre, planner.points_of_centre(problem.n))
         if isinstance(background, Reference):
-            return Subsets(background.subsets, _centre=centre, _walks="points")
+            subsets = functools.partial(background.subsets, grid=problem.recording.grid)
+            return Subsets(subsets, _centre=centre, _walks="points")
         return Fixed(background.draw, _centre=centre, _walks="points")
 
     def _common_move(self, problem: Problem) -> Problem:
@@ -124,7 +127,7 @@ class Uniformity(Question):
 
     def _check(self, problem: Problem, data: Data) -> None:
         if background := self._background(problem.space):
-            background.check(data)
+            background.check(data, problem.recording.grid)
             for scan in (each.compute for each in problem.battery.statistics.values()):
                 if isinstance(scan, Scan):
                     scan.doubt_its_radii()
@@ -163,9 +166,12 @@ class Uniformity(Question):
         return Turned(lambda stream, shape, x: turned(problem, stream, x, clusters, shape[0]), None, smallest)
 
     def _doubt_rounding(self, problem: Problem, data: Data) -> None:
-        if data.space.is_circle:
+        scans = any(isinstance(each.compute, Scan) for each in problem.battery.statistics.values())
+        if self.background is not None and is_tied_closely(data, scans):
+            warn_of_grid(data, 1, 0.0)
+        elif data.space.is_circle:
             warn_of_tied_angles(data, problem.battery)
-        elif any(isinstance(each.compute, Scan) for each in problem.battery.statistics.values()):
+        elif scans:
             warn_of_grid(data, 2, 1.5, 1.0)  # Its smallest caps hold about one point, and so see each node.
         elif any(problem.battery.sums(name, False).get("pairs") for name in problem.battery.statistics):
             warn_of_grid(data, *((3, 3.5, 0.68) if any(data.space.periods) else (2, 6.0, 0.29)))
@@ -239,7 +245,10 @@ def uniformity_tests(
         raise unknown("space", space, SPACES)
     if weights is not None and not (counts is None and null is None):
         raise ValueError("weights= goes with neither counts= nor null=: its null is simulated with the same weights.")
-    question = space if isinstance(space, Question) else Uniformity(space, beside(x, space, background))
+    rounded = resolution is not None or counts is not None
+    question = (
+        space if isinstance(space, Question) else Uniformity(space, beside(x, space, background), _is_rounded=rounded)
+    )
     if isinstance(space, Question) and background is not None:
         raise ValueError("A Question of your own says how its null is drawn, and so takes no background=.")
     (data, cells), tests = Cells(by, adjust, adjacency).read(question, x, nan_policy, normalize), listed_tests(tests)

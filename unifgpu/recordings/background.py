@@ -19,9 +19,11 @@ from ..numerics.quantities import in_frame_of
 from ..spaces import EmbeddedSpace, KnownSpace
 from ..spaces.checks import Data, checked
 from .centre import Centre
+from .grid import Grid, Lattice
 
 _SURVEYED, _MOST_NUMBERS = 2**19, 2**23
 _CELLS_OF_CIRCLE = 2**20
+_PLACES_IN_CELL = 1000
 _OF_ANGLES = ("circle", "torus")
 _MARGIN = 1.03  # On the largest value of a function that was seen.
 _LEAST_ACCEPTED = 1e-4
@@ -81,11 +83,16 @@ class Background(ABC):
         )
         return None if values is None else np.append(0, np.cumsum(values)) / values.sum()
 
-    def check(self, data: Data) -> None:
-        x = on_host(data.x).astype(float)
-        if (values := self.density(x.reshape(-1, *x.shape[2:]))) is not None:
-            where = "lies where the background is 0. Check the coordinates of both, or drop the row."
-            data.refuse(data.backend.asarray(values.reshape(x.shape[:2]) == 0, data.backend.xp.bool), where)
+    def check(self, data: Data, grid: Grid | Lattice | None) -> None:
+        x = on_host(data.x).astype(float).reshape(-1, *data.x.shape[2:])
+        if (values := self.density(x)) is None:
+            return
+        unseen, stream = values == 0, self._host.stream(Seed(0), np.float64)
+        for _ in range(_PLACES_IN_CELL):
+            if grid and unseen.any():  # Rounding may have taken a point over the edge.
+                unseen[unseen] = self.density(np.asarray(grid.spread(stream, x[unseen])[0])) == 0
+        where = "lies where the background is 0. Check the coordinates of both, or drop the row."
+        data.refuse(data.backend.asarray(unseen.reshape(data.x.shape[:2]), data.backend.xp.bool), where)
 
 
 class _OfLaw(Background):
@@ -205,19 +212,22 @@ class Reference(Background):
         picks = np.random.default_rng(stream.fork().seed.sequence()).integers(len(self.others), size=shape)
         return stream.backend.asarray(self.others[picks], stream.dtype)
 
-    def subsets(self, stream: Stream, shape: tuple[int, ...], x: Array, distinct: bool = True) -> Array:
+    def subsets(
+        self, stream: Stream, shape: tuple[int, ...], x: Array, grid: Grid | Lattice | None, distinct: bool = True
+    ) -> Array:
         """Of those and `x`, which is one sample or one for each."""
         rng, own, (count, n) = np.random.default_rng(stream.fork().seed.sequence()), stream.backend.to_numpy(x), shape
         picks = np.array([rng.choice(n + len(self.others), n, replace=not distinct) for _ in range(count)])
         found, (samples, places) = self.others[np.maximum(picks - n, 0)], np.nonzero(picks < n)
         found[samples, places] = own[samples % len(own), picks[samples, places]]
-        return stream.backend.asarray(found, stream.dtype)
+        points = stream.backend.asarray(found, stream.dtype)
+        return grid.snap(stream.backend, points) if grid else points
 
     @lazy
     def _distinct(self) -> np.ndarray:
         return np.unique(_keys(np.concatenate([self.survey, self.others])))
 
-    def check(self, data: Data) -> None:
+    def check(self, data: Data, grid: Grid | Lattice | None) -> None:
         count, own = len(self.others) + len(self.survey), _keys(on_host(data.x[0, ...]))
         if len(self._distinct) < min(0.9 * count, 20 * data.n) and np.isin(own, self._distinct).mean() < 0.5:
             warn(

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..backends import Array, Backend, mT
 from ..messages import Argument, Words, argument, warn
-from ..spaces import Groups, KnownSpace
+from ..spaces import EmbeddedSpace, Groups, KnownSpace
 from ..spaces.checks import Data
 from ..statistics import Battery
 from .grid import recorded_on_host
@@ -114,6 +114,31 @@ def warn_of_sessions(data: Data, clusters: np.ndarray) -> None:
             "The test counts that as a difference. To ask for one that the clusters share, pass one mean for each "
             "cluster and group, or use common_mean_test."
         )
+
+
+def has_unlike_memories(data: Data, clusters: np.ndarray) -> bool:
+    """Whether the rows of the smallest group's clusters are clearly more alike than those of the others.
+
+    Its mean then varies more than that of any dealing, though single rows may have one law.
+    """
+    from scipy.special import fdtrc
+
+    groups = cast(Groups, data.space)
+    own, share = groups.membership == np.argmin(groups.counts), min(groups.counts) / data.n
+    if share > 0.45 or np.intersect1d(clusters[own], clusters[~own]).size:
+        return False
+    (z,) = coordinates(groups.space, data.backend.to_numpy(data.x[0, ...]), 1)
+    z = np.vstack([(x := z[groups.membership == g]) - x.mean(axis=0) for g in range(len(groups.counts))])
+
+    def inflation(rows: np.ndarray) -> tuple[float, int]:
+        sums = np.transpose([np.bincount(clusters[rows], column) for column in z[rows].T])
+        freedom = max(1, len(np.unique(clusters[rows])) - len(np.unique(groups.membership[rows])))
+        return np.vdot(sums, sums) * (1 + 1 / freedom) / (np.vdot(z[rows], z[rows]) + 1e-300) + 1e-300, freedom
+
+    (small, few), (large, many), scatter = inflation(own), inflation(~own), z.T @ z + 1e-150
+    dim = np.trace(scatter) ** 2 / np.vdot(scatter, scatter)
+    matters = (1 - share) * small + share * large > 1.25 * (share * small + (1 - share) * large)
+    return bool(matters and fdtrc(dim * few, dim * many, small / large) < 0.01)
 
 
 def _is_too_even(backend: Backend, x: Array, contrast: np.ndarray | None) -> tuple[bool, bool]:
@@ -247,3 +272,20 @@ def share_of_ties(x: np.ndarray) -> float:
     """Of the pairs of points in one sample, those that are equal."""
     counts = np.unique(x.reshape(len(x), -1)[:100_000, :8].astype(float).round(6) + 0.0, axis=0, return_counts=True)[1]
     return float(counts @ (counts - 1) / counts.sum() / max(1, counts.sum() - 1))
+
+
+def is_tied_closely(data: Data, scans: bool) -> bool:
+    """Whether a grid is coarse where the points crowd. The more of them crowd there, the finer it must be."""
+    share, freedom = share_of_ties(first_samples(data)[0]), cast(EmbeddedSpace, data.space).freedom
+    return data.n * share ** (1 + 1 / freedom) > 0.02 or (scans and freedom > 1 and data.n * share > 0.1)
+
+
+def warn_of_unlike_grids(groups: Sequence[Data]) -> None:
+    """Rounding adds step²/12 to a variance, and so widens one group more than another."""
+    added = [(np.mean([(step / spread) ** 2 for step, spread in _steps(data)]), data.n) for data in groups]
+    (least, n), (most, m) = min(added), max(added)
+    if (most - least) ** 2 / (1 / n + 1 / m) > 90:
+        warn(
+            "One group looks rounded more coarsely for its spread than another, which widens it and may make the "
+            "p-value too small. Round all groups to the coarsest step."
+        )
