@@ -179,7 +179,8 @@ _MOST_BINS = 1024
 
 def bins_of_groups(counts: tuple[int, ...]) -> tuple[Stratum, ...] | None:
     strata = _strata(counts)
-    return strata if sum(sum(moving) for _, moving in strata) <= min(LARGEST_KEPT_GRAM, sum(counts) // 2) else None
+    most = 3 * _MOST_BINS if strata[1:] else LARGEST_KEPT_GRAM
+    return strata if sum(sum(moving) for _, moving in strata) <= min(most, sum(counts) // 2) else None
 
 
 def _strata(counts: tuple[int, ...]) -> tuple[Stratum, ...]:
@@ -193,7 +194,7 @@ def _strata(counts: tuple[int, ...]) -> tuple[Stratum, ...]:
     large = [count * (count > 4 * min(some)) for count in counts]
     if sum(some) // size <= _MOST_BINS or sum(map(bool, large)) < 2:
         return ((size, tuple(min(count // size, _MOST_BINS) for count in counts)),)
-    lent = min(30 * (sum(some) - sum(large)), _MOST_BINS * size, sum(large) // 4)
+    lent = min(30 * (sum(some) - sum(large)), 640 * size, sum(large) // 4)
     moving = tuple(
         (lent * own // sum(large) if own else count) // size for own, count in zip(large, counts, strict=True)
     )

@@ -312,7 +312,7 @@ def of_series() -> Iterator[Case]:
         yield Case("Series", label, test, draw, samples=500, promise=promise, quick=label == "white, n = 60")
     yield Case("Series", "groups", groups, several(series(300, 0.6), series(250, 0.6)), promise="approximate")
     unlike = several(series(300, 0.7), series(1200, 0))
-    yield Case("Series", "groups of unlike memory", groups, unlike, promise="approximate", resamples=99)
+    yield Case("Series", "groups of unlike memory", groups, unlike, promise="warned", resamples=99)
     yield Case("Series", "pairs", pairs, several(*[series(300, 0.9)] * 2), promise="approximate")
     row, drift = "Series that drift", series(1000, 0.99, 1 / 0.3)
     yield Case(row, "under noise", test, drift, promise="warned")

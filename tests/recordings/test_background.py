@@ -195,3 +195,17 @@ def test_rounding_may_take_a_point_just_past_a_mask():
     assert ug.uniformity_test(np.radians([60, 70, 80, 90]), "circle", **options).pvalue > 0.05
     with pytest.raises(ValueError, match="Row 0 lies where"):
         ug.uniformity_test(np.radians([55, 70, 80, 90]), "circle", **options)
+
+
+def test_counts_do_not_hide_a_grid():
+    law = laws.VonMisesFisher([0.6, 0, 0.8], 10)
+    cells, counts = np.unique(on_a_globe(law.sample(300, rng=0)).round(12) + 0.0, axis=0, return_counts=True)
+    with pytest.warns(UserWarning, match="look rounded to 20°"):
+        ug.uniformity_test(cells, "sphere", counts=counts, background=law, n_resamples=19)
+
+
+def test_a_catalogue_must_be_exact_or_on_the_grid_of_the_data():
+    x, points = _rounded(uniform("circle", None, 50)), uniform("circle", None, 1000, 1)
+    for given, warns in ((points, False), (_rounded(points), False), (_rounded(2 * points) / 2, True)):
+        result = ug.uniformity_test(x, "circle", background=given, resolution=STEP, n_resamples=19)
+        assert ("not rounded as the data" in str(result.details.get("warnings"))) == warns

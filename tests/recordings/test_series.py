@@ -69,5 +69,10 @@ def test_a_short_series_with_a_longer_memory_is_studentised(phi, studentised):
 def test_tighter_clusters_in_the_smallest_group_are_warned_of():
     rng = np.random.default_rng(0)
     groups, labels = [series(200, 0.9)(rng, 1)[0], series(800, 0)(rng, 1)[0]], np.arange(1000) // 20
-    with pytest.warns(UserWarning, match="more alike within the smallest"):
+    with pytest.warns(UserWarning, match="more alike within a small group"):
         ug.homogeneity_test(groups, "circle", clusters=np.split(labels, [200]), n_resamples=19)
+
+
+def test_the_series_with_the_longer_memory_need_not_be_the_shortest():
+    groups = [series(n, phi)(np.random.default_rng(n), 1)[0] for n, phi in ((300, 0), (350, 0.8), (1500, 0))]
+    assert "studentised" in ug.homogeneity_test(groups, "circle", serial=True, n_resamples=19).details["design"]

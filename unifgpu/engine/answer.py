@@ -11,7 +11,7 @@ from ..calibration.adjusting import LEVEL
 from ..calibration.result import Result
 from ..messages import Argument, argument, listening, quietly, warn
 from ..numerics.arrays import on_host
-from ..recordings.doubts import warn_of_dependence, warn_of_repeats
+from ..recordings.doubts import as_observed, warn_of_dependence, warn_of_repeats
 from ..recordings.recording import Recording
 from ..spaces.checks import Data
 from ..statistics.base import NotApplicable
@@ -96,7 +96,7 @@ def doubt(problem: Problem, data: Data) -> None:
         units, cure = ("blocks", "Use a longer series, or shorter blocks") if recording.series else few
         raise ValueError(f"With so few {units}, p cannot fall below {min(smallest, 1):.2g}. {cure}.")
     if not recording.grid:
-        question._doubt_rounding(problem, data)
+        question._doubt_rounding(problem, as_observed(data, recording.counts))
     if not recording.is_dependent and recording.counts is None:
         likeness, has_method = question._likeness(data), "cluster_size" in question._takes
         warn_of_dependence(likeness, has_method)

@@ -94,16 +94,21 @@ class Homogeneity(OfGroups):
         groups = typing.cast(Groups, data.space)
         if groups.cells is None and problem.recording.clusters is not None and not problem.recording.series:
             warn_of_sessions(data, problem.recording.clusters)
-            if has_unlike_memories(data, problem.recording.clusters):
+            if has_unlike_memories(data, problem.recording.clusters, 0.01):
                 warn(
-                    "Rows are more alike within the smallest group's clusters than within the others. The test "
+                    "Rows are more alike within a small group's clusters than within the others. The test "
                     "counts that as a difference, even if single rows have one law. common_mean_test allows for it."
                 )
         if groups.cells is not None:
             fewest = np.bincount(np.unique([groups.membership, groups.cells], axis=1)[0]).min()
-            if fewest < 5 + (groups.space.feature_count(False) > 16):
+            if problem.recording.series and fewest < 12:
                 warn(
-                    f"The clusters differ from group to group, and one group has only {fewest}. The p-value "
+                    f"The series differ in memory, and one has only {fewest} blocks. The p-value is then rough: about "
+                    "10% of true hypotheses may be rejected at 5%. A longer series would mend that."
+                )
+            elif fewest < 5 + (groups.space.feature_count(False) > 16):
+                warn(
+                    f"The clusters differ in size from group to group, and one group has only {fewest}. The p-value "
                     "is then rough: about 9% of true hypotheses may be rejected at 5%. More clusters would mend that."
                 )
 
@@ -156,7 +161,7 @@ class Homogeneity(OfGroups):
             if groups.cells is not None:
                 details["design"] += "; their sizes differ by group, so each counts once, and the test is approximate"
         elif groups.cells is not None:
-            details["design"] = "the shortest series has the longest memory, so the test is studentised"
+            details["design"] = "a short series has a longer memory than the others, so the test is studentised"
         return details
 
 
@@ -276,7 +281,7 @@ def homogeneity_test(
     data = pooled(groups, runs)
     if recording.clusters is not None and not recording.series:
         data = replace(data, space=_with_cells(typing.cast(Groups, data.space), recording.clusters))
-    elif recording.clusters is not None and has_unlike_memories(data, recording.clusters):
+    elif recording.clusters is not None and has_unlike_memories(data, recording.clusters, 0.05):
         data = replace(data, space=_studentised(typing.cast(Groups, data.space), recording.clusters))
     job = Job.of(data, method, n_resamples, rng, backend)
     cells, recording = Cells(None, adjust, adjacency), replace(recording, counts=None)

@@ -229,11 +229,13 @@ class Reference(Background):
 
     def check(self, data: Data, grid: Grid | Lattice | None) -> None:
         count, own = len(self.others) + len(self.survey), _keys(on_host(data.x[0, ...]))
-        if len(self._distinct) < min(0.9 * count, 20 * data.n) and np.isin(own, self._distinct).mean() < 0.5:
+        some = self.others[:1000]
+        moves = grid and np.mean(_keys(np.asarray(grid.snap(self._host, some))) != _keys(some)) > 0.1
+        if len(self._distinct) < min(0.9 * count, 20 * data.n) and (moves or np.isin(own, self._distinct).mean() < 0.5):
             warn(
-                f"Only {len(self._distinct):,} of the {count:,} reference points are distinct, and the data lie "
-                "between them, which the test takes for a departure. Use points that are neither binned nor copied, "
-                "or round the data alike."
+                f"Only {len(self._distinct):,} of the {count:,} reference points are distinct, and they are not "
+                "rounded as the data are, which makes the p-value wrong. Use points that are neither binned nor "
+                "copied, or round the data alike."
             )
         if count < 10 * data.n:
             warn(

@@ -6,6 +6,7 @@ They look at some thousands of rows, and change nothing.
 import itertools
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -24,6 +25,15 @@ _MOST_ROWS, _MOST_NUMBERS, _MOST_SAMPLES, _MOST_COLUMNS = 20_000, 500_000, 4, 24
 def first_samples(data: Data) -> np.ndarray:
     rows = min(_MOST_ROWS, max(200, _MOST_NUMBERS // math.prod(data.space.point_shape)))
     return data.backend.to_numpy(data.x[: min(_MOST_SAMPLES, data.x.shape[0]), : min(rows, data.n), ...])
+
+
+def as_observed(data: Data, counts: np.ndarray | None) -> Data:
+    """Counted points as rows in a random order, up to about a million numbers."""
+    if counts is None:
+        return data
+    repeats = np.ceil(counts * min(1, 2 * _MOST_NUMBERS / math.prod(data.space.point_shape) / counts.sum()))
+    rows = np.random.default_rng(0).permutation(np.repeat(np.arange(data.n), repeats.astype(int)))
+    return replace(data, x=data.backend.gather(data.x, data.backend.asarray(rows, data.backend.index_dtype), axis=1))
 
 
 def likeness_of_neighbours(space: KnownSpace, series: Sequence[np.ndarray]) -> float | None:
@@ -116,29 +126,28 @@ def warn_of_sessions(data: Data, clusters: np.ndarray) -> None:
         )
 
 
-def has_unlike_memories(data: Data, clusters: np.ndarray) -> bool:
-    """Whether the rows of the smallest group's clusters are clearly more alike than those of the others.
+def has_unlike_memories(data: Data, clusters: np.ndarray, level: float) -> bool:
+    """Whether the rows of a small group's clusters are clearly more alike than those of the others.
 
     Its mean then varies more than that of any dealing, though single rows may have one law.
     """
     from scipy.special import fdtrc
 
     groups = cast(Groups, data.space)
-    own, share = groups.membership == np.argmin(groups.counts), min(groups.counts) / data.n
-    if share > 0.45 or np.intersect1d(clusters[own], clusters[~own]).size:
+    shares, labels = np.array(groups.counts) / data.n, groups.membership
+    owners = labels[np.unique(clusters, return_index=True)[1]]
+    if shares.max() < 1.2 * shares.min() or (owners[clusters] != labels).any():
         return False
     (z,) = coordinates(groups.space, data.backend.to_numpy(data.x[0, ...]), 1)
-    z = np.vstack([(x := z[groups.membership == g]) - x.mean(axis=0) for g in range(len(groups.counts))])
-
-    def inflation(rows: np.ndarray) -> tuple[float, int]:
-        sums = np.transpose([np.bincount(clusters[rows], column) for column in z[rows].T])
-        freedom = max(1, len(np.unique(clusters[rows])) - len(np.unique(groups.membership[rows])))
-        return np.vdot(sums, sums) * (1 + 1 / freedom) / (np.vdot(z[rows], z[rows]) + 1e-300) + 1e-300, freedom
-
-    (small, few), (large, many), scatter = inflation(own), inflation(~own), z.T @ z + 1e-150
+    z = np.vstack([x - x.mean(axis=0) for x in np.split(z, np.cumsum(groups.counts)[:-1])])
+    sums, freedom = np.array([np.bincount(clusters, column) for column in z.T]), (np.bincount(owners) - 1).clip(1)
+    # How many times as much each group's mean varies as that of independent rows would.
+    factors = np.bincount(owners, np.sum(sums**2, axis=0)) / (np.bincount(labels, np.sum(z**2, axis=1)) + 1e-300)
+    factors, others, scatter = factors * (1 + 1 / freedom), freedom.sum() - freedom, z.T @ z + 1e-150
     dim = np.trace(scatter) ** 2 / np.vdot(scatter, scatter)
-    matters = (1 - share) * small + share * large > 1.25 * (share * small + (1 - share) * large)
-    return bool(matters and fdtrc(dim * few, dim * many, small / large) < 0.01)
+    chances = fdtrc(dim * freedom, dim * others, factors * others / (freedom @ factors - freedom * factors + 1e-300))
+    matters = (1 - shares) @ factors / (len(shares) - 1) > 1.2 * shares @ factors
+    return bool(matters and chances.min() * (len(shares) - 1) < level)
 
 
 def _is_too_even(backend: Backend, x: Array, contrast: np.ndarray | None) -> tuple[bool, bool]:
