@@ -171,7 +171,9 @@ def test_a_girdle_has_no_principal_axis_and_that_is_said():
 def test_the_place_of_a_grid_is_no_difference_in_spread():
     step = math.radians(10)
     groups = [np.round(laws.VonMises(k * step / 2, 30).sample((40, 1000), rng=k) / step) * step for k in (0, 1)]
-    assert rejection_rate(ug.common_concentration_test(groups, "circle", **FEW)) < 0.05 + margin(0.05, 40)
+    result = ug.common_concentration_test(groups, "circle", **FEW)
+    assert rejection_rate(result) < 0.05 + margin(0.05, 40)
+    assert "coarsely" not in str(result.details.get("warnings"))
 
 
 def test_ties_in_a_small_sample_are_warned_of():

@@ -291,10 +291,11 @@ def is_tied_closely(data: Data, scans: bool) -> bool:
 
 def warn_of_unlike_grids(groups: Sequence[Data]) -> None:
     """Rounding adds step²/12 to a variance, and so widens one group more than another."""
-    added = [(np.mean([(step / spread) ** 2 for step, spread in _steps(data)]), data.n) for data in groups]
-    (least, n), (most, m) = min(added), max(added)
+    steps, spreads = np.transpose([list(_steps(data)) for data in groups])  # (columns, groups)
+    added = np.mean(np.square(steps / np.take_along_axis(spreads, steps.argmax(axis=1)[:, None], 1)), axis=0)
+    (least, n), *_, (most, m) = sorted(zip(added, (data.n for data in groups), strict=True))
     if (most - least) ** 2 / (1 / n + 1 / m) > 90:
         warn(
-            "One group looks rounded more coarsely for its spread than another, which widens it and may make the "
-            "p-value too small. Round all groups to the coarsest step."
+            "One group looks rounded more coarsely than another, which widens it and may make the p-value too small. "
+            "Round all groups to the coarsest step."
         )
