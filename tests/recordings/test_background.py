@@ -1,10 +1,11 @@
+import functools
 import math
 
 import numpy as np
 import pytest
 
 import unifgpu as ug
-from benchmarks.audit.cases import on_a_globe
+from benchmarks.audit.cases import on_a_globe, rounded
 from benchmarks.many import exposure, sky
 from tests.helpers import host, margin, rejection_rate, uniform
 from unifgpu import distributions as laws
@@ -157,10 +158,7 @@ def test_what_misleads_a_scan_is_warned_of(x, space, background, words):
 
 
 STEP = math.radians(5)
-
-
-def _rounded(x):
-    return np.round(x / STEP) * STEP
+_rounded = functools.partial(rounded, step=STEP)
 
 
 def test_a_grid_that_is_coarse_for_the_background_is_warned_of():

@@ -226,6 +226,8 @@ def draw_from(law: Any, stream: Stream, shape: Shape) -> Array:
 
 def _by_value(law: Distribution) -> Hashable:
     """None unless it is built in and holds only a few plain values, since other code may read anything."""
+    if not type(law).__module__.startswith(__package__):
+        return None
     values: list[Hashable] = []
     for x in vars(law).values():
         if isinstance(x, np.ndarray | np.generic | float | int) and np.size(x) <= 100:
@@ -234,7 +236,7 @@ def _by_value(law: Distribution) -> Hashable:
             values.append(x)
         else:
             return None
-    return (type(law), *values) if type(law).__module__.startswith(__package__) else None
+    return type(law), *values
 
 
 def from_sampler(law: Any, stream: Stream, shape: Shape, several: bool = False) -> list[Array]:

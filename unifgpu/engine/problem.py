@@ -45,7 +45,7 @@ class Problem:
     def setting(self) -> dict[str, Any]:
         """All that a null distribution depends on, apart from the test."""
         grid, own = self.recording.grid, self.question._setting(self.space)
-        invariant = self.battery.invariant and "background" not in own
+        invariant = self.battery.invariant and not self.question._background(self.space)
         return own | {"n": self.n} | (grid.setting(invariant) if grid else {})
 
     @property

@@ -69,7 +69,8 @@ def _curve(axes: Any, cells: np.ndarray, k: int | None, joined: bool) -> Any:
     style: dict[str, Any] = {"color": "black", "marker": "" if joined else "_", "linestyle": "-"}
     if k is not None:
         rounds, colour = divmod(k, len(COLOURS))  # A colour that returns has another marker.
-        style = {"color": COLOURS[colour], "marker": _MARKERS[(k + rounds) % 10], "linestyle": _DASHES[k % 4]}
+        marker = _MARKERS[(k + rounds) % len(_MARKERS)]
+        style = {"color": COLOURS[colour], "marker": marker, "linestyle": _DASHES[k % 4]}
     if not joined:
         return axes.errorbar(where, power, [power - low, high - power], ms=4, **style | {"linestyle": ""})
     axes.fill_between(where, low, high, color=style["color"], alpha=0.15, linewidth=0)

@@ -168,7 +168,7 @@ class Uniformity(Question):
     def _doubt_rounding(self, problem: Problem, data: Data) -> None:
         scans = any(isinstance(each.compute, Scan) for each in problem.battery.statistics.values())
         if self.background is not None and is_tied_closely(data, scans):
-            warn_of_grid(data, 1, 0.0)
+            warn_of_grid(data, 1, 0.0)  # Of any grid that it finds.
         elif data.space.is_circle:
             warn_of_tied_angles(data, problem.battery)
         elif scans:

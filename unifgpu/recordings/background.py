@@ -89,8 +89,10 @@ class Background(ABC):
             return
         unseen, stream = values == 0, self._host.stream(Seed(0), np.float64)
         for _ in range(_PLACES_IN_CELL):
-            if grid and unseen.any():  # Rounding may have taken a point over the edge.
-                unseen[unseen] = self.density(np.asarray(grid.spread(stream, x[unseen])[0])) == 0
+            if not (grid and unseen.any()):
+                break
+            # Rounding may have taken a point over the edge.
+            unseen[unseen] = self.density(np.asarray(grid.spread(stream, x[unseen])[0])) == 0
         where = "lies where the background is 0. Check the coordinates of both, or drop the row."
         data.refuse(data.backend.asarray(unseen.reshape(data.x.shape[:2]), data.backend.xp.bool), where)
 

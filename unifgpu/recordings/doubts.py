@@ -102,6 +102,12 @@ def warn_of_repeats(data: Data, has_method: bool) -> None:
         )
 
 
+def _spread_and_dim(residuals: np.ndarray) -> tuple[float, float]:
+    """Their sum of squares, and how many independent coordinates they are worth in an F-test."""
+    scatter = residuals.T @ residuals + 1e-150
+    return np.trace(scatter), np.trace(scatter) ** 2 / np.vdot(scatter, scatter)
+
+
 def warn_of_sessions(data: Data, clusters: np.ndarray) -> None:
     """The paired test permutes a cluster's rows, and so takes an offset of each session for a difference."""
     from scipy.special import fdtrc
@@ -116,9 +122,8 @@ def warn_of_sessions(data: Data, clusters: np.ndarray) -> None:
     means = np.transpose([np.bincount(cells, column, sizes.size) for column in z.T]) / sizes.reshape(-1, 1).clip(1)
     shifts, weights = means[count * pairs] - means[count * pairs + 1], 1 / (1 / sizes[pairs, :2]).sum(axis=1)
     between = weights @ np.square(shifts - np.average(shifts, 0, weights)).sum(axis=1) / (len(pairs) - 1)
-    scatter = (residuals := z - means[cells]).T @ residuals + 1e-150
-    dim = np.trace(scatter) ** 2 / np.vdot(scatter, scatter)
-    if fdtrc(dim * (len(pairs) - 1), dim * freedom, between * freedom / np.trace(scatter)) < 0.01:
+    within, dim = _spread_and_dim(z - means[cells])
+    if fdtrc(dim * (len(pairs) - 1), dim * freedom, between * freedom / within) < 0.01:
         warn(
             "The groups differ within clusters, but each cluster in its own way, as when every session has an offset. "
             "The test counts that as a difference. To ask for one that the clusters share, pass one mean for each "
@@ -143,8 +148,8 @@ def has_unlike_memories(data: Data, clusters: np.ndarray, level: float) -> bool:
     sums, freedom = np.array([np.bincount(clusters, column) for column in z.T]), (np.bincount(owners) - 1).clip(1)
     # How many times as much each group's mean varies as that of independent rows would.
     factors = np.bincount(owners, np.sum(sums**2, axis=0)) / (np.bincount(labels, np.sum(z**2, axis=1)) + 1e-300)
-    factors, others, scatter = factors * (1 + 1 / freedom), freedom.sum() - freedom, z.T @ z + 1e-150
-    dim = np.trace(scatter) ** 2 / np.vdot(scatter, scatter)
+    factors, others = factors * (1 + 1 / freedom), freedom.sum() - freedom
+    _, dim = _spread_and_dim(z)
     chances = fdtrc(dim * freedom, dim * others, factors * others / (freedom @ factors - freedom * factors + 1e-300))
     matters = (1 - shares) @ factors / (len(shares) - 1) > 1.2 * shares @ factors
     return bool(matters and chances.min() * (len(shares) - 1) < level)

@@ -48,9 +48,13 @@ _traces: dict[Hashable, _Trace | str] = {}
 
 
 def _kept(key: Hashable, trace: Callable[[], _Trace | str]) -> _Trace | str:
-    if len(_traces) >= 128:
-        _traces.clear()
-    return trace() if key is None else _traces.get(key) or _traces.setdefault(key, trace())
+    if key is None:
+        return trace()
+    if (found := _traces.get(key)) is None:
+        if len(_traces) >= 128:
+            _traces.clear()
+        found = _traces[key] = trace()
+    return found
 
 
 class _Tracer(Backend):
@@ -132,7 +136,8 @@ class NativeBackend(NumpyBackend):
         found = _kept(place, lambda: self._trace(cpu, stream, lambda twin: sampler(twin, shape), shape, True))
         if isinstance(found, str):
             return None
-        (count, n), kernel, stream._used, stream._forks = shape, found.kernel, found.used, found.forks
+        (count, n), kernel = shape, found.kernel
+        stream._used, stream._forks = found.used, found.forks
         columns = cpu.run(kernel, count * (n + -n % kernel.lanes), stream.generator, stream.seed.first, n)
         return np.stack([x.reshape(count, -1)[:, :n] for x in columns], axis=-1).reshape(found.shape)
 

@@ -29,7 +29,7 @@ TIMES = (Kind.CLOCK, Kind.DATE, Kind.STAMP, Kind.MONTH, Kind.WEEKDAY)
 
 
 def kind_of_cell(cell: str) -> Kind:
-    if re.fullmatch(r"-?[0-9]{1,6}\.[0-9]{1,20}", cell):  # As most are. It halves the time for a wide table.
+    if re.fullmatch(r"-?[0-9]{1,6}\.[0-9]{1,20}", cell):  # As most are. It saves a third on a wide table.
         return Kind.NUMBER
     text = tidy(cell)
     if is_missing(text):
